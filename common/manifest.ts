@@ -1,0 +1,110 @@
+import { z } from 'zod';
+
+export const MANIFEST_FILE = 'lockstep.json';
+export const MANIFEST_FORMAT = 1;
+
+/** `{namespace}local`, or `local` alone when there is no namespace. */
+const qualifiedName = z.string();
+
+/** Where one value of a correlation key lies in a request. */
+const propertyAlias = z.object({
+  /** An XPath 1.0 path from the SOAP envelope to the message part. It uses no prefixes. */
+  part: z.string(),
+  /** The user's XPath 1.0 query, from that part. */
+  query: z.string().optional(),
+  namespaces: z.record(z.string(), z.string()),
+});
+
+/** An operation that clients may call. */
+const providedOperation = z.object({
+  name: z.string(),
+  soapAction: z.string(),
+  /** The first child of the SOAP body; absent when the body is empty. */
+  element: qualifiedName.optional(),
+  oneWay: z.boolean(),
+  /** Whether a request that no open instance expects starts a new one. */
+  starts: z.boolean(),
+  /** The correlation keys that a request carries, by the name of the key. */
+  keys: z.record(z.string(), z.array(propertyAlias)),
+  /** What an instance started by this request may receive later, matched on these keys of that same request. */
+  expects: z.array(z.object({ service: z.string(), operation: z.string(), keys: z.array(z.string()) })),
+});
+
+const providedService = z.object({
+  /** The end of the service's path: `/ode/processes/NAME`. */
+  name: z.string(),
+  qualifiedName,
+  process: z.string(),
+  /** The original file that declares the service, relative to the unit. */
+  wsdl: z.string(),
+  /** How long a caller waits for a reply, where the unit's `.endpoint` files say. */
+  timeoutMs: z.number().optional(),
+  operations: z.array(providedOperation),
+});
+
+const partnerOperation = z.object({
+  name: z.string(),
+  soapAction: z.string(),
+  oneWay: z.boolean(),
+  /** The first child of the SOAP body of a request and of a reply; absent when the body is empty or not SOAP. */
+  element: qualifiedName.optional(),
+  replyElement: qualifiedName.optional(),
+  /** The declared faults, each with the element that its detail holds. */
+  faults: z.array(z.object({ name: z.string(), element: qualifiedName.optional() })),
+});
+
+const partner = z.object({
+  /** The logical name that settings use: the local name of the WSDL service. */
+  name: z.string(),
+  qualifiedName,
+  binding: z.enum(['soap', 'http']),
+  /** From the WSDL, or from the unit's `.endpoint` files. */
+  address: z.string(),
+  wsdl: z.string(),
+  timeoutMs: z.number().optional(),
+  operations: z.array(partnerOperation),
+});
+
+const process = z.object({
+  name: z.string(),
+  class: z.enum(['straight', 'conversational', 'racing']),
+});
+
+/** What the proxies know of a unit. They know no BPEL. */
+export const manifestSchema = z.object({
+  format: z.literal(MANIFEST_FORMAT),
+  unit: z.string(),
+  /** A digest of the original files and of the transformer's format. It names this version everywhere. */
+  version: z.string(),
+  processes: z.array(process),
+  services: z.array(providedService),
+  partners: z.array(partner),
+});
+
+export type Manifest = z.infer<typeof manifestSchema>;
+export type ProvidedService = z.infer<typeof providedService>;
+export type ProvidedOperation = z.infer<typeof providedOperation>;
+export type PropertyAlias = z.infer<typeof propertyAlias>;
+export type Partner = z.infer<typeof partner>;
+export type PartnerOperation = z.infer<typeof partnerOperation>;
+export type ProcessClass = z.infer<typeof process>['class'];
+
+/** Files by their relative path, with `/` between folders. */
+export type Files = Record<string, Buffer>;
+
+/** One version of a unit, as it is deployed to a group. */
+export interface Bundle {
+  manifest: Manifest;
+  /** What the engine runs. */
+  transformed: Files;
+  /** The user's WSDL and schema files, byte for byte, for `?wsdl` and for checking messages. */
+  contracts: Files;
+}
+
+/** The value of a correlation key as one string. Requests and instances must both build it here. */
+export function keyValue(values: string[]): string {
+  return JSON.stringify(values);
+}
+
+/** The key that ODE's session header stands for, where a receive names no correlation set. */
+export const SESSION_KEY = '#session';

@@ -1,0 +1,167 @@
+import { z } from 'zod';
+
+export const bytes = z.custom<Buffer>((value) => Buffer.isBuffer(value), 'expected bytes');
+
+/** A payload too large for the log. It is durable on a majority of sidecars before any entry names it. */
+export const blobRef = z.object({ blob: z.string().regex(/^[0-9a-f]{64}$/), size: z.number() });
+export type BlobRef = z.infer<typeof blobRef>;
+
+export const body = z.union([bytes, blobRef]);
+export type Body = z.infer<typeof body>;
+
+export const stringMap = z.record(z.string(), z.string());
+
+/** The parts of HTTP that cross the log. Header names are in lower case. `B` is `Buffer` outside the log. */
+export interface Message<B = Body> {
+  headers: Record<string, string>;
+  body: B;
+}
+export interface Reply<B = Body> extends Message<B> {
+  status: number;
+}
+export interface HttpRequest<B = Body> extends Message<B> {
+  method: string;
+  /** What follows the endpoint's address: empty for SOAP, a path and query otherwise. */
+  path: string;
+}
+
+export const reply = z.object({ status: z.number(), headers: stringMap, body }) satisfies z.ZodType<Reply>;
+export const httpRequest = z.object({
+  method: z.string(),
+  path: z.string(),
+  headers: stringMap,
+  body,
+}) satisfies z.ZodType<HttpRequest>;
+
+/** Which requests an instance takes: those for this operation that carry all these keys. */
+export interface Match {
+  service: string;
+  operation: string;
+  keys: Record<string, string>;
+}
+const match = z.object({ service: z.string(), operation: z.string(), keys: stringMap });
+
+/** A client's request, as the gateway tagged it. */
+export interface Request<B = Body> extends Match {
+  id: string;
+  /** Whether the client chose the id. Only then can there be a repeat, so only then is the reply kept. */
+  repeatable: boolean;
+  oneWay: boolean;
+  /** A digest of what was asked. A repeat must have the same. */
+  fingerprint: string;
+  /** A digest of the caller's credentials. A stored reply goes only to the same. */
+  credentials: string;
+  /** The base URL at which partners reach the group. */
+  gateway: string;
+  message: HttpRequest<B>;
+  /** Where the reply is to be sent, when not on the caller's connection. */
+  replyTo?: { address: string; faultAddress: string; relatesTo: string };
+  /** Its place in a reliable sequence, whose requests are routed in order, from 1. */
+  sequence?: { id: string; number: number };
+}
+export const request = match.extend({
+  id: z.string(),
+  repeatable: z.boolean(),
+  oneWay: z.boolean(),
+  fingerprint: z.string(),
+  credentials: z.string(),
+  gateway: z.string(),
+  message: httpRequest,
+  replyTo: z.object({ address: z.string(), faultAddress: z.string(), relatesTo: z.string() }).optional(),
+  sequence: z.object({ id: z.string(), number: z.number() }).optional(),
+}) satisfies z.ZodType<Request>;
+
+/** The faults that Lockstep can raise in a process. `activityFailure` is the engine's own; the rest are Lockstep's. */
+export const raisedFault = z.enum(['activityFailure', 'neverReached', 'noAnswer', 'aborted']);
+export type RaisedFault = z.infer<typeof raisedFault>;
+
+/** How a call ended, for the process. A declared business fault is a `reply`. */
+export type Outcome<B = Body> = { kind: 'reply'; reply: Reply<B> } | { kind: 'fault'; fault: RaisedFault };
+export const outcome = z.discriminatedUnion('kind', [
+  z.object({ kind: z.literal('reply'), reply }),
+  z.object({ kind: z.literal('fault'), fault: raisedFault }),
+]) satisfies z.ZodType<Outcome>;
+
+/**
+ * What enters an instance. An instance is a function of its inputs in order, and `at` is the only time it sees.
+ * The first input is the request that started it, and has no `wait`.
+ */
+export type Input<B = Body> =
+  | { kind: 'request'; at: number; wait?: string; request: Request<B> }
+  | { kind: 'outcome'; at: number; call: string; outcome: Outcome<B> }
+  | { kind: 'timer'; at: number; wait: string }
+  | { kind: 'cancel'; at: number };
+
+export interface CallEffect<B = Body> {
+  kind: 'call';
+  /** Structural, and unique in its instance. */
+  call: string;
+  partner: string;
+  operation: string;
+  /** The process goes on at once, and is given no outcome. */
+  oneWay: boolean;
+  /** Present when the process chose the address itself. */
+  address?: string;
+  /** The process's own failure handling: how often to try again, and whether a failure is then a fault. */
+  onFailure?: { retries: number; delayMs: number; fault: boolean };
+  request: HttpRequest<B>;
+}
+
+/** Everything a stepped instance now waits for, besides its calls. It ends a step and replaces the last one. */
+export interface WaitsEffect {
+  kind: 'waits';
+  listens: (Match & { wait: string })[];
+  timers: { wait: string; dueAt: number }[];
+  /** What it may listen for later. Such a request is held for it, and starts no other instance. */
+  expects: Match[];
+}
+
+/** What leaves an instance. */
+export type Effect<B = Body> =
+  | CallEffect<B>
+  | WaitsEffect
+  | { kind: 'reply'; request: string; reply: Reply<B> }
+  /** `reply` goes to each caller that is still waiting; without it they get Lockstep's own fault. */
+  | { kind: 'end'; how: 'completed' | 'faulted' | 'exited'; reply?: Reply<B> };
+
+/**
+ * What replicas vote on. A straight instance gives one output for each effect, as it happens. A stepped instance
+ * gives exactly one for each input, with a `waits` or an `end` effect last.
+ */
+export interface Output<B = Body> {
+  /** Unique in its instance, and the same on every replica. */
+  key: string;
+  /** Keys of the outputs that must be logged before this one. */
+  after: string[];
+  effects: Effect<B>[];
+  /** Equal on two replicas exactly when `after` and the effects mean the same. */
+  digest: string;
+}
+
+const effect = z.discriminatedUnion('kind', [
+  z.object({
+    kind: z.literal('call'),
+    call: z.string(),
+    partner: z.string(),
+    operation: z.string(),
+    oneWay: z.boolean(),
+    address: z.string().optional(),
+    onFailure: z.object({ retries: z.number(), delayMs: z.number(), fault: z.boolean() }).optional(),
+    request: httpRequest,
+  }),
+  z.object({
+    kind: z.literal('waits'),
+    listens: z.array(match.extend({ wait: z.string() })),
+    timers: z.array(z.object({ wait: z.string(), dueAt: z.number() })),
+    expects: z.array(match),
+  }),
+  z.object({ kind: z.literal('reply'), request: z.string(), reply }),
+  z.object({ kind: z.literal('end'), how: z.enum(['completed', 'faulted', 'exited']), reply: reply.optional() }),
+]);
+
+export const output = z.object({
+  key: z.string(),
+  after: z.array(z.string()),
+  effects: z.array(effect),
+  digest: z.string(),
+}) satisfies z.ZodType<Output>;

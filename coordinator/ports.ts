@@ -1,0 +1,107 @@
+/** All that the protocol needs from outside. The sidecar passes real ones in, the simulator fakes. */
+
+export interface Clock {
+  /** Wall time in milliseconds. It may jump. */
+  now(): number;
+  /** Milliseconds that never go back, and that go on while the process is stopped. */
+  elapsed(): number;
+  /** Returns the function that cancels it. A delay of 0 means "once the work at hand is done". */
+  after(delayMs: number, task: () => void): () => void;
+}
+
+/** One log for the whole group. Positions start at 0 and have no gaps. */
+export interface Log {
+  /** False while there is no session with a quorum. */
+  readonly connected: boolean;
+  /**
+   * Resolves with the record's position once it is durable, which one round trip takes. It rejects in bounded time,
+   * at once when not connected, and never retries. After a rejection the record may still have been committed.
+   */
+  append(record: Buffer): Promise<number>;
+  /** Follows the log until it is closed, across lost connections and sessions. Called once. */
+  follow(reader: LogReader): void;
+  /** Says that the record at `reader.next()` exists and no peer has pushed it, so it should be read now. */
+  hurry(): void;
+  /** Removes the records before `position`. */
+  truncate(position: number): Promise<void>;
+  close(): Promise<void>;
+}
+
+export interface LogReader {
+  /** The position wanted next. It also moves when peers push records, and when a snapshot is installed. */
+  next(): number;
+  /** May repeat a position that the reader has already passed. */
+  record(position: number, record: Buffer): void;
+  /** The log held nothing at `next()` when it was last asked. */
+  atEnd(): void;
+  /** `next()` has been removed. Said again every so often until the reader has moved on. */
+  truncated(firstPosition: number): void;
+}
+
+/** One stored value. Once the log's time passes `expiresAt`, it may be removed. */
+export interface Row {
+  table: string;
+  key: string;
+  value: Buffer;
+  expiresAt?: number;
+}
+
+/** A sidecar's own disk. Methods that write throw a `LockstepError` with code `disk-full`, and change nothing then. */
+export interface Store {
+  /** The log position that the rows lead up to; 0 when empty. */
+  position(): number;
+  get(table: string, key: string): Buffer | undefined;
+  /** Rows in key order, or from the last key when `reverse`; `after` and `prefix` narrow them. */
+  scan(table: string, options: { prefix?: string; after?: string; reverse?: boolean; limit: number }): Row[];
+  /** All or nothing, and durable on return. */
+  commit(position: number, put: Row[], remove: { table: string; key: string }[]): void;
+  /** Removes at most `limit` rows that expired before `time`, and returns how many. */
+  expire(time: number, limit: number): number;
+  /** A view of all rows that later commits do not change. The caller must close it. */
+  snapshot(): StoreSnapshot;
+  /** Collects another sidecar's rows aside. They replace all rows at once, at `finish`. Blobs stay. */
+  restore(): StoreRestore;
+
+  hasBlob(digest: string): boolean;
+  /** Durable once resolved. */
+  putBlob(digest: string, data: Buffer): Promise<void>;
+  getBlob(digest: string): Promise<Buffer | undefined>;
+  /** Removes the blobs last put before `writtenBefore` (wall time) that `isNeeded` does not claim. */
+  sweepBlobs(writtenBefore: number, isNeeded: (digest: string) => boolean): Promise<void>;
+
+  /** Whether enough of the disk is free to take new work. Cheap enough to ask for each request. */
+  hasRoom(): boolean;
+  close(): void;
+}
+
+export interface StoreSnapshot {
+  readonly position: number;
+  /** The next rows, about `maxBytes` of them and at least one; none at the end. */
+  nextPage(maxBytes: number): Row[];
+  close(): void;
+}
+
+export interface StoreRestore {
+  add(rows: Row[]): void;
+  finish(position: number): void;
+  abort(): void;
+}
+
+/** Authenticated links between sidecars. Messages to one peer keep their order, but any may be lost. */
+export interface Network {
+  /** Called once, before anything is sent. */
+  listen(listener: NetworkListener): Promise<void>;
+  /** Whom to keep links to, by replica id, each as `host:port`. An authenticated peer not named here is still heard. */
+  setPeers(addresses: Map<string, string>): void;
+  /** Never waits. Drops the message when there is no link, or when the peer has too much unread. */
+  send(to: string, message: Buffer): void;
+  close(): Promise<void>;
+}
+
+export interface NetworkListener {
+  message(from: string, message: Buffer): void;
+  /** Messages sent from now on reach the peer. */
+  linked(peer: string): void;
+  /** The link broke, which is how a killed process shows at once. */
+  unlinked(peer: string): void;
+}

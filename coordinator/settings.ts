@@ -1,0 +1,76 @@
+import { z } from 'zod';
+
+const MEGABYTE = 1024 * 1024;
+const HOUR_MS = 3_600_000;
+const positive = z.int().positive();
+const httpUrl = z.url({ protocol: /^https?$/ });
+
+export const labels = z.record(z.string(), z.string());
+
+/** How to ask a partner whether a call took effect. */
+const verification = z.strictObject({
+  /** The query operation of the same partner. */
+  operation: z.string(),
+  /** The SOAP body of the query. `{{id}}` stands for the call's id, and `{{XPATH}}` for a value in its request. */
+  query: z.string(),
+  /** XPath on the query's reply: true when the call took effect. */
+  happened: z.string(),
+  /** XPath on the query's reply: the element that stands in for the lost reply. Not needed for a one-way call. */
+  reply: z.string().optional(),
+});
+
+const delivery = z.strictObject({
+  policy: z.enum(['unsafe', 'idempotent', 'verifiable']).optional(),
+  verify: verification.optional(),
+  timeoutMs: positive.optional(),
+  retry: z.strictObject({ attempts: positive, firstDelayMs: positive, maxDelayMs: positive }).partial().optional(),
+  /** When no try is left: hold the call for an operator, or raise a fault in the process. */
+  onFailure: z.enum(['hold', 'fault']).optional(),
+});
+
+const partner = delivery.extend({
+  /** Replaces the unit's address. Later ones are tried when earlier ones fail. */
+  endpoints: z
+    .array(z.strictObject({ address: httpUrl, labels: labels.optional() }))
+    .min(1)
+    .optional(),
+  /** Only a replica with these labels calls this partner. */
+  callFrom: labels.optional(),
+  /** Only endpoints with these labels are called. */
+  callTo: labels.optional(),
+  reliableMessaging: z.boolean().optional(),
+  operations: z.record(z.string(), delivery).optional(),
+});
+
+/** What a group agrees on and can change while it runs. */
+export const settingsSchema = z.strictObject({
+  /** How many replicas must produce an output before it leaves. */
+  voteThreshold: z.union([z.literal('majority'), positive]).default('majority'),
+  /** Labels in which the voters must not all be alike, such as `zone`. */
+  spreadVotersBy: z.array(z.string()).default([]),
+  /** The base URL that partners are given for callbacks. Without it, the gateway that took the first request. */
+  publicUrl: httpUrl.optional(),
+  /** Where an address chosen by a process or a client may point, besides the hosts of known partners. */
+  allowedAddresses: z.array(z.string()).default([]),
+  requestTimeoutMs: positive.default(120_000),
+  /** How long replies are kept for repeats, and traces for operators. */
+  retentionMs: positive.default(24 * HOUR_MS),
+  /** How long a one-way request waits for an instance that takes it. */
+  unmatchedRequestMs: positive.default(30 * 24 * HOUR_MS),
+  maxPayloadBytes: positive.max(256 * MEGABYTE).default(32 * MEGABYTE),
+  maxNesting: positive.default(200),
+  /** For each gateway. */
+  maxRequestsInFlight: positive.default(1000),
+  maxBytesInFlight: positive.default(256 * MEGABYTE),
+  /** For the whole group. */
+  maxOpenInstances: positive.default(100_000),
+  maxUnmatchedRequests: positive.default(10_000),
+  /** For every partner, unless it has its own. */
+  delivery: delivery.default({}),
+  partners: z.record(z.string(), partner).default({}),
+});
+
+export type Settings = z.infer<typeof settingsSchema>;
+export type Delivery = z.infer<typeof delivery>;
+export type Verification = z.infer<typeof verification>;
+export type Labels = z.infer<typeof labels>;

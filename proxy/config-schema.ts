@@ -1,0 +1,70 @@
+import { z } from 'zod';
+import { labels, settingsSchema } from '../coordinator/settings.js';
+
+export const CONFIG_FORMAT = 1;
+
+const name = z.string().regex(/^[A-Za-z0-9][\w.-]{0,62}$/, 'use letters, digits, ".", "_" and "-"');
+const hostAndPort = z.string().regex(/^(\[[0-9a-fA-F:]+\]|[^\s:/]+):\d{1,5}$/, 'write it as host:port');
+
+/** PEM text. With `ca`, a listener also asks its clients for a certificate. */
+const tls = z.strictObject({ cert: z.string(), key: z.string(), ca: z.string().optional() });
+const clientTls = tls.partial();
+
+const listener = z.strictObject({
+  listen: hostAndPort,
+  /** How others reach it, when that differs from `listen`. */
+  advertise: hostAndPort.optional(),
+  tls: tls.optional(),
+});
+
+const odeEngine = z.strictObject({
+  kind: z.literal('ode').default('ode'),
+  /** Up to and including `/ode/processes`. */
+  url: z.url(),
+  tls: clientTls.optional(),
+  /** The engine's `WEB-INF/processes` folder. */
+  processesDir: z.string(),
+  /** The engine's log, where it says why it rejected a unit. */
+  logFile: z.string().optional(),
+  /** The engine-facing port, where its invokes arrive. */
+  outputProxy: listener,
+  /** A program and its arguments that replace the engine by an empty one. No shell is involved. */
+  restartCommand: z.array(z.string()).min(1).optional(),
+  /** How many instances the engine holds at once. The rest are replayed when their next input comes. */
+  maxResidentInstances: z.int().positive().default(500),
+  /** How long the engine may work on one input, or leave a health check unanswered. */
+  hangTimeoutMs: z.int().positive().default(20_000),
+});
+
+/** A sidecar's file, after secrets have been read and the environment applied. */
+export const sidecarConfigSchema = z.strictObject({
+  format: z.literal(CONFIG_FORMAT).default(CONFIG_FORMAT),
+  group: name.default('default'),
+  id: name,
+  labels: labels.default({}),
+  dataDir: z.string(),
+  zookeeper: z.strictObject({
+    servers: z.array(hostAndPort).min(1),
+    root: z.string().startsWith('/').default('/lockstep'),
+    /** `user:password`. With it, the group's nodes are closed to everyone else. */
+    auth: z.string().optional(),
+    sessionTimeoutMs: z.int().positive().default(6000),
+  }),
+  /** The ids of a new group's first voters. Any other replica is added to the running group. */
+  founders: z.array(name).default([]),
+  /** A new group's first settings. Afterwards the log holds them. */
+  settings: settingsSchema.prefault({}),
+  gateway: listener,
+  admin: listener.extend({ token: z.string().min(16).optional() }),
+  peer: listener.extend({ secret: z.string().min(16) }),
+  engine: odeEngine,
+  partnerTls: clientTls.optional(),
+  logLevel: z.enum(['debug', 'info', 'warn', 'error']).default('info'),
+});
+
+export type SidecarConfig = z.infer<typeof sidecarConfigSchema>;
+export type SidecarConfigFile = z.input<typeof sidecarConfigSchema>;
+export type OdeEngineConfig = z.infer<typeof odeEngine>;
+export type ListenerConfig = z.infer<typeof listener>;
+export type TlsConfig = z.infer<typeof tls>;
+export type ClientTlsConfig = z.infer<typeof clientTls>;

@@ -1,0 +1,49 @@
+import type { Bundle } from '../../common/manifest.js';
+import type { Input, Output } from '../../coordinator/messages.js';
+
+/** What stands behind an input proxy. It holds nothing that a replay of the log cannot give back. */
+export interface Engine {
+  /** Starts watching the engine, which counts as down until `up` is called. */
+  open(watcher: EngineWatcher): Promise<void>;
+  /**
+   * Resolves once every service of the version answers. It is called again after each `up`, and for many versions
+   * at once. It rejects with code `unit-rejected` and the engine's own reason, or with `engine-down`.
+   */
+  install(bundle: Bundle): Promise<void>;
+  uninstall(version: string): Promise<void>;
+  /** Begins one execution of an instance of an installed version. Nothing happens until its first input. */
+  run(instance: RunTarget, sink: RunSink): Run;
+  /** Has the engine replaced by an empty one. False when no way to do that is configured. */
+  restart(): Promise<boolean>;
+  close(): Promise<void>;
+}
+
+export interface EngineWatcher {
+  up(): void;
+  /** Every run is void from here on, and its sink hears no more. A restart between two looks is `down`, then `up`. */
+  down(cause: 'gone' | 'hung' | 'restarted'): void;
+}
+
+export interface RunTarget {
+  id: string;
+  /** The same on every replica, and unique in the group. It stands in for the engine's instance id. */
+  number: number;
+  version: string;
+  process: string;
+}
+
+/** One execution of an instance, live or as a replay: the two do not differ. */
+export interface Run {
+  /** Inputs come in order, possibly long before the engine asks for them. */
+  feed(input: Input<Buffer>): void;
+  /** Frees what the engine holds for this run. Its sink hears no more. */
+  abandon(): void;
+}
+
+export interface RunSink {
+  output(output: Output<Buffer>): void;
+  /** The engine has used every input that it can, and has nothing to do until the next. */
+  idle(): void;
+  /** The run broke without an `end`, and is void. */
+  failed(reason: string): void;
+}

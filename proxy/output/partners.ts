@@ -1,0 +1,40 @@
+import type { PartnerOperation } from '../../common/manifest.js';
+import type { HttpRequest, Reply } from '../../coordinator/messages.js';
+import type { Verification } from '../../coordinator/settings.js';
+
+/** One try at sending a call. */
+export interface Sending {
+  /** The same for every attempt of a call. It becomes the MessageID. */
+  messageId: string;
+  /** Whether to send the id as Idempotency-Key too, which an `unsafe` partner is not shown. */
+  keyed: boolean;
+  address: string;
+  /** Absent where no contract describes the exchange, and any 2xx status is then a reply. */
+  contract?: { binding: 'soap' | 'http'; operation: PartnerOperation; operations: PartnerOperation[] };
+  request: HttpRequest<Buffer>;
+  traceparent?: string;
+  timeoutMs: number;
+  maxReplyBytes: number;
+  /** Asked at the last moment before the first byte is written. When false, nothing is sent. */
+  mayStart(): boolean;
+}
+
+export type AttemptResult<B> =
+  /** What the contract promises: a reply, a declared fault, or the acceptance of a one-way call. */
+  | { kind: 'answered'; reply: Reply<B> }
+  /** Provably, no byte of the request left. */
+  | { kind: 'neverReached'; reason: string }
+  /** The request may have arrived, and no whole answer came. */
+  | { kind: 'noAnswer'; reason: string }
+  /** A whole answer came that the process cannot take: an undeclared fault, HTML, an empty body. */
+  | { kind: 'badAnswer'; reason: string };
+
+export type Verdict<B> =
+  { kind: 'happened'; reply: Reply<B> } | { kind: 'notHappened' } | { kind: 'unknown'; reason: string };
+
+/** The way out to partners. Neither method rejects or retries, and no reason quotes a payload. */
+export interface Partners {
+  send(sending: Sending): Promise<AttemptResult<Buffer>>;
+  verify(sending: Sending, verification: Verification): Promise<Verdict<Buffer>>;
+  close(): Promise<void>;
+}

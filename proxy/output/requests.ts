@@ -1,0 +1,50 @@
+import type { Files, Manifest, ProvidedService } from '../../common/manifest.js';
+import type { Reply, Request } from '../../coordinator/messages.js';
+import type { Settings } from '../../coordinator/settings.js';
+
+/** Why a caller gets Lockstep's own fault. None of them tells which replica did what. */
+export type Refusal =
+  /** Not logged: it has not run, and may be sent again. */
+  | 'unknownService'
+  | 'overloaded'
+  | 'diskFull'
+  | 'unavailable'
+  /** The id belongs to another request, or to another caller. */
+  | 'idConflict'
+  /** It may have been logged and may still run. A repeat with the same id is safe, and gets the reply if there is one. */
+  | 'noMajority'
+  | 'timeout'
+  | 'suspended'
+  /** Final, and the same for every repeat. */
+  | 'noReply'
+  | 'noInstance';
+
+export type Answer<B = Buffer> =
+  | { kind: 'reply'; reply: Reply<B> }
+  /** Durable, with no reply to give: the request is one-way, or has none yet. */
+  | { kind: 'accepted' }
+  | { kind: 'refused'; refusal: Refusal };
+
+export interface ServiceView {
+  /** The version that takes new instances, or else the newest that has open ones. */
+  manifest: Manifest;
+  /** Its operations carry the correlation keys of every version that has open instances. */
+  service: ProvidedService;
+}
+
+/** The group, as the gateway's HTTP side sees it. */
+export interface Requests {
+  settings(): Settings;
+  service(name: string): ServiceView | undefined;
+  contracts(version: string): Promise<Files>;
+  /** Whether an address chosen by a client may be called. */
+  allows(address: string): boolean;
+  /** An id for a request that came without one. */
+  newId(): string;
+  /** Asked before a body of this size is read: why it would be refused now, if at all. */
+  admit(sizeBytes: number): Refusal | undefined;
+  /** Orders the request and answers in bounded time. It never rejects. */
+  submit(request: Request<Buffer>, until: 'durable' | 'replied'): Promise<Answer>;
+  /** What is known now of an earlier request; nothing when the id is unknown or the credentials differ. */
+  lookUp(id: string, credentials: string): Promise<Answer | undefined>;
+}
