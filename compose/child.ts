@@ -1,0 +1,84 @@
+import { spawn, type ChildProcess } from 'node:child_process';
+import { closeSync, mkdirSync, openSync, readFileSync, statSync } from 'node:fs';
+import { copyFile, stat, truncate } from 'node:fs/promises';
+import { dirname } from 'node:path';
+
+const MAX_LOG_BYTES = 50 * 1024 * 1024;
+const LOG_CHECK_MS = 60_000;
+const LAST_LINES = 12;
+
+export interface Command {
+  program: string;
+  arguments: string[];
+  cwd: string;
+}
+
+/**
+ * One run of a program, with its output in a file. It has a process group of its own, so that Ctrl-C reaches only
+ * the launcher, which stops its children in order. Its standard input stays open for as long as the launcher lives.
+ */
+export class Child {
+  /** Resolves with how it ended, in words. */
+  readonly ended: Promise<string>;
+  private readonly process: ChildProcess;
+  private readonly logOffset: number;
+  private over = false;
+
+  constructor(
+    command: Command,
+    readonly logFile: string,
+  ) {
+    mkdirSync(dirname(logFile), { recursive: true });
+    const log = openSync(logFile, 'a');
+    this.logOffset = statSync(logFile).size;
+    this.process = spawn(command.program, command.arguments, {
+      cwd: command.cwd,
+      detached: true,
+      stdio: ['pipe', log, log],
+    });
+    closeSync(log);
+    // A log that cannot be rotated is no reason to stop the program.
+    const rotation = setInterval(() => void this.rotateLog().catch(() => undefined), LOG_CHECK_MS).unref();
+    this.ended = new Promise<string>((resolve) => {
+      this.process.on('error', (error) => resolve(`could not be started (${error.message})`));
+      this.process.on('exit', (code, signal) => resolve(signal ? `was ended by ${signal}` : `exited with ${code}`));
+    }).finally(() => {
+      this.over = true;
+      this.process.stdin?.destroy();
+      clearInterval(rotation);
+    });
+  }
+
+  get pid(): number | undefined {
+    return this.process.pid;
+  }
+
+  get running(): boolean {
+    return !this.over;
+  }
+
+  /** Asks it to end and kills it after `graceMs`; at once when there is no grace. */
+  async stop(graceMs = 0): Promise<void> {
+    if (graceMs > 0) {
+      this.process.kill('SIGTERM');
+      // A paused process handles no signal.
+      this.process.kill('SIGCONT');
+    }
+    const deadline = setTimeout(() => this.process.kill('SIGKILL'), graceMs);
+    await this.ended;
+    clearTimeout(deadline);
+  }
+
+  /** The end of what this run wrote. */
+  lastWords(): string {
+    const lines = readFileSync(this.logFile).subarray(this.logOffset).toString().trimEnd().split('\n');
+    const withoutStackFrames = lines.filter((line) => !/^\s+(at |\.\.\. \d+ more)/.test(line));
+    return withoutStackFrames.slice(-LAST_LINES).join('\n');
+  }
+
+  private async rotateLog(): Promise<void> {
+    if ((await stat(this.logFile)).size < MAX_LOG_BYTES) return;
+    await copyFile(this.logFile, `${this.logFile}.1`);
+    await truncate(this.logFile);
+  }
+}

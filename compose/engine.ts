@@ -1,0 +1,94 @@
+import { copyFileSync, cpSync, existsSync, mkdirSync, renameSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { packageFile } from './assets.js';
+import type { Command } from './child.js';
+import { tetheredJava } from './java.js';
+import type { Runtime } from './runtime.js';
+
+/** `replica` stands behind a sidecar. `plain` is ODE as shipped, with its database on disk. */
+export type EngineProfile = 'replica' | 'plain';
+
+export interface EngineOptions {
+  folder: string;
+  profile: EngineProfile;
+  port: number;
+  host?: string;
+}
+
+const connectorSettings: Record<EngineProfile, string[]> = {
+  // A request holds its thread for as long as its instance is resident, and the sidecar never lets a connection go.
+  replica: [
+    'maxThreads=10000',
+    'maxConnections=20000',
+    'acceptCount=4096',
+    'maxKeepAliveRequests=-1',
+    'keepAliveTimeout=-1',
+  ],
+  plain: [],
+};
+
+/** One bundled Apache ODE: its folder, its address and the command that runs it. */
+export class LocalEngine {
+  /** Up to and including `/ode/processes`. */
+  readonly url: string;
+  readonly processesDir: string;
+  /** ODE's own log. It outlives the rest of the folder. */
+  readonly logFile: string;
+  private readonly host: string;
+  private readonly application: string;
+
+  constructor(
+    private readonly runtime: Runtime,
+    private readonly options: EngineOptions,
+  ) {
+    this.host = options.host ?? '127.0.0.1';
+    this.url = `http://${this.host}:${options.port}/ode/processes`;
+    this.application = join(options.folder, 'ode');
+    this.processesDir = join(this.application, 'WEB-INF', 'processes');
+    this.logFile = join(options.folder, 'ode.log');
+  }
+
+  /** Readies the folder for a start. A replica's engine starts empty; a plain one keeps its units and database. */
+  prepare(): Command {
+    const { profile, port } = this.options;
+    if (profile === 'replica') rmSync(this.application, { recursive: true, force: true, maxRetries: 3 });
+    this.layOut();
+    return tetheredJava(this.runtime, {
+      libraries: this.runtime.ode,
+      options: [
+        '-Xms192m',
+        '-Xmx3g',
+        `-Dlog4j.configuration=${pathToFileURL(packageFile('compose/ode/log4j.properties')).href}`,
+        `-Dode.log=${this.logFile}`,
+      ],
+      main: ['OdeHost', this.application, this.host, String(port), ...connectorSettings[profile]],
+      cwd: this.application,
+    });
+  }
+
+  /** Whether ODE has started and takes requests. */
+  async answers(): Promise<boolean> {
+    try {
+      const response = await fetch(`${this.url}/DeploymentService?wsdl`, { signal: AbortSignal.timeout(5000) });
+      await response.arrayBuffer();
+      return response.ok;
+    } catch {
+      return false;
+    }
+  }
+
+  private layOut(): void {
+    const inside = (...path: string[]) => join(this.application, 'WEB-INF', ...path);
+    const install = (asset: string, target: string) => copyFileSync(packageFile(`compose/ode/${asset}`), target);
+    const { profile } = this.options;
+    for (const name of ['conf', 'processes', 'services', 'modules']) mkdirSync(inside(name), { recursive: true });
+    install('axis2.xml', inside('conf', 'axis2.xml'));
+    install('deploy.wsdl', inside('deploy.wsdl'));
+    install(`${profile}.properties`, inside('conf', 'ode-axis2.properties'));
+    install(`${profile}.endpoint`, inside('conf', `${profile}.endpoint`));
+    if (existsSync(inside('derby-jpadb'))) return;
+    cpSync(this.runtime.database, inside('derby-jpadb.new'), { recursive: true });
+    renameSync(inside('derby-jpadb.new'), inside('derby-jpadb'));
+  }
+}

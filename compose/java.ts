@@ -1,0 +1,42 @@
+import { availableParallelism } from 'node:os';
+import { delimiter, join } from 'node:path';
+import type { Command } from './child.js';
+import type { Runtime } from './runtime.js';
+
+/** With this few cores, several optimising compilers take more from a group than their code gives back. */
+const FEW_CORES = 4;
+
+export function javaProgram(): string {
+  const home = process.env.JAVA_HOME;
+  return home ? join(home, 'bin', 'java') : 'java';
+}
+
+/** The same for replicas and baselines, so that they compare fairly. `LOCKSTEP_JAVA_OPTIONS` has the last word. */
+function javaOptions(own: string[]): string[] {
+  return [
+    '-XX:+UseSerialGC',
+    ...(availableParallelism() <= FEW_CORES ? ['-XX:TieredStopAtLevel=1'] : []),
+    '-XX:-UsePerfData',
+    // An engine out of heap keeps its port open and answers nothing. A dead one is restarted.
+    '-XX:+ExitOnOutOfMemoryError',
+    '-Xss512k',
+    '-Djava.awt.headless=true',
+    '-Dfile.encoding=UTF-8',
+    ...own,
+    ...(process.env.LOCKSTEP_JAVA_OPTIONS ?? '').split(' ').filter(Boolean),
+  ];
+}
+
+export interface JavaMain {
+  libraries: string;
+  options: string[];
+  /** The main class and its arguments. */
+  main: string[];
+  cwd: string;
+}
+
+/** A JVM that lives only as long as its standard input is open. */
+export function tetheredJava(runtime: Runtime, { libraries, options, main, cwd }: JavaMain): Command {
+  const classPath = [runtime.hostJar, join(libraries, '*')].join(delimiter);
+  return { program: javaProgram(), arguments: [...javaOptions(options), '-cp', classPath, 'Tethered', ...main], cwd };
+}
