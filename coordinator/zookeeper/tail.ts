@@ -1,0 +1,106 @@
+import type { LogReader } from '../ports.js';
+import { unless, type Connection } from './connection.js';
+import { readHead, type Layout } from './layout.js';
+
+/** How long peers get to push a new record before it is read here. It also caps the watches at 60 a second. */
+const PUSH_GRACE_MS = 15;
+const RECHECK_MS = 500;
+const MIN_WINDOW = 2;
+const MAX_WINDOW = 64;
+const MAX_WINDOW_BYTES = 4 * 1024 * 1024;
+
+/** Follows the log over one connection, by the name of the next record. */
+export class Tail {
+  /** Unknown while the group's node has changed since it was read. Its watch fires before any later answer comes. */
+  private first?: number;
+  private headChanges = 0;
+  private watched = '';
+  private hasAppeared = false;
+  private isHurried = false;
+  private wake = () => {};
+
+  constructor(
+    private readonly connection: Connection,
+    private readonly layout: Layout,
+    private readonly reader: LogReader,
+  ) {
+    void connection.ended.then(() => this.wake());
+    connection.onChange = (path) => {
+      if (path === layout.path) {
+        this.first = undefined;
+        this.headChanges += 1;
+      } else if (path === this.watched) {
+        this.hasAppeared = true;
+        this.wake();
+      }
+    };
+  }
+
+  hurry(): void {
+    this.isHurried = true;
+    this.wake();
+  }
+
+  /** Rejects when the connection ends. */
+  async run(): Promise<never> {
+    for (;;) {
+      this.isHurried = this.hasAppeared = false;
+      const position = this.reader.next();
+      this.watched = this.layout.recordPath(position);
+      if (await this.connection.stat(this.watched, { watch: true })) await this.readToEnd();
+      else await this.awaitRecord(position);
+      this.watched = '';
+      await this.pause(PUSH_GRACE_MS);
+    }
+  }
+
+  private async awaitRecord(position: number): Promise<void> {
+    const first = this.first ?? (await this.readFirst());
+    if (this.reader.next() !== position) return;
+    if (position < first) this.reader.truncated(first);
+    else this.reader.atEnd();
+    if (!this.hasAppeared) await this.pause(RECHECK_MS);
+  }
+
+  private async readFirst(): Promise<number> {
+    const changes = this.headChanges;
+    const { head } = await readHead(this.connection, this.layout.path, { watch: true });
+    if (changes === this.headChanges) this.first = head.first;
+    return head.first;
+  }
+
+  /** Asks for more records at once the longer it stays behind. */
+  private async readToEnd(): Promise<void> {
+    for (let window = MIN_WINDOW; ;) {
+      const start = this.reader.next();
+      const reads = Array.from({ length: window }, (_, offset) =>
+        unless(this.connection.read(this.layout.recordPath(start + offset)), 'no-node'),
+      );
+      let sizeBytes = 0;
+      for (const [offset, node] of (await Promise.all(reads)).entries()) {
+        if (!node) return this.reportMiss(start + offset);
+        sizeBytes += node.data.length;
+        this.reader.record(start + offset, node.data);
+      }
+      if (this.reader.next() === start) return;
+      window = sizeBytes > MAX_WINDOW_BYTES ? Math.max(MIN_WINDOW, window / 2) : Math.min(MAX_WINDOW, window * 2);
+    }
+  }
+
+  /** A busy log may have grown again by the next look, so the end is reported as soon as it is seen. */
+  private async reportMiss(position: number): Promise<void> {
+    const first = this.first ?? (await this.readFirst());
+    if (position >= first && this.reader.next() >= position) this.reader.atEnd();
+  }
+
+  private pause(delayMs: number): Promise<void> | undefined {
+    if (this.isHurried || !this.connection.isOpen) return;
+    return new Promise((resolve) => {
+      const timer = setTimeout(resolve, delayMs);
+      this.wake = () => {
+        clearTimeout(timer);
+        resolve();
+      };
+    });
+  }
+}

@@ -1,0 +1,103 @@
+import type { Socket } from 'node:net';
+import { TLSSocket } from 'node:tls';
+import { messageOf } from '../../common/errors.js';
+import { encodeHeader, FrameReader, type Frame } from './frames.js';
+import { Handshake, type HandshakeOptions, type Identity } from './handshake.js';
+
+export const MAX_MESSAGE_BYTES = 16 * 1024 * 1024;
+const MAX_HANDSHAKE_FRAME_BYTES = 512;
+const MAX_UNSENT_BYTES = 32 * 1024 * 1024;
+const TICK_MS = 500;
+/** Counted in ticks and not in time, so that a pause of this process is not held against the peer. */
+const HANDSHAKE_TICKS = 6;
+const SILENT_TICKS = 10;
+const NOTHING = Buffer.alloc(0);
+
+export interface LinkEvents {
+  proven(link: Link, peer: Identity): void;
+  message(peer: Identity, serial: number, message: Buffer): void;
+  closed(link: Link, reason: string): void;
+}
+
+/** One connection to another sidecar. Nothing but the handshake passes until both sides are proven. */
+export class Link {
+  peer?: Identity;
+  readonly remoteAddress: string | undefined;
+  private readonly frames = new FrameReader(MAX_HANDSHAKE_FRAME_BYTES);
+  private readonly handshake: Handshake;
+  private readonly ticker = setInterval(() => this.tick(), TICK_MS);
+  private silentTicks = 0;
+  private isClosed = false;
+
+  constructor(
+    private readonly socket: Socket,
+    options: Pick<HandshakeOptions, 'self' | 'secret' | 'dialled'>,
+    private readonly events: LinkEvents,
+  ) {
+    this.remoteAddress = socket.remoteAddress;
+    socket.setNoDelay(true);
+    socket.on('data', (chunk: Buffer) => this.receive(chunk));
+    socket.on('error', (error) => this.close(error.message));
+    socket.on('close', () => this.close('it closed the connection'));
+    this.handshake = new Handshake({
+      ...options,
+      channel: () =>
+        socket instanceof TLSSocket ? socket.exportKeyingMaterial(32, 'EXPORTER-lockstep', NOTHING) : NOTHING,
+      send: (kind, payload) => this.send({ kind, serial: 0, payload }),
+    });
+  }
+
+  /** The frames of one turn of the event loop leave in one write. */
+  send(frame: Frame): void {
+    const { socket } = this;
+    if (this.isClosed || socket.writableLength > MAX_UNSENT_BYTES) return;
+    if (!socket.writableCorked) {
+      socket.cork();
+      process.nextTick(() => socket.uncork());
+    }
+    socket.write(encodeHeader(frame));
+    if (frame.payload.length > 0) socket.write(frame.payload);
+  }
+
+  close(reason: string): void {
+    if (this.isClosed) return;
+    this.isClosed = true;
+    clearInterval(this.ticker);
+    // What was sent in this turn, such as a leader's last words, is still handed to the kernel.
+    this.socket.uncork();
+    this.socket.destroy();
+    this.events.closed(this, reason);
+  }
+
+  private receive(chunk: Buffer): void {
+    if (this.peer) this.silentTicks = 0;
+    this.frames.push(chunk);
+    while (!this.isClosed) {
+      let frame, proven;
+      try {
+        frame = this.frames.next();
+        if (!frame) return;
+        if (!this.peer) proven = this.handshake.take(frame);
+      } catch (error) {
+        return this.close(messageOf(error));
+      }
+      if (proven) this.trust(proven);
+      else if (this.peer && frame.kind === 'message') this.events.message(this.peer, frame.serial, frame.payload);
+    }
+  }
+
+  private trust(peer: Identity): void {
+    this.peer = peer;
+    this.silentTicks = 0;
+    this.frames.maxPayloadBytes = MAX_MESSAGE_BYTES;
+    this.events.proven(this, peer);
+  }
+
+  private tick(): void {
+    this.silentTicks += 1;
+    if (!this.peer) {
+      if (this.silentTicks > HANDSHAKE_TICKS) this.close('it did not finish the handshake in time');
+    } else if (this.silentTicks > SILENT_TICKS) this.close('it fell silent');
+    else this.send({ kind: 'heartbeat', serial: 0, payload: NOTHING });
+  }
+}
