@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { digestOf } from './digest.js';
 
 export const MANIFEST_FILE = 'lockstep.json';
 export const MANIFEST_FORMAT = 1;
@@ -101,10 +102,23 @@ export interface Bundle {
   contracts: Files;
 }
 
+/** Keys ride in log entries, so a longer one is replaced by its digest. */
+const MAX_KEY_LENGTH = 1024;
+
 /** The value of a correlation key as one string. Requests and instances must both build it here. */
 export function keyValue(values: string[]): string {
-  return JSON.stringify(values);
+  const value = JSON.stringify(values);
+  return value.length > MAX_KEY_LENGTH ? digestOf(value) : value;
 }
 
 /** The key that ODE's session header stands for, where a receive names no correlation set. */
 export const SESSION_KEY = '#session';
+
+/** The values that `keyValue` joined; none when they were too long to keep. */
+export function keyValues(key: string): string[] {
+  try {
+    return z.array(z.string()).parse(JSON.parse(key));
+  } catch {
+    return [];
+  }
+}

@@ -39,7 +39,7 @@ export interface Match {
   operation: string;
   keys: Record<string, string>;
 }
-const match = z.object({ service: z.string(), operation: z.string(), keys: stringMap });
+export const match = z.object({ service: z.string(), operation: z.string(), keys: stringMap });
 
 /** A client's request, as the gateway tagged it. */
 export interface Request<B = Body> extends Match {
@@ -59,6 +59,7 @@ export interface Request<B = Body> extends Match {
   /** Its place in a reliable sequence, whose requests are routed in order, from 1. */
   sequence?: { id: string; number: number };
 }
+export const replyTo = z.object({ address: z.string(), faultAddress: z.string(), relatesTo: z.string() });
 export const request = match.extend({
   id: z.string(),
   repeatable: z.boolean(),
@@ -67,7 +68,7 @@ export const request = match.extend({
   credentials: z.string(),
   gateway: z.string(),
   message: httpRequest,
-  replyTo: z.object({ address: z.string(), faultAddress: z.string(), relatesTo: z.string() }).optional(),
+  replyTo: replyTo.optional(),
   sequence: z.object({ id: z.string(), number: z.number() }).optional(),
 }) satisfies z.ZodType<Request>;
 
@@ -91,6 +92,13 @@ export type Input<B = Body> =
   | { kind: 'outcome'; at: number; call: string; outcome: Outcome<B> }
   | { kind: 'timer'; at: number; wait: string }
   | { kind: 'cancel'; at: number };
+
+export const input = z.discriminatedUnion('kind', [
+  z.object({ kind: z.literal('request'), at: z.number(), wait: z.string().optional(), request }),
+  z.object({ kind: z.literal('outcome'), at: z.number(), call: z.string(), outcome }),
+  z.object({ kind: z.literal('timer'), at: z.number(), wait: z.string() }),
+  z.object({ kind: z.literal('cancel'), at: z.number() }),
+]) satisfies z.ZodType<Input>;
 
 export interface CallEffect<B = Body> {
   kind: 'call';
@@ -138,23 +146,24 @@ export interface Output<B = Body> {
   digest: string;
 }
 
+export const callFields = z.object({
+  call: z.string(),
+  partner: z.string(),
+  operation: z.string(),
+  oneWay: z.boolean(),
+  address: z.string().optional(),
+  onFailure: z.object({ retries: z.number(), delayMs: z.number(), fault: z.boolean() }).optional(),
+});
+
+export const waits = z.object({
+  listens: z.array(match.extend({ wait: z.string() })),
+  timers: z.array(z.object({ wait: z.string(), dueAt: z.number() })),
+  expects: z.array(match),
+});
+
 const effect = z.discriminatedUnion('kind', [
-  z.object({
-    kind: z.literal('call'),
-    call: z.string(),
-    partner: z.string(),
-    operation: z.string(),
-    oneWay: z.boolean(),
-    address: z.string().optional(),
-    onFailure: z.object({ retries: z.number(), delayMs: z.number(), fault: z.boolean() }).optional(),
-    request: httpRequest,
-  }),
-  z.object({
-    kind: z.literal('waits'),
-    listens: z.array(match.extend({ wait: z.string() })),
-    timers: z.array(z.object({ wait: z.string(), dueAt: z.number() })),
-    expects: z.array(match),
-  }),
+  callFields.extend({ kind: z.literal('call'), request: httpRequest }),
+  waits.extend({ kind: z.literal('waits') }),
   z.object({ kind: z.literal('reply'), request: z.string(), reply }),
   z.object({ kind: z.literal('end'), how: z.enum(['completed', 'faulted', 'exited']), reply: reply.optional() }),
 ]);

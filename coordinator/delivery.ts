@@ -1,0 +1,115 @@
+import { digestOf } from '../common/digest.js';
+import type { Partner } from '../common/manifest.js';
+import type { Call, Instance } from './model.js';
+import type { Delivery, Settings, Verification } from './settings.js';
+import type { State } from './state.js';
+
+/** The partner name under which replies go to the addresses that clients name. */
+export const REPLY_PARTNER = 'ReplyTo';
+
+const DEFAULT_TIMEOUT_MS = 60_000;
+const DEFAULT_RETRY = { firstDelayMs: 100, maxDelayMs: 10_000 };
+/** A call that never left can do no harm, so it outlasts an outage of hours. One that did is given up sooner. */
+const DEFAULT_ATTEMPTS = { inAll: 1000, reached: 10 };
+
+/** How one call is sent, with every default filled in. */
+export interface CallDelivery {
+  policy: NonNullable<Delivery['policy']>;
+  verify?: Verification;
+  timeoutMs: number;
+  attempts: { inAll: number; reached: number };
+  firstDelayMs: number;
+  maxDelayMs: number;
+  /** `processFault`: the process asked for the engine's own failure fault. */
+  onFailure: 'hold' | 'fault' | 'processFault';
+}
+
+export function partnerOf(state: State, instance: Instance, call: Pick<Call, 'partner'>): Partner | undefined {
+  return state.versions.get(instance.version)?.manifest.partners.find(({ name }) => name === call.partner);
+}
+
+function own<T>(record: Record<string, T> | undefined, key: string): T | undefined {
+  return record && Object.hasOwn(record, key) ? record[key] : undefined;
+}
+
+export function partnerSettings(settings: Settings, partner: string): Settings['partners'][string] | undefined {
+  return own(settings.partners, partner);
+}
+
+/** The operation's settings come first, then the partner's, then what the unit says, then the group's. */
+export function deliveryOf(state: State, instance: Instance, call: Call): CallDelivery {
+  const { settings } = state.group;
+  const ofPartner = partnerSettings(settings, call.partner);
+  const handling = call.onFailure?.fault ? call.onFailure : undefined;
+  const ofUnit: Delivery = {
+    timeoutMs: partnerOf(state, instance, call)?.timeoutMs,
+    retry: handling && { attempts: handling.retries + 1, firstDelayMs: handling.delayMs, maxDelayMs: handling.delayMs },
+  };
+  const layers = [own(ofPartner?.operations, call.operation), ofPartner, ofUnit, settings.delivery];
+  const first = <T>(pick: (layer: Delivery) => T | undefined): T | undefined =>
+    layers.map((layer) => layer && pick(layer)).find((value) => value !== undefined);
+
+  const attempts = first((layer) => layer.retry?.attempts);
+  return {
+    policy: ownServiceOf(state, instance, call) ? 'idempotent' : (first((layer) => layer.policy) ?? 'unsafe'),
+    verify: first((layer) => layer.verify),
+    timeoutMs: first((layer) => layer.timeoutMs) ?? DEFAULT_TIMEOUT_MS,
+    attempts: attempts === undefined ? DEFAULT_ATTEMPTS : { inAll: attempts, reached: attempts },
+    firstDelayMs: first((layer) => layer.retry?.firstDelayMs) ?? DEFAULT_RETRY.firstDelayMs,
+    maxDelayMs: first((layer) => layer.retry?.maxDelayMs) ?? DEFAULT_RETRY.maxDelayMs,
+    onFailure: handling ? 'processFault' : (first((layer) => layer.onFailure) ?? 'hold'),
+  };
+}
+
+const SERVICE_PATH = '/ode/processes/';
+
+export function serviceUrl(gateway: string, service: string): string {
+  return gateway + SERVICE_PATH + service;
+}
+
+/**
+ * The group's own service that a call goes to, if it does. As in ODE, a partner link bound to a provided service
+ * reaches it whatever address the WSDL gives. The gateway drops repeats by id, so such a call is never in doubt.
+ */
+export function ownServiceOf(state: State, instance: Instance, call: Call): string | undefined {
+  const { settings, members } = state.group;
+  if (call.address !== undefined) {
+    const gateways = [settings.publicUrl?.replace(/\/$/, ''), ...members.map((member) => member.addresses?.gateway)];
+    const prefix = gateways
+      .flatMap((gateway) => (gateway === undefined ? [] : serviceUrl(gateway, '')))
+      .find((candidate) => call.address?.startsWith(candidate));
+    if (prefix) return call.address.slice(prefix.length);
+  }
+  const partner = partnerOf(state, instance, call);
+  if (!partner || partnerSettings(settings, call.partner)?.endpoints) return undefined;
+  if (call.address !== undefined && call.address !== partner.address) return undefined;
+  return state.serviceNamed(partner.qualifiedName);
+}
+
+/** A UUID that is the same for every attempt of a call, and differs from that of any other call of any group. */
+export function messageIdOf(state: State, instance: Instance, call: Call): string {
+  const hex = digestOf(`${state.group.nonce}/${instance.number}/${call.call}`);
+  return `urn:uuid:${hex.slice(0, 8)}-${hex.slice(8, 12)}-8${hex.slice(13, 16)}-a${hex.slice(17, 20)}-${hex.slice(20, 32)}`;
+}
+
+/** Doubles with each failure. The jitter comes from the call's id, so that every replica finds the same time. */
+export function backoffMs(delivery: CallDelivery, failures: number, seed: string): number {
+  const fullMs = Math.min(delivery.maxDelayMs, delivery.firstDelayMs * 2 ** Math.min(failures - 1, 30));
+  const jitter = Number.parseInt(digestOf(`${seed}/${failures}`).slice(0, 4), 16) / 0xffff;
+  return Math.round(fullMs * (0.75 + jitter / 2));
+}
+
+/** Why these settings cannot work, if they cannot. */
+export function deliveryProblem(settings: Settings): string | undefined {
+  const lacksQuery = (...layers: Delivery[]) =>
+    layers.find((layer) => layer.policy)?.policy === 'verifiable' && !layers.some((layer) => layer.verify);
+  const problem = (key: string) => `${key} is verifiable, and needs "verify" to say how`;
+  if (lacksQuery(settings.delivery)) return problem('delivery');
+  for (const [name, partner] of Object.entries(settings.partners)) {
+    if (lacksQuery(partner, settings.delivery)) return problem(`partners.${name}`);
+    for (const [operation, delivery] of Object.entries(partner.operations ?? {})) {
+      if (lacksQuery(delivery, partner, settings.delivery)) return problem(`partners.${name}.operations.${operation}`);
+    }
+  }
+  return undefined;
+}

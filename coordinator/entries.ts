@@ -1,0 +1,104 @@
+import { z } from 'zod';
+import { manifestSchema } from '../common/manifest.js';
+import { codec } from './codec.js';
+import { body, outcome, output, reply, request } from './messages.js';
+import { addresses, eventFields, lostVote } from './model.js';
+import { settingsSchema } from './settings.js';
+
+/** ZooKeeper drops the connection near 1 MB. */
+export const MAX_RECORD_BYTES = 900_000;
+
+const callAddress = { instance: z.number(), call: z.string() };
+
+/** What an operator can ask for. The fold applies it whole, or refuses it with a reason. */
+export const changeSchema = z.discriminatedUnion('kind', [
+  /** Adds a learner, or takes a draining member back. With `replaces`, that member leaves as this one is promoted. */
+  z.object({ kind: z.literal('addMember'), member: z.string(), replaces: z.string().optional() }),
+  z.object({ kind: z.literal('promoteMember'), member: z.string() }),
+  z.object({ kind: z.literal('drainMember'), member: z.string() }),
+  z.object({ kind: z.literal('removeMember'), member: z.string() }),
+  z.object({ kind: z.literal('rebuildMember'), member: z.string() }),
+  z.object({ kind: z.literal('handOver'), member: z.string() }),
+  z.object({ kind: z.literal('deploy'), manifest: manifestSchema, bundle: body }),
+  z.object({ kind: z.literal('undeploy'), unit: z.string() }),
+  z.object({ kind: z.literal('rollback'), unit: z.string() }),
+  /** `revision` is that of the settings which the operator saw. */
+  z.object({ kind: z.literal('setSettings'), revision: z.number(), settings: settingsSchema }),
+  z.object({
+    kind: z.literal('resolveCall'),
+    ...callAddress,
+    /** The call's revision as the operator saw it. */
+    revision: z.number(),
+    resolution: z.union([z.literal('retry'), outcome]),
+  }),
+  /** Raises `aborted` where the instance waits, so that it compensates. */
+  z.object({ kind: z.literal('cancelInstance'), instance: z.number() }),
+  /** Runs an instance that was set aside again. */
+  z.object({ kind: z.literal('resumeInstance'), instance: z.number() }),
+  /** Ends an instance that was set aside, without running it. */
+  z.object({ kind: z.literal('discardInstance'), instance: z.number() }),
+]);
+export type Change = z.infer<typeof changeSchema>;
+
+const failure = z.object({
+  /** `lost`: the sender died or fell silent. `refused`: a constraint forbids sending it at all. */
+  kind: z.enum(['neverReached', 'noAnswer', 'badAnswer', 'lost', 'refused']),
+  reason: z.string(),
+});
+export type Failure = z.infer<typeof failure>;
+
+/** An append may be repeated, so a second copy of any entry must change nothing. */
+const entry = z.discriminatedUnion('kind', [
+  z.object({ kind: z.literal('found'), nonce: z.string(), founders: z.array(z.string()), settings: settingsSchema }),
+  addresses.extend({ kind: z.literal('announce') }),
+  /** Makes its writer the leader, unless another got this epoch first. */
+  z.object({ kind: z.literal('epoch'), number: z.number() }),
+  z.object({ kind: z.literal('request'), request, madeAt: z.number() }),
+  z.object({ kind: z.literal('expire'), request: z.string(), order: z.number() }),
+  z.object({ kind: z.literal('output'), instance: z.number(), output, voters: z.array(z.string()) }),
+  /** Moves the log's time on, for an instance whose timer is due. */
+  z.object({ kind: z.literal('timer'), instance: z.number() }),
+  z.object({ kind: z.literal('setAside'), instance: z.number(), resumes: z.number(), reason: z.string() }),
+  /** The intent to send. Nothing is sent before its writer has seen it take effect. */
+  z.object({
+    kind: z.literal('attempt'),
+    ...callAddress,
+    number: z.number(),
+    epoch: z.number(),
+    incarnation: z.string(),
+    address: z.string(),
+    keyed: z.boolean(),
+  }),
+  z.object({
+    kind: z.literal('result'),
+    ...callAddress,
+    number: z.number(),
+    result: z.union([z.object({ kind: z.literal('answered'), reply }), failure]),
+  }),
+  /** What a partner's query operation said of an attempt. That it happened is a `result`. */
+  z.object({
+    kind: z.literal('verdict'),
+    ...callAddress,
+    number: z.number(),
+    verdict: z.enum(['notHappened', 'unknown']),
+  }),
+  z.object({
+    kind: z.literal('installed'),
+    version: z.string(),
+    staging: z.number(),
+    rejection: z.string().optional(),
+  }),
+  z.object({ kind: z.literal('activate'), version: z.string(), staging: z.number() }),
+  z.object({ kind: z.literal('change'), id: z.string(), actor: z.string(), change: changeSchema }),
+  z.object({ kind: z.literal('event'), id: z.string(), event: eventFields }),
+  z.object({ kind: z.literal('lostVote'), id: z.string(), lostVote }),
+]);
+export type Entry = z.infer<typeof entry>;
+export type EntryOf<Kind extends Entry['kind']> = Extract<Entry, { kind: Kind }>;
+export type ChangeOf<Kind extends Change['kind']> = Extract<Change, { kind: Kind }>;
+
+/** One node of the log: the entries that one replica had ready at one moment. */
+const logRecord = z.object({ by: z.string(), at: z.number(), entries: z.array(entry) });
+export type LogRecord = z.infer<typeof logRecord>;
+
+export const recordCodec = codec('log record', 1, logRecord);

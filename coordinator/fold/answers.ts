@@ -1,0 +1,22 @@
+import { isBlob } from '../bodies.js';
+import type { FinalAnswer, OpenRequest, Receipt } from '../model.js';
+import type { State } from '../state.js';
+
+/** Closes a request. Its receipt is what a repeat finds from now on. */
+export function answer(state: State, request: OpenRequest, finalAnswer: FinalAnswer): void {
+  const { id, service, operation, repeatable, fingerprint, credentials, origin, at, instance } = request;
+  const receipt: Receipt = {
+    ...{ id, service, operation, repeatable, fingerprint, credentials, origin, at, instance },
+    answeredAt: state.group.clock,
+    answer: finalAnswer,
+  };
+  state.closeRequest(request);
+  state.notify({ kind: 'answered', receipt });
+
+  const kept: Receipt =
+    repeatable || finalAnswer.kind !== 'reply' ? receipt : { ...receipt, answer: { kind: 'accepted' } };
+  state.tables.receipts.put(id, kept, state.retainedUntil);
+  if (kept.answer.kind === 'reply' && isBlob(kept.answer.reply.body)) {
+    state.tables.keptBlobs.put(kept.answer.reply.body.blob, kept.answer.reply.body.size, state.retainedUntil);
+  }
+}

@@ -1,0 +1,223 @@
+/** The life of a call. An attempt takes effect only from `ready`, and only what is safe ever leads back there. */
+import { backoffMs, deliveryOf, type CallDelivery } from '../delivery.js';
+import type { ChangeOf, EntryOf, Failure } from '../entries.js';
+import type { Outcome } from '../messages.js';
+import type { Attempt, Call, Instance } from '../model.js';
+import { isVoter } from '../quorum.js';
+import type { State } from '../state.js';
+import type { Plan } from './plan.js';
+import { deliver } from './routing.js';
+import { closeIfFinished } from './traces.js';
+
+const KEPT_ATTEMPTS = 10;
+
+type NewCall = Pick<
+  Call,
+  'call' | 'partner' | 'operation' | 'oneWay' | 'address' | 'onFailure' | 'request' | 'replyTo'
+>;
+
+/** A call with the instance that made it. */
+export interface PlacedCall {
+  instance: Instance;
+  call: Call;
+}
+
+export function readyCall(fields: NewCall, now: number): Call {
+  const { call, partner, operation, oneWay, address, onFailure, request, replyTo } = fields;
+  return {
+    ...{ call, partner, operation, oneWay, address, onFailure, request, replyTo },
+    ...{
+      state: 'ready',
+      revision: 0,
+      madeAt: now,
+      changedAt: now,
+      notBefore: 0,
+      attempts: [],
+      failures: 0,
+      reached: 0,
+    },
+  };
+}
+
+export function addCall(state: State, instance: Instance, fields: NewCall): void {
+  if (instance.calls.has(fields.call)) return;
+  const call = readyCall(fields, state.group.clock);
+  instance.calls.set(call.call, call);
+  state.notify({ kind: 'call', instance, call });
+}
+
+export function findCall(state: State, address: { instance: number; call: string }): PlacedCall | undefined {
+  const instance = state.instances.get(address.instance);
+  const call = instance?.calls.get(address.call);
+  return instance && call && { instance, call };
+}
+
+export function attemptsMade(call: Call): number {
+  return call.attempts.at(-1)?.number ?? 0;
+}
+
+export function needsOperator(call: Call): boolean {
+  return call.state === 'doubt' || call.state === 'held';
+}
+
+function move(state: State, { instance, call }: PlacedCall, to: Call['state']): void {
+  call.state = to;
+  call.revision += 1;
+  call.changedAt = state.group.clock;
+  state.saveInstance(instance);
+  state.notify({ kind: 'call', instance, call });
+}
+
+export function applyAttempt(state: State, entry: EntryOf<'attempt'>, by: string): void {
+  const placed = findCall(state, entry);
+  if (entry.epoch !== state.group.epoch.number || !isVoter(state.group, by)) return;
+  if (placed?.call.state !== 'ready' || entry.number !== attemptsMade(placed.call) + 1) return;
+  const { number, epoch, incarnation, address, keyed } = entry;
+  const attempt = { number, by, incarnation, epoch, address, keyed, startedAt: state.group.clock };
+  placed.call.attempts = [...placed.call.attempts.slice(1 - KEPT_ATTEMPTS), attempt];
+  move(state, placed, 'sending');
+}
+
+export function applyResult(state: State, { result, number, ...address }: EntryOf<'result'>): void {
+  const placed = findCall(state, address);
+  if (!placed || placed.call.state === 'done') return;
+  const { call } = placed;
+  const attempt = call.attempts.find((each) => each.number === number);
+  if (result.kind === 'answered') {
+    // A real answer settles the call, however late it comes and whichever attempt it belongs to.
+    if (attempt) Object.assign(attempt, { endedAt: state.group.clock, result: 'answered', reason: undefined });
+    if (needsOperator(call)) report(state, placed, 'info', 'callSettled', 'was settled by a late answer');
+    return finish(state, placed, { kind: 'reply', reply: result.reply }, 'answered');
+  }
+  if (!attempt || number !== attemptsMade(call)) return;
+  // A sender that was given up for lost may come back with what really happened.
+  const correctsLoss =
+    attempt.result === 'lost' && result.kind !== 'lost' && ['doubt', 'verifying'].includes(call.state);
+  if (call.state !== 'sending' && !correctsLoss) return;
+  Object.assign(attempt, { endedAt: state.group.clock, result: result.kind, reason: result.reason });
+  if (!correctsLoss) call.failures += 1;
+  if (!correctsLoss && result.kind !== 'neverReached') call.reached += 1;
+  afterFailure(state, placed, attempt, result);
+}
+
+function afterFailure(state: State, placed: PlacedCall, attempt: Attempt, failure: Failure): void {
+  const delivery = deliveryOf(state, placed.instance, placed.call);
+  // An attempt that went without its key cannot be recognised by the partner, whatever the policy has become since.
+  const mayRepeat = delivery.policy === 'idempotent' && attempt.keyed;
+  switch (failure.kind) {
+    case 'neverReached':
+      return retryOrGiveUp(state, placed, delivery, failure);
+    case 'refused':
+      return giveUp(state, placed, delivery, failure);
+    case 'badAnswer':
+    case 'noAnswer':
+    case 'lost':
+      if (mayRepeat) return retryOrGiveUp(state, placed, delivery, failure);
+      if (delivery.policy === 'verifiable') return move(state, placed, 'verifying');
+      return giveUp(state, placed, delivery, failure);
+  }
+}
+
+function retryOrGiveUp(state: State, placed: PlacedCall, delivery: CallDelivery, failure: Failure): void {
+  const { instance, call } = placed;
+  const exhausted = call.failures >= delivery.attempts.inAll || call.reached >= delivery.attempts.reached;
+  // The loss of a replica is not the partner's failure, and must not use up its last try.
+  if (exhausted && failure.kind !== 'lost') return giveUp(state, placed, delivery, failure);
+  if (call.failures === KEPT_ATTEMPTS)
+    report(state, placed, 'warning', 'callFailing', `keeps failing: ${failure.reason}`);
+  const delayMs = failure.kind === 'lost' ? 0 : backoffMs(delivery, call.failures, `${instance.number}/${call.call}`);
+  call.notBefore = state.group.clock + delayMs;
+  move(state, placed, 'ready');
+}
+
+function giveUp(state: State, placed: PlacedCall, delivery: CallDelivery, failure: Failure): void {
+  const { call } = placed;
+  const neverLeft = failure.kind === 'refused' || (failure.kind === 'neverReached' && call.reached === 0);
+  if (delivery.onFailure !== 'hold' && failure.kind !== 'lost') {
+    const ownFault = neverLeft ? 'neverReached' : 'noAnswer';
+    const fault = delivery.onFailure === 'processFault' ? 'activityFailure' : ownFault;
+    report(state, placed, 'warning', 'callFailed', `failed, and raised ${fault}: ${failure.reason}`);
+    return finish(state, placed, { kind: 'fault', fault }, fault);
+  }
+  if (neverLeft || failure.kind === 'badAnswer') {
+    move(state, placed, 'held');
+    return report(state, placed, 'error', 'callHeld', `failed, and is held: ${failure.reason}`);
+  }
+  holdInDoubt(state, placed, failure.reason);
+}
+
+function holdInDoubt(state: State, placed: PlacedCall, reason: string): void {
+  if (placed.call.state !== 'doubt') report(state, placed, 'critical', 'callInDoubt', `is in doubt: ${reason}`);
+  move(state, placed, 'doubt');
+}
+
+export function applyVerdict(state: State, entry: EntryOf<'verdict'>): void {
+  const placed = findCall(state, entry);
+  if (placed?.call.state !== 'verifying' || entry.number !== attemptsMade(placed.call)) return;
+  if (entry.verdict === 'unknown') return holdInDoubt(state, placed, "the partner's query did not settle it");
+  const delivery = deliveryOf(state, placed.instance, placed.call);
+  retryOrGiveUp(state, placed, delivery, { kind: 'badAnswer', reason: "the partner's query says it did not happen" });
+}
+
+function finish(state: State, placed: PlacedCall, outcome: Outcome, ending: string): void {
+  const { instance, call } = placed;
+  call.request = undefined;
+  call.ending = ending;
+  move(state, placed, 'done');
+  if (!call.oneWay) deliver(state, instance, { kind: 'outcome', at: state.group.clock, call: call.call, outcome });
+  closeIfFinished(state, instance);
+}
+
+function report(
+  state: State,
+  { instance, call }: PlacedCall,
+  severity: 'info' | 'warning' | 'error' | 'critical',
+  type: string,
+  what: string,
+): void {
+  const message = `The call ${call.call} of instance ${instance.number} to ${call.partner}/${call.operation} ${what}.`;
+  state.report({ severity, type, instance: instance.number, message });
+}
+
+export function planResolveCall(state: State, change: ChangeOf<'resolveCall'>): Plan {
+  const placed = findCall(state, change);
+  if (!placed || placed.call.state === 'done') return { refusal: 'the call has been settled, or never existed' };
+  const { instance, call } = placed;
+  if (call.revision !== change.revision)
+    return { refusal: `the call has moved on since it was read: it is ${call.state}` };
+  if (call.state === 'sending') return { refusal: 'the call is being sent right now' };
+  const { resolution } = change;
+  const subject = `The call ${call.call} of instance ${instance.number}`;
+  if (resolution === 'retry') {
+    const risk = call.reached > 0 ? ', although the partner may have acted on it already' : '';
+    const apply = () => {
+      Object.assign(call, { failures: 0, reached: 0, notBefore: 0 });
+      move(state, placed, 'ready');
+    };
+    return { summary: `${subject} is sent again${risk}`, instance: instance.number, apply };
+  }
+  const what = resolution.kind === 'reply' ? 'the supplied reply' : `the fault ${resolution.fault}`;
+  const heard = call.oneWay || instance.ended ? 'is closed, and nothing waits for it' : `ends with ${what}`;
+  const apply = () => finish(state, placed, resolution, `resolved with ${what}`);
+  return { summary: `${subject} ${heard}`, instance: instance.number, apply };
+}
+
+/** A call under way cannot be taken back, and one in doubt may have happened: compensation would miss either. */
+export function planCancelInstance(state: State, { instance: number }: ChangeOf<'cancelInstance'>): Plan {
+  const instance = state.instances.get(number);
+  if (!instance || instance.ended) return { refusal: `instance ${number} is not running` };
+  if (instance.setAside) return { refusal: `instance ${number} is set aside: resume or discard it` };
+  const awaited = [...instance.calls.values()].filter((call) => call.state !== 'done' && !call.oneWay);
+  const unsettled = awaited.find((call) => call.state !== 'held' && (call.state !== 'ready' || call.reached > 0));
+  if (unsettled)
+    return { refusal: `its call ${unsettled.call} may be taking effect (${unsettled.state}): settle that first` };
+  if (awaited.length === 0 && !instance.stepped) return { refusal: `instance ${number} is not waiting for anything` };
+  return {
+    summary: `Instance ${number} gets the fault aborted where it waits, and compensates as its process says`,
+    instance: number,
+    apply() {
+      for (const call of awaited) finish(state, { instance, call }, { kind: 'fault', fault: 'aborted' }, 'aborted');
+      if (awaited.length === 0) deliver(state, instance, { kind: 'cancel', at: state.group.clock });
+    },
+  };
+}

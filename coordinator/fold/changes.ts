@@ -1,0 +1,73 @@
+import { deliveryProblem } from '../delivery.js';
+import type { Change, ChangeOf, EntryOf } from '../entries.js';
+import type { Applied } from '../model.js';
+import { brokenConstraint, majorityOf, thresholdOf } from '../quorum.js';
+import type { State } from '../state.js';
+import { planCancelInstance, planResolveCall } from './calls.js';
+import { planDiscardInstance, planResumeInstance } from './instances.js';
+import * as members from './members.js';
+import type { Plan } from './plan.js';
+import { planDeploy, planRollback, planUndeploy } from './units.js';
+
+export function applyChange(state: State, { actor, change }: EntryOf<'change'>): Applied {
+  const plan = planChange(state, change);
+  if ('refusal' in plan) return { refusal: plan.refusal };
+  const replica = 'member' in change ? change.member : undefined;
+  const { instance, summary } = plan;
+  state.report({ severity: 'info', type: change.kind, actor, replica, instance, message: `${summary}.` });
+  plan.apply();
+  return {};
+}
+
+export function planChange(state: State, change: Change): Plan {
+  switch (change.kind) {
+    case 'addMember':
+      return members.planAddMember(state, change);
+    case 'promoteMember':
+      return members.planPromoteMember(state, change);
+    case 'drainMember':
+      return members.planDrainMember(state, change);
+    case 'removeMember':
+      return members.planRemoveMember(state, change);
+    case 'rebuildMember':
+      return members.planRebuildMember(state, change);
+    case 'handOver':
+      return members.planHandOver(state, change);
+    case 'deploy':
+      return planDeploy(state, change);
+    case 'undeploy':
+      return planUndeploy(state, change);
+    case 'rollback':
+      return planRollback(state, change);
+    case 'setSettings':
+      return planSetSettings(state, change);
+    case 'resolveCall':
+      return planResolveCall(state, change);
+    case 'cancelInstance':
+      return planCancelInstance(state, change);
+    case 'resumeInstance':
+      return planResumeInstance(state, change);
+    case 'discardInstance':
+      return planDiscardInstance(state, change);
+  }
+}
+
+function planSetSettings(state: State, { revision, settings }: ChangeOf<'setSettings'>): Plan {
+  const { group } = state;
+  if (revision !== group.settingsRevision) return { refusal: 'the settings have changed since they were read' };
+  const next = { members: group.members, settings };
+  const refusal = brokenConstraint(next) ?? deliveryProblem(settings);
+  if (refusal) return { refusal };
+  const givenUp =
+    thresholdOf(next) < majorityOf(next)
+      ? `. A vote of ${thresholdOf(next)} is less than a majority: wrong engines can now answer clients and call partners`
+      : '';
+  return {
+    summary: `The settings move to revision ${revision + 1}${givenUp}`,
+    apply() {
+      group.settings = settings;
+      group.settingsRevision += 1;
+      state.notify({ kind: 'group' });
+    },
+  };
+}

@@ -1,0 +1,120 @@
+import { REPLY_PARTNER } from '../delivery.js';
+import type { ChangeOf, EntryOf } from '../entries.js';
+import type { Effect, Reply } from '../messages.js';
+import type { Instance } from '../model.js';
+import { isBusy, type State } from '../state.js';
+import { answer } from './answers.js';
+import { addCall } from './calls.js';
+import type { Plan } from './plan.js';
+import { advance, replaceWaits } from './routing.js';
+import { closeIfFinished } from './traces.js';
+
+/** Whether the fold would take this output now. */
+export function awaitsOutput(instance: Instance, key: string): boolean {
+  return !instance.ended && !instance.setAside && !instance.outputs.has(key) && (!instance.stepped || isBusy(instance));
+}
+
+export function applyOutput(state: State, { instance: number, output, voters }: EntryOf<'output'>): void {
+  const instance = state.instances.get(number);
+  if (!instance || !awaitsOutput(instance, output.key)) return;
+  if (!output.after.every((key) => instance.outputs.has(key))) return;
+  const { key, digest } = output;
+  instance.outputs.set(key, { key, digest, voters, at: state.group.clock, effects: output.effects.map(describe) });
+  state.notify({ kind: 'output', instance, output });
+  state.saveInstance(instance);
+  for (const effect of output.effects) applyEffect(state, instance, effect);
+  closeIfFinished(state, instance);
+}
+
+function describe(effect: Effect): string {
+  switch (effect.kind) {
+    case 'call':
+      return `call ${effect.call}`;
+    case 'reply':
+      return `reply ${effect.reply.status} to ${effect.request}`;
+    case 'waits':
+      return `waits for ${effect.listens.length} requests and ${effect.timers.length} timers`;
+    case 'end':
+      return effect.how;
+  }
+}
+
+function applyEffect(state: State, instance: Instance, effect: Effect): void {
+  switch (effect.kind) {
+    case 'call':
+      return addCall(state, instance, effect);
+    case 'reply':
+      return answerCaller(state, instance, effect.request, effect.reply);
+    case 'waits':
+      instance.steps += 1;
+      return replaceWaits(state, instance, { listens: effect.listens, timers: effect.timers, expects: effect.expects });
+    case 'end':
+      return end(state, instance, effect.how, effect.reply);
+  }
+}
+
+function answerCaller(state: State, instance: Instance, id: string, reply: Reply | undefined): void {
+  const request = state.requests.get(id);
+  if (!request || !instance.callers.includes(id)) return;
+  instance.callers = instance.callers.filter((caller) => caller !== id);
+  answer(state, request, reply ? { kind: 'reply', reply } : { kind: 'refused', refusal: 'noReply' });
+  if (!reply || !request.replyTo) return;
+  addCall(state, instance, {
+    call: `reply-to-${request.order}`,
+    partner: REPLY_PARTNER,
+    operation: request.operation,
+    oneWay: true,
+    request: { method: 'POST', path: '', headers: reply.headers, body: reply.body },
+    replyTo: { to: request.replyTo, status: reply.status },
+  });
+}
+
+function end(state: State, instance: Instance, how: NonNullable<Instance['ended']>['how'], reply?: Reply): void {
+  instance.ended = { at: state.group.clock, how };
+  instance.setAside = undefined;
+  instance.inbox = [];
+  for (const caller of instance.callers) answerCaller(state, instance, caller, reply);
+  replaceWaits(state, instance, { listens: [], timers: [], expects: [] });
+}
+
+export function applyTimer(state: State, entry: EntryOf<'timer'>): void {
+  const instance = state.instances.get(entry.instance);
+  if (instance) advance(state, instance);
+}
+
+export function applySetAside(state: State, { instance: number, resumes, reason }: EntryOf<'setAside'>): void {
+  const instance = state.instances.get(number);
+  if (!instance || instance.ended || instance.setAside || instance.resumes !== resumes) return;
+  instance.setAside = { at: state.group.clock, reason };
+  state.saveInstance(instance);
+  const message = `Instance ${number} was set aside: ${reason}. Resume or discard it.`;
+  state.report({ severity: 'critical', type: 'setAside', instance: number, message });
+}
+
+export function planResumeInstance(state: State, { instance: number }: ChangeOf<'resumeInstance'>): Plan {
+  return planForSetAside(state, number, 'runs again from its log', (instance) => {
+    instance.setAside = undefined;
+    instance.resumes += 1;
+    advance(state, instance);
+  });
+}
+
+export function planDiscardInstance(state: State, { instance: number }: ChangeOf<'discardInstance'>): Plan {
+  return planForSetAside(state, number, 'ends as it is, with no compensation', (instance) =>
+    end(state, instance, 'discarded'),
+  );
+}
+
+function planForSetAside(state: State, number: number, what: string, action: (instance: Instance) => void): Plan {
+  const instance = state.instances.get(number);
+  if (!instance?.setAside) return { refusal: `instance ${number} is not set aside` };
+  return {
+    summary: `Instance ${number} ${what}`,
+    instance: number,
+    apply() {
+      state.saveInstance(instance);
+      action(instance);
+      closeIfFinished(state, instance);
+    },
+  };
+}

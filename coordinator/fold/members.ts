@@ -1,0 +1,114 @@
+import type { ChangeOf, EntryOf } from '../entries.js';
+import type { Member } from '../model.js';
+import { brokenConstraint, isVoter } from '../quorum.js';
+import type { State } from '../state.js';
+import type { Plan } from './plan.js';
+
+const MAX_MEMBERS = 15;
+
+function newMember(id: string, role: Member['role'], replaces?: string): Member {
+  return { id, role, replaces, rebuilds: 0, lostVotes: 0 };
+}
+
+export function applyFound(state: State, entry: EntryOf<'found'>): void {
+  if (state.group.nonce !== '') return;
+  state.group.nonce = entry.nonce;
+  state.group.members = [...new Set(entry.founders)].map((id) => newMember(id, 'voter'));
+  state.group.settings = entry.settings;
+  state.report({
+    severity: 'info',
+    type: 'founded',
+    message: `The group was founded by ${entry.founders.join(', ')}.`,
+  });
+  state.notify({ kind: 'group' });
+}
+
+export function applyAnnounce(state: State, { peer, gateway, admin, labels }: EntryOf<'announce'>, by: string): void {
+  const member = state.member(by);
+  if (!member) return;
+  member.addresses = { peer, gateway, admin, labels };
+  state.notify({ kind: 'group' });
+}
+
+export function applyEpoch(state: State, entry: EntryOf<'epoch'>, by: string): void {
+  const { number, leader } = state.group.epoch;
+  if (entry.number !== number + 1 || !isVoter(state.group, by)) return;
+  beginEpoch(state, by);
+  state.report(
+    leader === undefined
+      ? { severity: 'info', type: 'leader', replica: by, message: `${by} leads epoch ${entry.number}.` }
+      : { severity: 'warning', type: 'takeover', replica: by, message: `${by} took over from ${leader}.` },
+  );
+}
+
+function beginEpoch(state: State, leader: string): void {
+  state.group.epoch = { number: state.group.epoch.number + 1, leader };
+  state.notify({ kind: 'group' });
+}
+
+export function planAddMember(state: State, { member: id, replaces }: ChangeOf<'addMember'>): Plan {
+  const { members } = state.group;
+  const existing = state.member(id);
+  if (existing?.role === 'draining')
+    return withMembers(state, `${id} takes requests again`, withRole(state, id, 'voter'));
+  if (existing) return { refusal: `${id} is a member already` };
+  if (replaces !== undefined && !state.member(replaces)) return notAMember(replaces);
+  if (members.length >= MAX_MEMBERS) return { refusal: `a group has at most ${MAX_MEMBERS} members` };
+  const summary = `${id} joins as a learner${replaces === undefined ? '' : `, to replace ${replaces}`}`;
+  return withMembers(state, summary, [...members, newMember(id, 'learner', replaces)]);
+}
+
+export function planPromoteMember(state: State, { member: id }: ChangeOf<'promoteMember'>): Plan {
+  const member = state.member(id);
+  if (member?.role !== 'learner') return { refusal: `${id} is not a learner` };
+  const members = withRole(state, id, 'voter').filter((other) => other.id !== member.replaces);
+  const summary = `${id} has caught up and votes${member.replaces ? ` in place of ${member.replaces}` : ''}`;
+  return member.replaces ? withFewerMembers(state, summary, members) : withMembers(state, summary, members);
+}
+
+export function planDrainMember(state: State, { member: id }: ChangeOf<'drainMember'>): Plan {
+  if (!isVoter(state.group, id)) return { refusal: `${id} is not a voter` };
+  const members = withRole(state, id, 'draining');
+  if (!members.some(({ role }) => role === 'voter')) return { refusal: 'no other voter is left to take requests' };
+  return withMembers(state, `${id} takes no more requests and does not lead`, members);
+}
+
+export function planRemoveMember(state: State, { member: id }: ChangeOf<'removeMember'>): Plan {
+  if (!state.member(id)) return notAMember(id);
+  const members = state.group.members.filter((member) => member.id !== id);
+  return withFewerMembers(state, `${id} leaves the group`, members);
+}
+
+export function planRebuildMember(state: State, { member: id }: ChangeOf<'rebuildMember'>): Plan {
+  if (!state.member(id)) return notAMember(id);
+  const members = state.group.members.map((each) => (each.id === id ? { ...each, rebuilds: each.rebuilds + 1 } : each));
+  return withMembers(state, `${id} rebuilds its engine from the log`, members);
+}
+
+export function planHandOver(state: State, { member: id }: ChangeOf<'handOver'>): Plan {
+  if (state.member(id)?.role !== 'voter') return { refusal: `${id} is not a voter that may lead` };
+  return { summary: `${id} leads`, apply: () => beginEpoch(state, id) };
+}
+
+function notAMember(id: string): Plan {
+  return { refusal: `${id} is not a member` };
+}
+
+function withRole(state: State, id: string, role: Member['role']): Member[] {
+  return state.group.members.map((member) => (member.id === id ? { ...member, role, replaces: undefined } : member));
+}
+
+function withFewerMembers(state: State, summary: string, members: Member[]): Plan {
+  const refusal = brokenConstraint({ members, settings: state.group.settings });
+  return refusal ? { refusal } : withMembers(state, summary, members);
+}
+
+function withMembers(state: State, summary: string, members: Member[]): Plan {
+  return {
+    summary,
+    apply() {
+      state.group.members = members;
+      state.notify({ kind: 'group' });
+    },
+  };
+}

@@ -1,0 +1,157 @@
+/** Decides which instance takes a request, and which input a stepped instance gets next. Every race is settled here. */
+import type { EntryOf } from '../entries.js';
+import { satisfies, slotOfWish, slotsOfRequest } from '../matches.js';
+import type { Input, Match, Request } from '../messages.js';
+import type { Instance, OpenRequest } from '../model.js';
+import { isBusy, wishesOf, type State } from '../state.js';
+import { answer } from './answers.js';
+
+export function applyRequest(state: State, { request, madeAt }: EntryOf<'request'>, origin: string): void {
+  const { group } = state;
+  // The receipt of a first copy may have expired by now, so a copy this old cannot be told from a new request.
+  if (madeAt + group.settings.retentionMs <= group.clock) return;
+  if (state.requests.has(request.id) || state.tables.receipts.get(request.id)) return;
+  const { id, service, operation, repeatable, fingerprint, credentials, replyTo } = request;
+  const open: OpenRequest = {
+    ...{ id, service, operation, repeatable, fingerprint, credentials, replyTo, origin },
+    at: group.clock,
+    order: group.nextOrder++,
+    queued: request,
+  };
+  state.openRequest(open);
+  state.notify({ kind: 'accepted', request: open });
+  route(state, open);
+}
+
+export function applyExpire(state: State, entry: EntryOf<'expire'>): void {
+  const open = state.requests.get(entry.request);
+  if (!open?.queued || open.order !== entry.order) return;
+  const message = `No instance took the request ${open.id} for ${open.service}/${open.operation}, so it was dropped.`;
+  state.report({ severity: open.queued.oneWay ? 'error' : 'warning', type: 'requestExpired', message });
+  answer(state, open, { kind: 'refused', refusal: 'noInstance' });
+}
+
+/** The open instances that take this request now or may later, oldest first. */
+export function instancesWishing(state: State, request: Match): Instance[] {
+  if (state.instancesByWish.isEmpty) return [];
+  const candidates = new Set(slotsOfRequest(request).flatMap((slot) => [...state.instancesByWish.in(slot)]));
+  return [...candidates]
+    .filter((instance) => wishesOf(instance).some((wish) => satisfies(request, wish)))
+    .sort((a, b) => a.number - b.number);
+}
+
+/** Hands a queued request to an instance that listens for it, or starts one. Otherwise it stays queued. */
+export function route(state: State, open: OpenRequest): void {
+  const request = open.queued;
+  if (!request) return;
+  const wishing = instancesWishing(state, request);
+  if (wishing.length === 0) return start(state, open, request);
+  for (const instance of wishing) if (open.queued) advance(state, instance);
+}
+
+function start(state: State, open: OpenRequest, request: Request): void {
+  const starter = state.starterOf(request);
+  if (!starter) return;
+  const { manifest, service, operation } = starter;
+  const keysOf = (names: string[]) =>
+    Object.fromEntries(Object.entries(request.keys).filter(([key]) => names.includes(key)));
+  const expects = operation.expects
+    .filter((expected) => expected.keys.every((key) => key in request.keys))
+    .map((expected) => ({ ...expected, keys: keysOf(expected.keys) }));
+  const instance: Instance = {
+    number: state.group.nextInstance++,
+    id: request.id,
+    version: manifest.version,
+    process: service.process,
+    startedAt: state.group.clock,
+    traceparent: request.message.headers.traceparent,
+    stepped: manifest.processes.find(({ name }) => name === service.process)?.class !== 'straight',
+    steps: 0,
+    inputs: [],
+    inbox: [],
+    waits: { listens: [], timers: [], expects },
+    callers: [],
+    resumes: 0,
+    outputs: new Map(),
+    calls: new Map(),
+  };
+  take(state, instance, open, request);
+  state.openInstance(instance);
+}
+
+function take(state: State, instance: Instance, open: OpenRequest, request: Request, wait?: string): void {
+  instance.inputs.push({ kind: 'request', at: state.group.clock, wait, request });
+  open.instance = instance.number;
+  if (request.oneWay) return answer(state, open, { kind: 'accepted' });
+  state.dequeue(open);
+  instance.callers.push(open.id);
+}
+
+/** Gives an instance an input that is not a request: at once if it is straight, and in its turn if it is stepped. */
+export function deliver(state: State, instance: Instance, input: Input): void {
+  if (instance.ended) return;
+  if (instance.stepped) instance.inbox.push({ order: state.group.nextOrder++, input });
+  else instance.inputs.push(input);
+  state.saveInstance(instance);
+  advance(state, instance);
+}
+
+interface Candidate {
+  order: number;
+  at: number;
+  give(): void;
+}
+
+/** Gives an idle stepped instance whatever came first: a request it listens for, an outcome, or a due timer. */
+export function advance(state: State, instance: Instance): void {
+  if (!instance.stepped || isBusy(instance) || instance.ended || instance.setAside) return;
+  const now = state.group.clock;
+  const [arrival] = arrivalsFor(state, instance).sort((a, b) => a.order - b.order);
+  const timer = nextTimerOf(instance);
+  if (timer && timer.dueAt <= now && (!arrival || timer.dueAt < arrival.at)) {
+    instance.inputs.push({ kind: 'timer', at: now, wait: timer.wait });
+  } else if (arrival) arrival.give();
+  else return;
+  state.saveInstance(instance);
+}
+
+export function nextTimerOf(instance: Instance): Instance['waits']['timers'][number] | undefined {
+  return instance.waits.timers.toSorted((a, b) => a.dueAt - b.dueAt)[0];
+}
+
+function arrivalsFor(state: State, instance: Instance): Candidate[] {
+  const candidates: Candidate[] = [];
+  const [next] = instance.inbox;
+  if (next) {
+    const give = () => {
+      instance.inbox.shift();
+      instance.inputs.push({ ...next.input, at: state.group.clock });
+    };
+    candidates.push({ order: next.order, at: next.input.at, give });
+  }
+  for (const listen of instance.waits.listens) {
+    for (const open of state.queuedBySlot.in(slotOfWish(listen))) {
+      const request = open.queued;
+      if (!request || !satisfies(request, listen)) continue;
+      candidates.push({
+        order: open.order,
+        at: open.at,
+        give: () => take(state, instance, open, request, listen.wait),
+      });
+      break;
+    }
+  }
+  return candidates;
+}
+
+/** Replaces what an instance waits for. Requests that were held for it, and that it no longer wants, are routed anew. */
+export function replaceWaits(state: State, instance: Instance, waits: Instance['waits']): void {
+  const before = wishesOf(instance);
+  state.setWaits(instance, waits);
+  advance(state, instance);
+  if (state.queued.size === 0) return;
+  const kept = wishesOf(instance);
+  const dropped = before.filter((wish) => !kept.some((other) => satisfies(wish, other)));
+  const released = new Set(dropped.flatMap((wish) => [...state.queuedBySlot.in(slotOfWish(wish))]));
+  for (const open of [...released].sort((a, b) => a.order - b.order)) route(state, open);
+}

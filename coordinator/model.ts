@@ -1,0 +1,215 @@
+/** The shapes that the log folds into. They are stored as they are, so a change here needs a new row format. */
+import { z } from 'zod';
+import { manifestSchema } from '../common/manifest.js';
+import { body, callFields, httpRequest, input, reply, replyTo, request, waits } from './messages.js';
+import { labels, settingsSchema } from './settings.js';
+
+export const addresses = z.object({ peer: z.string(), gateway: z.string(), admin: z.string(), labels });
+export type Addresses = z.infer<typeof addresses>;
+
+const member = z.object({
+  id: z.string(),
+  /** A learner does not count yet. A draining member still votes, but takes no requests and does not lead. */
+  role: z.enum(['learner', 'voter', 'draining']),
+  /** Absent until the member has announced itself. */
+  addresses: addresses.optional(),
+  replaces: z.string().optional(),
+  /** How often an operator has asked for a rebuild. */
+  rebuilds: z.number(),
+  lostVotes: z.number(),
+});
+export type Member = z.infer<typeof member>;
+
+export const group = z.object({
+  /** Random, and empty until the group is founded. It keeps one group's call ids apart from another's. */
+  nonce: z.string(),
+  /** The log's time: the latest that any writer has seen. */
+  clock: z.number(),
+  /** The size of all records so far. */
+  logBytes: z.number(),
+  members: z.array(member),
+  epoch: z.object({ number: z.number(), leader: z.string().optional() }),
+  settings: settingsSchema,
+  settingsRevision: z.number(),
+  nextInstance: z.number(),
+  nextEvent: z.number(),
+  /** Numbers everything whose order of arrival matters. */
+  nextOrder: z.number(),
+});
+export type Group = z.infer<typeof group>;
+
+export const unitVersion = z.object({
+  manifest: manifestSchema,
+  bundle: body,
+  /** Only the active version of a unit starts instances. A retired one finishes those it has. */
+  state: z.enum(['staged', 'active', 'retired', 'rejected']),
+  /** Names the latest staging, so that a report on an earlier one does not count. */
+  staging: z.number(),
+  installedOn: z.array(z.string()),
+  rejection: z.string().optional(),
+  deployedAt: z.number(),
+  /** Orders the versions by when they were last active; absent when never. */
+  activation: z.number().optional(),
+});
+export type UnitVersion = z.infer<typeof unitVersion>;
+
+const attempt = z.object({
+  number: z.number(),
+  by: z.string(),
+  incarnation: z.string(),
+  epoch: z.number(),
+  address: z.string(),
+  keyed: z.boolean(),
+  startedAt: z.number(),
+  endedAt: z.number().optional(),
+  result: z.enum(['answered', 'neverReached', 'noAnswer', 'badAnswer', 'lost', 'refused']).optional(),
+  reason: z.string().optional(),
+});
+export type Attempt = z.infer<typeof attempt>;
+
+const call = callFields.extend({
+  /** `doubt`: it may have happened. `held`: it failed, and no try is left. Both wait for an operator. */
+  state: z.enum(['ready', 'sending', 'verifying', 'doubt', 'held', 'done']),
+  /** Grows with each change of state. */
+  revision: z.number(),
+  /** Dropped once the call is done. */
+  request: httpRequest.optional(),
+  /** Present when the call delivers a reply to the address that a client named. */
+  replyTo: z.object({ to: replyTo, status: z.number() }).optional(),
+  madeAt: z.number(),
+  changedAt: z.number(),
+  /** When the next attempt may start. */
+  notBefore: z.number(),
+  /** The latest few. */
+  attempts: z.array(attempt),
+  /** Since the call was made, or since an operator last asked for a retry. */
+  failures: z.number(),
+  /** How many of those may have reached the partner. */
+  reached: z.number(),
+  /** How a done call ended. */
+  ending: z.string().optional(),
+});
+export type Call = z.infer<typeof call>;
+
+const agreedOutput = z.object({
+  key: z.string(),
+  digest: z.string(),
+  at: z.number(),
+  voters: z.array(z.string()),
+  effects: z.array(z.string()),
+});
+export type AgreedOutput = z.infer<typeof agreedOutput>;
+
+const instanceFields = z.object({
+  number: z.number(),
+  /** The id of the request that started it. */
+  id: z.string(),
+  version: z.string(),
+  process: z.string(),
+  startedAt: z.number(),
+  traceparent: z.string().optional(),
+  ended: z.object({ at: z.number(), how: z.enum(['completed', 'faulted', 'exited', 'discarded']) }).optional(),
+});
+
+export const instanceRow = instanceFields.extend({
+  /** A stepped instance is given its next input only once the output for the last one is logged. */
+  stepped: z.boolean(),
+  steps: z.number(),
+  inputs: z.array(input),
+  /** Inputs that came while it was busy. */
+  inbox: z.array(z.object({ order: z.number(), input })),
+  waits,
+  /** The requests that it has taken and not answered. */
+  callers: z.array(z.string()),
+  setAside: z.object({ at: z.number(), reason: z.string() }).optional(),
+  resumes: z.number(),
+  outputs: z.array(agreedOutput),
+  calls: z.array(call),
+});
+export type InstanceRow = z.infer<typeof instanceRow>;
+
+/** An open instance: one that has not ended, or that has a call which is not done. */
+export interface Instance extends Omit<InstanceRow, 'outputs' | 'calls'> {
+  outputs: Map<string, AgreedOutput>;
+  calls: Map<string, Call>;
+}
+
+/** What stays of an instance once it is closed: no payloads. */
+export const trace = instanceFields.extend({
+  inputs: z.array(
+    z.object({
+      kind: z.enum(['request', 'outcome', 'timer', 'cancel']),
+      at: z.number(),
+      /** The request's id, the call's id or the timer's name. */
+      name: z.string(),
+      operation: z.string().optional(),
+      keys: z.record(z.string(), z.string()).optional(),
+    }),
+  ),
+  outputs: z.array(agreedOutput),
+  calls: z.array(call),
+});
+export type Trace = z.infer<typeof trace>;
+
+const requestFields = z.object({
+  id: z.string(),
+  service: z.string(),
+  operation: z.string(),
+  repeatable: z.boolean(),
+  fingerprint: z.string(),
+  credentials: z.string(),
+  /** The replica whose gateway took it. */
+  origin: z.string(),
+  at: z.number(),
+  instance: z.number().optional(),
+});
+
+/** A request that no instance has taken yet, or that waits for its reply. */
+export const openRequest = requestFields.extend({
+  order: z.number(),
+  replyTo: replyTo.optional(),
+  /** Present until an instance takes it. */
+  queued: request.optional(),
+});
+export type OpenRequest = z.infer<typeof openRequest>;
+
+const finalAnswer = z.discriminatedUnion('kind', [
+  z.object({ kind: z.literal('reply'), reply }),
+  z.object({ kind: z.literal('accepted') }),
+  z.object({ kind: z.literal('refused'), refusal: z.enum(['noReply', 'noInstance']) }),
+]);
+export type FinalAnswer = z.infer<typeof finalAnswer>;
+
+/** What stays of a finished request. */
+export const receipt = requestFields.extend({ answeredAt: z.number(), answer: finalAnswer });
+export type Receipt = z.infer<typeof receipt>;
+
+export const SEVERITIES = ['info', 'warning', 'error', 'critical'] as const;
+
+/** News for operators. The message holds no payload. */
+export const eventFields = z.object({
+  severity: z.enum(SEVERITIES),
+  type: z.string(),
+  message: z.string(),
+  replica: z.string().optional(),
+  instance: z.number().optional(),
+  actor: z.string().optional(),
+});
+export type EventFields = z.infer<typeof eventFields>;
+
+export const groupEvent = eventFields.extend({ number: z.number(), at: z.number() });
+export type GroupEvent = z.infer<typeof groupEvent>;
+
+/** Where a replica's output differed from the agreed one. The excerpts hold payload, so only traces show them. */
+export const lostVote = z.object({
+  instance: z.number(),
+  key: z.string(),
+  replica: z.string(),
+  agreed: z.string(),
+  own: z.string(),
+});
+export type LostVote = z.infer<typeof lostVote>;
+
+/** What came of an entry that has an id. A second copy finds it and does nothing. */
+export const applied = z.object({ refusal: z.string().optional() });
+export type Applied = z.infer<typeof applied>;

@@ -1,0 +1,240 @@
+import type { Manifest, ProvidedOperation, ProvidedService } from '../common/manifest.js';
+import type { EntryOf } from './entries.js';
+import { SlotIndex, slotOfWish, slotsOfRequest } from './matches.js';
+import type { Match } from './messages.js';
+import type * as model from './model.js';
+import type { Call, Instance, OpenRequest, UnitVersion } from './model.js';
+import type { Row, Store } from './ports.js';
+import { settingsSchema } from './settings.js';
+import { numberKey, openTables, type Tables } from './tables.js';
+
+/** What the fold tells its replica. Each names something to look at again; none is needed to be correct. */
+export type Notice =
+  | { kind: 'group' }
+  | { kind: 'versions' }
+  | { kind: 'instance'; instance: Instance }
+  | { kind: 'output'; instance: Instance; output: EntryOf<'output'>['output'] }
+  | { kind: 'call'; instance: Instance; call: Call }
+  | { kind: 'accepted'; request: OpenRequest }
+  | { kind: 'answered'; receipt: model.Receipt }
+  | { kind: 'event'; event: model.GroupEvent };
+
+const GROUP_KEY = 'group';
+const EVENT_RETENTION_MS = 30 * 24 * 3_600_000;
+
+export interface Provider {
+  manifest: Manifest;
+  service: ProvidedService;
+}
+
+/** What the log folds into: equal on every replica at the same position. Only the fold writes to it. */
+export class State {
+  /** The position of the next record. */
+  position: number;
+  readonly group: model.Group;
+  readonly tables: Tables;
+  readonly versions = new Map<string, UnitVersion>();
+  readonly instances = new Map<number, Instance>();
+  readonly requests = new Map<string, OpenRequest>();
+
+  // Derived from the above, and never stored:
+  /** The requests that no instance has taken, oldest first. */
+  readonly queued = new Set<OpenRequest>();
+  readonly queuedBySlot = new SlotIndex<OpenRequest>();
+  readonly instancesByWish = new SlotIndex<Instance>();
+  readonly openInstancesOf = new Map<string, number>();
+  private activeServices?: { byName: Map<string, Provider>; namesByQualifiedName: Map<string, string> };
+
+  private notices: Notice[] = [];
+
+  /** Reads the store's last checkpoint. */
+  constructor(private readonly store: Store) {
+    this.position = store.position();
+    this.tables = openTables(store, () => this.group.clock);
+    this.group = this.tables.group.get(GROUP_KEY) ?? unfoundedGroup();
+    for (const { key, value } of this.tables.versions.load()) this.versions.set(key, value);
+    for (const { value: row } of this.tables.instances.load()) {
+      const outputs = new Map(row.outputs.map((output) => [output.key, output]));
+      this.indexInstance({ ...row, outputs, calls: new Map(row.calls.map((call) => [call.call, call])) });
+    }
+    const requests = Array.from(this.tables.requests.load(), (row) => row.value);
+    for (const request of requests.sort((a, b) => a.order - b.order)) this.indexRequest(request);
+  }
+
+  /** Makes everything up to `position` durable here. When the store throws, it all stays pending. */
+  checkpoint(): void {
+    const put: Row[] = [];
+    const remove: { table: string; key: string }[] = [];
+    const tables = Object.values(this.tables);
+    this.tables.group.put(GROUP_KEY, this.group);
+    for (const table of tables) table.collect(put, remove);
+    this.store.commit(this.position, put, remove);
+    for (const table of tables) table.committed();
+  }
+
+  get pendingRows(): number {
+    return Object.values(this.tables).reduce((sum, table) => sum + table.pendingRows, 0);
+  }
+
+  get retainedUntil(): number {
+    return this.group.clock + this.group.settings.retentionMs;
+  }
+
+  notify(notice: Notice): void {
+    this.notices.push(notice);
+  }
+
+  takeNotices(): Notice[] {
+    const notices = this.notices;
+    this.notices = [];
+    return notices;
+  }
+
+  report(fields: model.EventFields): void {
+    const event = { ...fields, number: this.group.nextEvent++, at: this.group.clock };
+    this.tables.events.put(numberKey(event.number), event, event.at + EVENT_RETENTION_MS);
+    this.notify({ kind: 'event', event });
+  }
+
+  member(id: string): model.Member | undefined {
+    return this.group.members.find((member) => member.id === id);
+  }
+
+  saveVersion(version: UnitVersion): void {
+    this.versions.set(version.manifest.version, version);
+    this.tables.versions.put(version.manifest.version, version);
+    this.versionsChanged();
+  }
+
+  dropVersion(version: string): void {
+    this.versions.delete(version);
+    this.tables.versions.remove(version);
+    this.versionsChanged();
+  }
+
+  /** The active version that provides a service. */
+  provider(service: string): Provider | undefined {
+    return this.services().byName.get(service);
+  }
+
+  /** The name under which the group provides a WSDL service. */
+  serviceNamed(qualifiedName: string): string | undefined {
+    return this.services().namesByQualifiedName.get(qualifiedName);
+  }
+
+  /** Where a request would start an instance, if it would. */
+  starterOf(request: Match): (Provider & { operation: ProvidedOperation }) | undefined {
+    const provider = this.provider(request.service);
+    const operation = provider?.service.operations.find(({ name }) => name === request.operation);
+    return provider && operation?.starts ? { ...provider, operation } : undefined;
+  }
+
+  openInstance(instance: Instance): void {
+    this.indexInstance(instance);
+    this.tables.instances.willCreate(numberKey(instance.number));
+    this.saveInstance(instance);
+  }
+
+  saveInstance(instance: Instance): void {
+    this.tables.instances.putLazily(numberKey(instance.number), () => ({
+      ...instance,
+      outputs: [...instance.outputs.values()],
+      calls: [...instance.calls.values()],
+    }));
+    this.notify({ kind: 'instance', instance });
+  }
+
+  setWaits(instance: Instance, waits: Instance['waits']): void {
+    this.instancesByWish.remove(wishesOf(instance).map(slotOfWish), instance);
+    instance.waits = waits;
+    this.instancesByWish.add(wishesOf(instance).map(slotOfWish), instance);
+  }
+
+  closeInstance(instance: Instance): void {
+    this.instances.delete(instance.number);
+    this.countOpen(instance.version, -1);
+    this.tables.instances.remove(numberKey(instance.number));
+    this.notify({ kind: 'instance', instance });
+  }
+
+  openRequest(request: OpenRequest): void {
+    this.indexRequest(request);
+    this.tables.requests.willCreate(request.id);
+    this.tables.requests.put(request.id, request);
+  }
+
+  dequeue(request: OpenRequest): void {
+    if (request.queued) this.queuedBySlot.remove(slotsOfRequest(request.queued), request);
+    this.queued.delete(request);
+    request.queued = undefined;
+    this.tables.requests.put(request.id, request);
+  }
+
+  closeRequest(request: OpenRequest): void {
+    if (request.queued) this.dequeue(request);
+    this.requests.delete(request.id);
+    this.tables.requests.remove(request.id);
+  }
+
+  private services(): NonNullable<State['activeServices']> {
+    if (this.activeServices) return this.activeServices;
+    const providers = [...this.versions.values()]
+      .filter((version) => version.state === 'active')
+      .sort((a, b) => a.staging - b.staging)
+      .flatMap(({ manifest }) => manifest.services.map((service) => ({ manifest, service })));
+    return (this.activeServices = {
+      byName: new Map(providers.map((provider) => [provider.service.name, provider])),
+      namesByQualifiedName: new Map(providers.map(({ service }) => [service.qualifiedName, service.name])),
+    });
+  }
+
+  private indexInstance(instance: Instance): void {
+    this.instances.set(instance.number, instance);
+    this.instancesByWish.add(wishesOf(instance).map(slotOfWish), instance);
+    this.countOpen(instance.version, 1);
+  }
+
+  private indexRequest(request: OpenRequest): void {
+    this.requests.set(request.id, request);
+    if (!request.queued) return;
+    this.queued.add(request);
+    this.queuedBySlot.add(slotsOfRequest(request.queued), request);
+  }
+
+  private countOpen(version: string, change: number): void {
+    const count = (this.openInstancesOf.get(version) ?? 0) + change;
+    if (count === 0) this.openInstancesOf.delete(version);
+    else this.openInstancesOf.set(version, count);
+    if (count === 0 && this.versions.get(version)?.state !== 'active') this.notify({ kind: 'versions' });
+  }
+
+  private versionsChanged(): void {
+    this.activeServices = undefined;
+    this.notify({ kind: 'versions' });
+  }
+}
+
+/** The requests that an instance takes now or may take later. */
+export function wishesOf(instance: Instance): Match[] {
+  return [...instance.waits.listens, ...instance.waits.expects];
+}
+
+/** Whether the engines owe an output for a stepped instance's last input. */
+export function isBusy(instance: Instance): boolean {
+  return instance.stepped && instance.steps < instance.inputs.length;
+}
+
+function unfoundedGroup(): model.Group {
+  return {
+    nonce: '',
+    clock: 0,
+    logBytes: 0,
+    members: [],
+    epoch: { number: 0 },
+    settings: settingsSchema.parse({}),
+    settingsRevision: 0,
+    nextInstance: 1,
+    nextEvent: 1,
+    nextOrder: 1,
+  };
+}

@@ -1,0 +1,151 @@
+import { z } from 'zod';
+import { codec, type Codec } from './codec.js';
+import * as model from './model.js';
+import type { Row, Store } from './ports.js';
+
+const ROW_FORMAT = 1;
+const PAGE_ROWS = 500;
+
+/** A row that outlives its expiry on some disks and not on others must read the same on all, so it carries the time. */
+function rowCodec<T>(table: string, schema: z.ZodType<T>): Codec<{ value: T; expiresAt?: number }> {
+  return codec(`stored ${table} row`, ROW_FORMAT, z.object({ value: schema, expiresAt: z.number().optional() }));
+}
+
+/** Numbers as keys that sort. */
+export function numberKey(number: number): string {
+  return String(number).padStart(16, '0');
+}
+
+export interface ScanOptions {
+  prefix?: string;
+  after?: string;
+  reverse?: boolean;
+  limit: number;
+}
+
+/** A table of the store, seen through the writes that the next checkpoint will commit. */
+export class Table<T> {
+  private readonly codec;
+  /** A row is made only when it is read or committed, so an instance that changes often is encoded once. */
+  private readonly pending = new Map<string, { make: () => T; expiresAt?: number } | 'removed'>();
+  /** Pending keys that the store has never held, whose removal it need not hear of. */
+  private readonly unwritten = new Set<string>();
+
+  constructor(
+    private readonly name: string,
+    schema: z.ZodType<T>,
+    private readonly store: Store,
+    private readonly logTime: () => number,
+  ) {
+    this.codec = rowCodec(name, schema);
+  }
+
+  get pendingRows(): number {
+    return this.pending.size;
+  }
+
+  get(key: string): T | undefined {
+    const pending = this.pending.get(key);
+    if (pending === 'removed') return undefined;
+    if (pending) return this.hasExpired(pending.expiresAt) ? undefined : pending.make();
+    const stored = this.store.get(this.name, key);
+    return stored && this.read(stored);
+  }
+
+  put(key: string, value: T, expiresAt?: number): void {
+    this.pending.set(key, { make: () => value, expiresAt });
+  }
+
+  putLazily(key: string, make: () => T): void {
+    this.pending.set(key, { make });
+  }
+
+  /** Says that the row about to be put is new. */
+  willCreate(key: string): void {
+    if (!this.pending.has(key)) this.unwritten.add(key);
+  }
+
+  remove(key: string): void {
+    if (this.unwritten.delete(key)) this.pending.delete(key);
+    else this.pending.set(key, 'removed');
+  }
+
+  scan(options: ScanOptions): { key: string; value: T }[] {
+    const { prefix = '', after, reverse = false, limit } = options;
+    const follows = (key: string, other: string) => (reverse ? key < other : key > other);
+    const found: { key: string; value: T }[] = [];
+    for (const row of this.stored(options)) {
+      const value = this.pending.has(row.key) ? undefined : this.read(row.value);
+      if (value !== undefined && found.push({ key: row.key, value }) >= limit) break;
+    }
+    for (const key of this.pending.keys()) {
+      const value = key.startsWith(prefix) && (after === undefined || follows(key, after)) ? this.get(key) : undefined;
+      if (value !== undefined) found.push({ key, value });
+    }
+    return found.sort((a, b) => (follows(a.key, b.key) ? 1 : -1)).slice(0, limit);
+  }
+
+  /** Every committed row. */
+  *load(): Generator<{ key: string; value: T }> {
+    for (const row of this.stored({ limit: PAGE_ROWS })) {
+      const value = this.read(row.value);
+      if (value !== undefined) yield { key: row.key, value };
+    }
+  }
+
+  collect(put: Row[], remove: { table: string; key: string }[]): void {
+    for (const [key, pending] of this.pending) {
+      if (pending === 'removed') remove.push({ table: this.name, key });
+      else {
+        const { expiresAt } = pending;
+        put.push({ table: this.name, key, value: this.codec.encode({ value: pending.make(), expiresAt }), expiresAt });
+      }
+    }
+  }
+
+  committed(): void {
+    this.pending.clear();
+    this.unwritten.clear();
+  }
+
+  private *stored(options: ScanOptions): Generator<Row> {
+    const limit = Math.min(options.limit, PAGE_ROWS);
+    for (let after = options.after; ;) {
+      const page = this.store.scan(this.name, { ...options, after, limit });
+      yield* page;
+      if (page.length < limit) return;
+      after = page.at(-1)?.key;
+    }
+  }
+
+  private read(stored: Buffer): T | undefined {
+    const { value, expiresAt } = this.codec.decode(stored);
+    return this.hasExpired(expiresAt) ? undefined : value;
+  }
+
+  private hasExpired(expiresAt: number | undefined): boolean {
+    return expiresAt !== undefined && expiresAt <= this.logTime();
+  }
+}
+
+export function openTables(store: Store, logTime: () => number) {
+  const table = <T>(name: string, schema: z.ZodType<T>) => new Table(name, schema, store, logTime);
+  return {
+    // Held in memory too:
+    group: table('group', model.group),
+    versions: table('version', model.unitVersion),
+    instances: table('instance', model.instanceRow),
+    requests: table('request', model.openRequest),
+    // On disk only, until they expire:
+    receipts: table('receipt', model.receipt),
+    traces: table('trace', model.trace),
+    /** Keyed by correlation value and instance number. */
+    correlations: table('correlation', z.number()),
+    /** The sizes of the blobs that receipts name. */
+    keptBlobs: table('keptBlob', z.number()),
+    events: table('event', model.groupEvent),
+    lostVotes: table('lostVote', model.lostVote),
+    applied: table('applied', model.applied),
+  };
+}
+export type Tables = ReturnType<typeof openTables>;
