@@ -3,7 +3,7 @@ import { labels, settingsSchema } from '../coordinator/settings.js';
 
 export const CONFIG_FORMAT = 1;
 
-const name = z.string().regex(/^[A-Za-z0-9][\w.-]{0,62}$/, 'use letters, digits, ".", "_" and "-"');
+export const name = z.string().regex(/^[A-Za-z0-9][\w.-]{0,62}$/, 'use letters, digits, ".", "_" and "-"');
 const hostAndPort = z.string().regex(/^(\[[0-9a-fA-F:]+\]|[^\s:/]+):\d{1,5}$/, 'write it as host:port');
 
 /** PEM text. With `ca`, a listener also asks its clients for a certificate. */

@@ -1,0 +1,17 @@
+import { readFileSync } from 'node:fs';
+import { Command } from 'commander';
+import { packageFile } from '../compose/assets.js';
+import { registerSidecar } from './commands/sidecar.js';
+
+/** A command imports what it needs only when it runs, so that a sidecar does not carry the transformer or launcher. */
+export function createProgram(): Command {
+  const { version } = JSON.parse(readFileSync(packageFile('package.json'), 'utf8')) as { version: string };
+  const program = new Command('lockstep')
+    .description('Makes unmodified BPEL engines fault-tolerant by active replication.')
+    .version(version)
+    .showHelpAfterError('(--help shows how to call it)')
+    .exitOverride();
+
+  registerSidecar(program);
+  return program;
+}

@@ -1,0 +1,127 @@
+import { randomUUID } from 'node:crypto';
+import { Agent, request } from 'undici';
+import { LockstepError, messageOf } from '../../common/errors.js';
+import type { Bundle } from '../../common/manifest.js';
+import { bundleCodec } from '../../coordinator/bodies.js';
+import type { ClientTlsConfig } from '../config-schema.js';
+import { ACTOR_HEADER, CHANGE_ID_HEADER, fieldOf, routes, takesJson } from './routes.js';
+import type { ArgumentsOf, OutputOf, Route, RouteName } from './routes.js';
+import { failure, type Deployed } from './views.js';
+
+const CONNECT_TIMEOUT_MS = 3000;
+const READ_TIMEOUT_MS = 5000;
+const CHANGE_TIMEOUT_MS = 45_000;
+/** A change to the units waits for the engines to compile them. */
+const INSTALL_TIMEOUT_MS = 600_000;
+
+export interface AdminTarget {
+  /** Admin URLs of one group. When one is down or cannot serve, the next is asked. */
+  urls: string[];
+  token?: string;
+  /** Recorded with each change. */
+  actor?: string;
+  tls?: ClientTlsConfig;
+}
+
+interface Exchange {
+  method: Route['method'];
+  path: string;
+  headers: Record<string, string | undefined>;
+  body?: string | Buffer;
+  timeoutMs: number;
+}
+
+/** Throws the server's `LockstepError`, or one with the code `unreachable`. */
+export class AdminClient {
+  private readonly agent: Agent;
+  /** The one that answered last comes first. */
+  private urls: string[];
+
+  constructor(private readonly target: AdminTarget) {
+    this.urls = target.urls;
+    this.agent = new Agent({ connect: { ...target.tls, timeout: CONNECT_TIMEOUT_MS } });
+  }
+
+  async call<Name extends RouteName>(name: Name, input: ArgumentsOf<Name>, upload?: Buffer): Promise<OutputOf<Name>> {
+    const route: Route = routes[name];
+    const { token, actor } = this.target;
+    const { path, json } = place(route, input);
+    const headers = {
+      authorization: token && `Bearer ${token}`,
+      'content-type': route.upload ? 'application/octet-stream' : json && 'application/json',
+      [ACTOR_HEADER]: actor && encodeURIComponent(actor),
+      // The same at every replica, so that a change whose answer was lost is not made twice.
+      [CHANGE_ID_HEADER]: randomUUID(),
+    };
+    const exchange = { method: route.method, path, headers, body: upload ?? json, timeoutMs: timeoutOf(name, input) };
+    return (await this.askInTurn(exchange)) as OutputOf<Name>;
+  }
+
+  /** Resolves once the version is active. One that is active already changes nothing. */
+  deploy(bundle: Bundle, dryRun = false): Promise<Deployed> {
+    return this.call('deploy', { dryRun: String(dryRun) }, bundleCodec.encode(bundle));
+  }
+
+  close(): Promise<void> {
+    return this.agent.destroy();
+  }
+
+  private async askInTurn(exchange: Exchange): Promise<unknown> {
+    const reasons: string[] = [];
+    let code = 'unreachable';
+    for (const url of this.urls) {
+      try {
+        const answer = await this.ask(url, exchange);
+        this.urls = [url, ...this.urls.filter((other) => other !== url)];
+        return answer;
+      } catch (error) {
+        if (error instanceof LockstepError) {
+          if (error.code !== 'unavailable') throw error;
+          code = error.code;
+        }
+        reasons.push(`  ${url}: ${reasonOf(error)}`);
+      }
+    }
+    throw new LockstepError(code, `No replica could answer:\n${reasons.join('\n')}`);
+  }
+
+  private async ask(url: string, { path, timeoutMs, ...options }: Exchange): Promise<unknown> {
+    const limits = { headersTimeout: timeoutMs, bodyTimeout: timeoutMs };
+    const response = await request(url.replace(/\/$/, '') + path, { ...options, ...limits, dispatcher: this.agent });
+    const text = await response.body.text();
+    const isJson = String(response.headers['content-type']).startsWith('application/json');
+    if (response.statusCode === 200 && (isJson || path === routes.metrics.path))
+      return isJson ? JSON.parse(text) : text;
+    const refusal = isJson ? failure.safeParse(JSON.parse(text)).data?.error : undefined;
+    if (refusal) throw new LockstepError(refusal.code, refusal.message);
+    throw new Error(`it answers HTTP ${response.statusCode}, and not as an admin port of Lockstep does`);
+  }
+}
+
+/** Spreads the input over the path, and the query or body. */
+function place(route: Route, input: object): { path: string; json?: string } {
+  const fields = new Map(Object.entries(input).filter(([, value]) => value !== undefined));
+  const segments = route.path.split('/').map((segment) => {
+    const field = fieldOf(segment);
+    if (field === undefined) return segment;
+    const value = encodeURIComponent(String(fields.get(field)));
+    fields.delete(field);
+    return value;
+  });
+  const path = segments.join('/');
+  if (takesJson(route)) return { path, json: JSON.stringify(Object.fromEntries(fields)) };
+  const query = new URLSearchParams([...fields].map(([key, value]): [string, string] => [key, String(value)]));
+  return { path: query.size > 0 ? `${path}?${query.toString()}` : path };
+}
+
+function timeoutOf(name: RouteName, input: object): number {
+  if (name === 'deploy' || name === 'rollback') return INSTALL_TIMEOUT_MS;
+  if (routes[name].method !== 'GET') return CHANGE_TIMEOUT_MS;
+  return READ_TIMEOUT_MS + ('waitMs' in input && typeof input.waitMs === 'number' ? input.waitMs : 0);
+}
+
+function reasonOf(error: unknown): string {
+  const { code } = error as NodeJS.ErrnoException;
+  if (code === 'ECONNREFUSED') return 'nothing listens there';
+  return code?.endsWith('TIMEOUT') ? 'it did not answer in time' : messageOf(error) || String(code);
+}

@@ -1,0 +1,168 @@
+/** The admin API, declared once for the server, the client and the OpenAPI document. */
+import { z } from 'zod';
+import { raisedFault } from '../../coordinator/messages.js';
+import { SEVERITIES } from '../../coordinator/model.js';
+import { name as replicaName } from '../config-schema.js';
+import * as views from './views.js';
+
+export const ACTOR_HEADER = 'lockstep-actor';
+export const CHANGE_ID_HEADER = 'idempotency-key';
+export const MAX_PAGE = 1000;
+export const MAX_WAIT_MS = 25_000;
+
+export interface Route {
+  method: 'GET' | 'POST' | 'PUT';
+  /** `{name}` stands for that field of the input. The other fields are the query of a GET, or else a JSON body. */
+  path: string;
+  summary: string;
+  /** `local` needs no token as long as the admin port is on loopback. */
+  access: 'open' | 'local' | 'token';
+  input: z.ZodObject;
+  /** The body is bytes, and the input is in the query. */
+  upload?: true;
+  /** A string is sent as plain text. */
+  output: z.ZodType;
+}
+
+const nothing = z.strictObject({});
+const number = () => z.coerce.number<number>().int().nonnegative();
+const limit = number().min(1).max(MAX_PAGE).default(100);
+const change = z.strictObject({ dryRun: z.boolean().default(false).describe('Only say what would happen') });
+const ofMember = change.extend({ member: replicaName });
+const ofUnit = change.extend({ unit: z.string() });
+const ofInstance = change.extend({ instance: number() });
+const ofCall = { instance: number(), call: z.string() };
+
+function read<Input extends z.ZodObject, Output extends z.ZodType>(
+  access: Route['access'],
+  path: string,
+  summary: string,
+  input: Input,
+  output: Output,
+) {
+  return { method: 'GET' as const, access, path, summary, input, output };
+}
+
+function post<Input extends z.ZodObject>(path: string, summary: string, input: Input) {
+  return { method: 'POST' as const, access: 'token' as const, path, summary, input, output: views.changed };
+}
+
+const resolution = z.discriminatedUnion('kind', [
+  z.strictObject({ kind: z.literal('retry') }),
+  z.strictObject({ kind: z.literal('reply'), xml: z.string().describe('A SOAP envelope, or what its body holds') }),
+  z.strictObject({ kind: z.literal('fault'), fault: raisedFault.default('aborted') }),
+]);
+export type Resolution = z.input<typeof resolution>;
+
+const instanceQuery = z.strictObject({
+  show: z.enum(['open', 'closed', 'all', 'stuck']).optional().describe('By default `open`, and `all` for a search'),
+  process: z.string().optional(),
+  request: z.string().optional().describe('The id of a request that the instance took'),
+  correlation: z.string().optional().describe('One value of a correlation set'),
+  before: number().optional(),
+  limit,
+});
+
+const callQuery = z.strictObject({
+  show: z.enum(['stuck', 'doubt', 'held', 'open']).default('stuck').describe('`stuck` is `doubt` or `held`'),
+  partner: z.string().optional(),
+  instance: number().optional(),
+  limit,
+});
+
+const eventQuery = z.strictObject({
+  after: number().optional().describe('Without it, the latest events'),
+  severity: z.enum(SEVERITIES).default('info').describe('The least severity'),
+  waitMs: number().max(MAX_WAIT_MS).default(0).describe('How long to wait for an event beyond `after`'),
+  limit,
+});
+
+export const routes = {
+  live: read('open', '/live', 'Whether the sidecar runs', nothing, views.probe),
+  ready: read('open', '/ready', "Whether this replica's gateway should be sent requests", nothing, views.probe),
+  openApi: read('open', '/openapi.json', 'This description', nothing, z.looseObject({ openapi: z.string() })),
+  status: read('local', '/status', 'The group as this replica sees it', nothing, views.status),
+  metrics: read('local', '/metrics', 'Prometheus metrics', nothing, z.string()),
+  traffic: read('local', '/traffic', "The group's recent throughput and latency", nothing, views.traffic),
+  events: read('token', '/events', 'Events, oldest first', eventQuery, views.events),
+
+  addMember: post(
+    '/members/{member}/add',
+    'Admit a replica, or take a drained one back',
+    ofMember.extend({ replaces: replicaName.optional() }),
+  ),
+  drainMember: post('/members/{member}/drain', 'Stop a replica taking requests and leading', ofMember),
+  removeMember: post('/members/{member}/remove', 'Take a replica out of the group', ofMember),
+  rebuildMember: post('/members/{member}/rebuild', "Rebuild a replica's engine from the log", ofMember),
+  handOver: post('/members/{member}/lead', 'Make a replica the leader', ofMember),
+
+  units: read('token', '/units', 'The versions of every unit', nothing, views.units),
+  deploy: {
+    ...post(
+      '/units',
+      'Deploy a transformed unit, and wait until it is active',
+      z.strictObject({ dryRun: z.stringbool().default(false) }),
+    ),
+    upload: true,
+    output: views.deployed,
+  },
+  undeploy: post('/units/{unit}/undeploy', 'Let a unit start no more instances', ofUnit),
+  rollback: post('/units/{unit}/rollback', 'Go back to the version that was active before', ofUnit),
+
+  settings: read('token', '/settings', 'The live settings', nothing, views.settings),
+  setSettings: {
+    ...post(
+      '/settings',
+      'Replace the live settings',
+      change.extend({ revision: number(), settings: z.record(z.string(), z.unknown()) }),
+    ),
+    method: 'PUT',
+    output: views.settingsChanged,
+  },
+
+  instances: read('token', '/instances', 'List or find instances, newest first', instanceQuery, views.instances),
+  cancelInstance: post('/instances/{instance}/cancel', 'Cancel an instance, with its compensation', ofInstance),
+  resumeInstance: post('/instances/{instance}/resume', 'Run an instance that was set aside again', ofInstance),
+  discardInstance: post('/instances/{instance}/discard', 'End an instance that was set aside', ofInstance),
+  trace: read(
+    'token',
+    '/trace',
+    'What happened to a request or an instance',
+    z.strictObject({
+      id: z.string().describe('A request id, a correlation value, or an instance number as `7` or `#7`'),
+    }),
+    views.trace,
+  ),
+
+  calls: read('token', '/calls', 'Calls with their attempts, oldest first', callQuery, views.calls),
+  call: read(
+    'token',
+    '/instances/{instance}/calls/{call}',
+    'One open call with its request',
+    z.strictObject(ofCall),
+    views.callDetail,
+  ),
+  resolveCall: post(
+    '/instances/{instance}/calls/{call}/resolve',
+    'Settle a call that is in doubt or held',
+    change.extend({ ...ofCall, revision: number(), resolution }),
+  ),
+  retryHeld: {
+    ...post('/calls/retry-held', 'Send held calls again', change.extend({ partner: z.string().optional() })),
+    output: views.retried,
+  },
+} satisfies Record<string, Route>;
+
+export type RouteName = keyof typeof routes;
+export type InputOf<Name extends RouteName> = z.output<(typeof routes)[Name]['input']>;
+export type ArgumentsOf<Name extends RouteName> = z.input<(typeof routes)[Name]['input']>;
+export type OutputOf<Name extends RouteName> = z.output<(typeof routes)[Name]['output']>;
+
+/** The field that a segment of a route's path stands for, if any. */
+export function fieldOf(segment: string): string | undefined {
+  return segment.startsWith('{') ? segment.slice(1, -1) : undefined;
+}
+
+export function takesJson(route: Route): boolean {
+  return route.method !== 'GET' && !route.upload;
+}

@@ -1,0 +1,162 @@
+/** What the admin API answers. The commands, the console and the OpenAPI document all take their shapes from here. */
+import { z } from 'zod';
+import { groupEvent, lostVote } from '../../coordinator/model.js';
+import { labels, settingsSchema } from '../../coordinator/settings.js';
+
+const time = z.number().describe('Milliseconds since 1970');
+
+const replicaStatus = z.object({
+  id: z.string(),
+  role: z.enum(['learner', 'voter', 'draining']),
+  state: z.string().describe('`live` only for a member that is caught up and voting'),
+  leader: z.boolean(),
+  position: z.number().optional(),
+  lag: z.number().optional().describe('Log records behind the most advanced member'),
+  residentInstances: z.number().optional(),
+  pendingInstalls: z.number().optional(),
+  lostVotes: z.number(),
+  labels,
+  gateway: z.string().optional(),
+  admin: z.string().optional(),
+});
+
+export const status = z.object({
+  group: z.string(),
+  self: z.string().describe('The replica that answers'),
+  ready: z.boolean().describe('Whether it takes requests'),
+  leader: z.string().optional(),
+  epoch: z.number(),
+  position: z.number(),
+  voteThreshold: z.number(),
+  openInstances: z.number(),
+  instancesSetAside: z.number(),
+  unmatchedRequests: z.number(),
+  callsInDoubt: z.number(),
+  callsHeld: z.number(),
+  replicas: z.array(replicaStatus),
+});
+export type Status = z.infer<typeof status>;
+
+export const changed = z.object({
+  summary: z.string(),
+  applied: z.boolean().describe('False for a dry run, and when there was nothing to change'),
+});
+export type Changed = z.infer<typeof changed>;
+
+export const deployed = changed.extend({ unit: z.string(), version: z.string() });
+export type Deployed = z.infer<typeof deployed>;
+
+const unitVersion = z.object({
+  unit: z.string(),
+  version: z.string(),
+  state: z.enum(['staged', 'active', 'retired', 'rejected']),
+  deployedAt: time,
+  openInstances: z.number(),
+  rejection: z.string().optional(),
+  processes: z.array(z.object({ name: z.string(), class: z.string() })),
+  services: z.array(z.string()),
+  partners: z.array(z.string()),
+});
+export const units = z.object({ units: z.array(unitVersion) });
+export type Units = z.infer<typeof units>;
+
+export const settings = z.object({ revision: z.number(), settings: settingsSchema });
+
+const difference = z.object({ key: z.string(), from: z.unknown().optional(), to: z.unknown().optional() });
+export type Difference = z.infer<typeof difference>;
+export const settingsChanged = changed.extend({ differences: z.array(difference), warnings: z.array(z.string()) });
+export type SettingsChanged = z.infer<typeof settingsChanged>;
+
+const instance = z.object({
+  number: z.number(),
+  request: z.string().describe('The id of the request that started it'),
+  process: z.string(),
+  version: z.string(),
+  state: z.enum(['running', 'waiting', 'doubt', 'held', 'setAside', 'completed', 'faulted', 'exited', 'discarded']),
+  startedAt: time,
+  endedAt: time.optional(),
+  waitsFor: z.array(z.string()),
+});
+export type InstanceView = z.infer<typeof instance>;
+export const instances = z.object({
+  instances: z.array(instance),
+  next: z.number().optional().describe('Pass it as `before` for the next page'),
+});
+export type Instances = z.infer<typeof instances>;
+
+const attempt = z.object({
+  number: z.number(),
+  by: z.string(),
+  address: z.string(),
+  startedAt: time,
+  endedAt: time.optional(),
+  result: z.string().optional(),
+  reason: z.string().optional(),
+});
+
+const call = z.object({
+  id: z.string().describe('`INSTANCE/CALL`'),
+  instance: z.number(),
+  call: z.string(),
+  request: z.string().describe('The id of the request that started the instance'),
+  partner: z.string(),
+  operation: z.string(),
+  state: z.enum(['ready', 'sending', 'verifying', 'doubt', 'held', 'done']),
+  revision: z.number(),
+  policy: z.string(),
+  messageId: z.string().describe('What the partner can look the call up by'),
+  since: time,
+  attempts: z.array(attempt),
+});
+export type CallView = z.infer<typeof call>;
+export const calls = z.object({ calls: z.array(call), total: z.number() });
+export type Calls = z.infer<typeof calls>;
+
+export const callDetail = call.extend({
+  payload: z.string().describe('The request to the partner'),
+  payloadCut: z.boolean(),
+});
+export type CallDetail = z.infer<typeof callDetail>;
+
+export const retried = changed.extend({
+  retried: z.array(z.string()),
+  refused: z.array(z.object({ id: z.string(), reason: z.string() })),
+});
+
+const step = z.object({
+  at: time,
+  durationMs: z.number().optional(),
+  kind: z.enum(['request', 'vote', 'call', 'attempt', 'outcome', 'timer', 'cancel', 'answer', 'event', 'end']),
+  text: z.string(),
+  trouble: z.boolean(),
+});
+export type Step = z.infer<typeof step>;
+
+export const trace = z.object({
+  request: z
+    .object({ id: z.string(), service: z.string(), operation: z.string(), at: time, state: z.string() })
+    .optional(),
+  instance: instance.optional(),
+  traceparent: z.string().optional(),
+  timeline: z.array(step),
+  lostVotes: z.array(lostVote),
+});
+export type TraceView = z.infer<typeof trace>;
+
+export const events = z.object({
+  events: z.array(groupEvent),
+  last: z.number().describe('Pass it as `after` to get what comes next'),
+});
+export type Events = z.infer<typeof events>;
+
+export const traffic = z.object({
+  intervalMs: z.number(),
+  samples: z.array(
+    z.object({ at: time, requests: z.number(), medianMs: z.number().optional(), p99Ms: z.number().optional() }),
+  ),
+});
+export type Traffic = z.infer<typeof traffic>;
+
+export const probe = z.object({ ok: z.literal(true) });
+
+export const failure = z.object({ error: z.object({ code: z.string(), message: z.string() }) });

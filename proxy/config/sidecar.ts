@@ -1,0 +1,37 @@
+import { invalid } from '../../common/problems.js';
+import { deliveryProblem } from '../../coordinator/delivery.js';
+import { sidecarConfigSchema, type ListenerConfig, type SidecarConfig } from '../config-schema.js';
+import { splitAddress } from '../listen.js';
+import { BAD_CONFIG } from './document.js';
+import { listenerProblems, listensOnLoopback } from './listeners.js';
+import { loadConfig } from './load.js';
+
+const EVERY_INTERFACE = ['0.0.0.0', '::'];
+
+export function loadSidecarConfig(file: string, environment: NodeJS.ProcessEnv): SidecarConfig {
+  const config = loadConfig(file, sidecarConfigSchema, environment);
+  const problems = problemsOf(config);
+  if (problems.length > 0) throw invalid(BAD_CONFIG, file, problems);
+  return config;
+}
+
+function listenersOf({ gateway, admin, peer, engine }: SidecarConfig): [string, ListenerConfig][] {
+  const listeners = Object.entries({ gateway, admin, peer });
+  return 'outputProxy' in engine ? [...listeners, ['engine.outputProxy', engine.outputProxy]] : listeners;
+}
+
+function problemsOf(config: SidecarConfig): string[] {
+  const listeners = listenersOf(config);
+  const problems = listeners.flatMap(([key, listener]) => listenerProblems(key, listener));
+  const exposed = listeners.find(([, listener]) => !listensOnLoopback(listener));
+  if (exposed && config.admin.token === undefined) {
+    problems.push(`admin.token: is required, because ${exposed[0]}.listen is beyond loopback`);
+  }
+  for (const [key, { listen, advertise }] of listeners) {
+    if (advertise === undefined && EVERY_INTERFACE.includes(splitAddress(listen).host)) {
+      problems.push(`${key}.advertise: is required, because nobody can connect to ${listen}`);
+    }
+  }
+  const unworkable = deliveryProblem(config.settings);
+  return unworkable ? [...problems, `settings.${unworkable}`] : problems;
+}
