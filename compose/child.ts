@@ -1,7 +1,8 @@
 import { spawn, type ChildProcess } from 'node:child_process';
-import { closeSync, mkdirSync, openSync, readFileSync, statSync } from 'node:fs';
+import { closeSync, mkdirSync, openSync } from 'node:fs';
 import { copyFile, stat, truncate } from 'node:fs/promises';
 import { dirname } from 'node:path';
+import { endOf, linesFrom } from './log-file.js';
 
 const MAX_LOG_BYTES = 50 * 1024 * 1024;
 const LOG_CHECK_MS = 60_000;
@@ -30,7 +31,7 @@ export class Child {
   ) {
     mkdirSync(dirname(logFile), { recursive: true });
     const log = openSync(logFile, 'a');
-    this.logOffset = statSync(logFile).size;
+    this.logOffset = endOf(logFile);
     this.process = spawn(command.program, command.arguments, {
       cwd: command.cwd,
       detached: true,
@@ -71,9 +72,7 @@ export class Child {
 
   /** The end of what this run wrote. */
   lastWords(): string {
-    const lines = readFileSync(this.logFile).subarray(this.logOffset).toString().trimEnd().split('\n');
-    const withoutStackFrames = lines.filter((line) => !/^\s+(at |\.\.\. \d+ more)/.test(line));
-    return withoutStackFrames.slice(-LAST_LINES).join('\n');
+    return linesFrom(this.logFile, this.logOffset).slice(-LAST_LINES).join('\n');
   }
 
   private async rotateLog(): Promise<void> {

@@ -1,11 +1,24 @@
-import { cpSync, existsSync, mkdirSync, readFileSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import {
+  cpSync,
+  existsSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  renameSync,
+  rmSync,
+  statSync,
+  writeFileSync,
+} from 'node:fs';
 import { basename, join, resolve } from 'node:path';
-import { XmlDocument, XmlElement } from 'libxml2-wasm';
+import { digestOf } from '../common/digest.js';
 import { LockstepError } from '../common/errors.js';
+import { builderFor, parseXml, writeXml } from '../common/xml/index.js';
 import type { LocalEngine } from './engine.js';
+import { endOf, linesFrom } from './log-file.js';
 import { waitFor } from './wait.js';
 
 const DEPLOY_TIMEOUT_MS = 600_000;
+const LOG_RECORD = /^\d{4}-\d\d-\d\d /;
 
 export interface PlainDeployment {
   /** Turns on ODE's in-memory mode for every process. */
@@ -15,61 +28,79 @@ export interface PlainDeployment {
 
 /** Gives original units to a plain engine, and resolves once it has taken them all. It may still be starting. */
 export async function deployPlain(engine: LocalEngine, units: string[], options: PlainDeployment): Promise<void> {
-  const logOffset = existsSync(engine.logFile) ? statSync(engine.logFile).size : 0;
+  const logOffset = endOf(engine.logFile);
   const names = units.map((unit) => placeUnit(engine, unit, options.inMemory));
   const allTaken = () => {
-    const log = existsSync(engine.logFile) ? readFileSync(engine.logFile).subarray(logOffset).toString() : '';
-    for (const name of names) throwIfRejected(log, name);
-    return names.every((name) => log.includes(`Deployment of artifact ${name} successful`));
+    const log = linesFrom(engine.logFile, logOffset);
+    for (const name of names) throwIfRejected(engine, log, name);
+    return names.every((name) => log.some((line) => line.includes(`Deployment of artifact ${name} successful`)));
   };
   await waitFor(allTaken, {
     timeoutMs: DEPLOY_TIMEOUT_MS,
     signal: options.signal,
     failure: () => new LockstepError('not-ready', `ODE has not deployed every unit. See ${engine.logFile}.`),
   });
+  for (const unit of units) writeFileSync(stampFile(engine, unit), digestOfFolder(unit));
 }
 
-export function unitName(unit: string): string {
+/** Whether the engine has already taken this unit, with the files that it has now. */
+export function isDeployed(engine: LocalEngine, unit: string): boolean {
+  const stamp = stampFile(engine, unit);
+  return existsSync(stamp) && readFileSync(stamp, 'utf8') === digestOfFolder(unit);
+}
+
+function stampFile(engine: LocalEngine, unit: string): string {
+  return join(engine.processesDir, unitName(unit), '.taken');
+}
+
+function digestOfFolder(folder: string): string {
+  const paths = readdirSync(folder, { recursive: true, encoding: 'utf8' }).sort();
+  const files = paths.filter((path) => statSync(join(folder, path)).isFile());
+  return digestOf(JSON.stringify(files.map((path) => [path, digestOf(readFileSync(join(folder, path)))])));
+}
+
+function unitName(unit: string): string {
   return basename(resolve(unit));
 }
 
 function placeUnit(engine: LocalEngine, unit: string, inMemory: boolean): string {
   const name = unitName(unit);
   const draft = join(engine.processesDir, '..', 'incoming');
-  const target = join(engine.processesDir, name);
-  for (const path of [draft, target, `${target}.deployed`]) rmSync(path, { recursive: true, force: true });
+  rmSync(draft, { recursive: true, force: true });
   mkdirSync(engine.processesDir, { recursive: true });
   cpSync(unit, draft, { recursive: true, dereference: true });
   if (inMemory) turnLoggingOff(join(draft, 'deploy.xml'));
-  renameSync(draft, target);
+  removeUnit(engine, name);
+  renameSync(draft, join(engine.processesDir, name));
   return name;
 }
 
-function turnLoggingOff(descriptor: string): void {
-  const document = XmlDocument.fromBuffer(readFileSync(descriptor));
-  try {
-    for (const old of document.find('/*/*/*[local-name()="in-memory" or local-name()="process-events"]')) old.remove();
-    for (const process of document.find('/*/*[local-name()="process"]')) {
-      if (!(process instanceof XmlElement)) continue;
-      const prefix = process.prefix || undefined;
-      process.addElement('in-memory', prefix).addText('true');
-      process.addElement('process-events', prefix).setAttr('generate', 'none');
-    }
-    rmSync(descriptor);
-    writeFileSync(descriptor, document.toString({ format: false, encoding: 'utf-8' }));
-  } finally {
-    document.dispose();
-  }
+function removeUnit(engine: LocalEngine, name: string): void {
+  for (const path of [name, `${name}.deployed`])
+    rmSync(join(engine.processesDir, path), { recursive: true, force: true });
 }
 
-function throwIfRejected(log: string, name: string): void {
-  const start = log.indexOf(`Deployment of ${name} failed`);
-  if (start < 0) return;
-  const [, ...following] = log.slice(start).split('\n');
-  const nextRecord = following.findIndex((line) => /^\d{4}-\d\d-\d\d /.test(line));
-  const reasons = following
-    .slice(0, nextRecord < 0 ? undefined : nextRecord)
-    .filter((line) => line && !/^\s+(at |\.\.\. \d+ more)/.test(line));
-  // The stack trace follows its record in a write of its own.
-  if (reasons.length > 0) throw new LockstepError('unit-rejected', `ODE rejected ${name}:\n${reasons.join('\n')}`);
+function turnLoggingOff(descriptor: string): void {
+  const document = parseXml(readFileSync(descriptor));
+  const { namespace, prefix } = document.root;
+  const build = builderFor(namespace, prefix);
+  for (const process of document.root.elements(namespace, 'process')) {
+    for (const name of ['in-memory', 'process-events']) process.element(namespace, name)?.remove();
+    process.append(build('in-memory', {}, 'true'), build('process-events', { generate: 'none' }));
+  }
+  // The copy keeps the original's permissions, which may forbid writing.
+  rmSync(descriptor);
+  writeFileSync(descriptor, writeXml(document));
+}
+
+function throwIfRejected(engine: LocalEngine, log: string[], name: string): void {
+  const record = log.findIndex((line) => line.includes(`Deployment of ${name} failed`));
+  if (record < 0) return;
+  const following = log.slice(record + 1);
+  const nextRecord = following.findIndex((line) => LOG_RECORD.test(line));
+  const reasons = nextRecord < 0 ? following : following.slice(0, nextRecord);
+  // The exception follows its record in a write of its own.
+  if (reasons.length === 0) return;
+  removeUnit(engine, name);
+  throw new LockstepError('unit-rejected', `ODE rejected ${name}:\n${reasons.join('\n')}`);
 }

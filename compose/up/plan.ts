@@ -1,0 +1,57 @@
+import { isDeepStrictEqual } from 'node:util';
+import { LockstepError } from '../../common/errors.js';
+import { STATE_FORMAT, type BaselinePlan, type GroupPlan, type Plan } from './state-folder.js';
+
+export const DEFAULTS = { port: 8080, replicas: 3, zookeepers: 1, restartAfterMs: 2000 };
+
+/** What the user asked for. What is absent comes from the state folder, or from `DEFAULTS` when that is new. */
+export interface Wishes {
+  port?: number | undefined;
+  replicas?: number | undefined;
+  zookeepers?: number | undefined;
+  baseline?: BaselinePlan['mode'] | undefined;
+  settings?: Record<string, unknown> | undefined;
+}
+
+export function newPlan(wishes: Wishes): Plan {
+  const common = { format: STATE_FORMAT, port: wishes.port ?? DEFAULTS.port } as const;
+  if (wishes.baseline) return { ...common, kind: 'baseline', mode: wishes.baseline };
+  const replicas = Array.from({ length: wishes.replicas ?? DEFAULTS.replicas }, (_, slot) => ({
+    id: `r${slot + 1}`,
+    slot,
+  }));
+  return {
+    ...common,
+    kind: 'group',
+    zookeepers: wishes.zookeepers ?? DEFAULTS.zookeepers,
+    founders: replicas.map(({ id }) => id),
+    firstSettings: wishes.settings ?? {},
+    replicas,
+    replicasEverMade: replicas.length,
+  };
+}
+
+/** A group resumes as it was, so that the command line that made it still works after it was changed. */
+export function resumedPlan(stored: Plan, wishes: Wishes, say: (line: string) => void): Plan {
+  const held = stored.kind === 'group' ? 'a replicated group' : `a ${stored.mode} baseline`;
+  if (wishes.baseline && (stored.kind !== 'baseline' || stored.mode !== wishes.baseline)) {
+    throw new LockstepError(
+      'other-kind',
+      `The state folder holds ${held}, not a ${wishes.baseline} baseline. Use another --state folder.`,
+    );
+  }
+  say(`Resuming ${held}`);
+  if (stored.kind === 'group') ignoredWishes(stored, wishes).forEach((line) => say(line));
+  return { ...stored, port: wishes.port ?? stored.port };
+}
+
+function ignoredWishes(plan: GroupPlan, { replicas, zookeepers, settings }: Wishes): string[] {
+  const differs = (wish: unknown, held: unknown) => wish !== undefined && !isDeepStrictEqual(wish, held);
+  return [
+    differs(replicas, plan.replicas.length) &&
+      `It has ${plan.replicas.length} replicas, so --replicas is ignored. "lockstep scale" changes that.`,
+    differs(zookeepers, plan.zookeepers) && `It has ${plan.zookeepers} ZooKeeper servers, so --zookeepers is ignored.`,
+    differs(settings, plan.firstSettings) &&
+      'Its settings are in its log, so --settings is ignored. "lockstep settings" changes them.',
+  ].filter((line) => line !== false);
+}

@@ -1,0 +1,121 @@
+import { mkdirSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { CONFIG_FORMAT, type SidecarConfigFile } from '../../proxy/config-schema.js';
+import { LocalEngine } from '../engine.js';
+import { tetheredLockstep } from '../node.js';
+import { isListening, LOOPBACK } from '../ports.js';
+import type { Cluster, Launch } from './launch.js';
+import { PortPlan, requireFree, type ReplicaPorts } from './port-plan.js';
+import { ADMIN_TOKEN_FILE, type GroupPlan, type PlannedReplica } from './state-folder.js';
+import type { Supervised } from './supervisor.js';
+
+/** Long enough for a leader to see its calls in flight through, so that it leaves none in doubt. */
+const SIDECAR_GRACE_MS = 15_000;
+
+/** One engine and its sidecar: two processes, each restarted on its own. */
+export class LocalReplica {
+  readonly id: string;
+  readonly engine: Supervised;
+  readonly sidecar: Supervised;
+  readonly adminUrl: string;
+  private readonly ports: ReplicaPorts;
+  private readonly folder: string;
+  private readonly ode: LocalEngine;
+
+  constructor(
+    private readonly launch: Launch,
+    private readonly plan: GroupPlan,
+    readonly planned: PlannedReplica,
+  ) {
+    this.id = planned.id;
+    this.ports = new PortPlan(plan.port).replica(planned.slot);
+    this.adminUrl = `http://${LOOPBACK}:${this.ports.admin}`;
+    this.folder = launch.state.path(this.id);
+    const engineFolder = join(this.folder, 'engine');
+    this.ode = new LocalEngine(launch.runtime, { folder: engineFolder, profile: 'replica', port: this.ports.engine });
+    this.engine = launch.supervisor.add({
+      name: `the engine of ${this.id}`,
+      outputFile: join(engineFolder, 'output.log'),
+      graceMs: 0,
+      prepare: () => this.ode.prepare(),
+    });
+    this.sidecar = launch.supervisor.add({
+      name: `the sidecar of ${this.id}`,
+      outputFile: join(this.folder, 'sidecar.log'),
+      graceMs: SIDECAR_GRACE_MS,
+      prepare: () => tetheredLockstep(['sidecar', '--config', this.writeConfig()], this.folder),
+    });
+  }
+
+  get running(): boolean {
+    return this.engine.running && this.sidecar.running;
+  }
+
+  get failing(): AbortSignal[] {
+    return [this.engine.failing, this.sidecar.failing];
+  }
+
+  requirePorts(): Promise<void> {
+    return requireFree(`replica ${this.id}`, Object.values(this.ports));
+  }
+
+  /** An engine that does not listen is dead or still starting, and so will be empty anyway. */
+  async replaceEngine(): Promise<void> {
+    if (await isListening(this.ports.engine)) await this.engine.replace();
+  }
+
+  /** Stops it for good and deletes its folder. */
+  async discard(): Promise<void> {
+    await this.launch.supervisor.remove(this.sidecar);
+    await this.launch.supervisor.remove(this.engine);
+    rmSync(this.folder, { recursive: true, force: true });
+  }
+
+  describe(): Cluster['replicas'][number] {
+    return {
+      id: this.id,
+      gateway: `http://${LOOPBACK}:${this.ports.gateway}`,
+      admin: this.adminUrl,
+      sidecarPid: this.sidecar.pid,
+      enginePid: this.engine.pid,
+    };
+  }
+
+  private writeConfig(): string {
+    const file = join(this.id, 'sidecar.json');
+    mkdirSync(this.folder, { recursive: true });
+    this.launch.state.writeJson(file, this.config(), { mode: 0o600 });
+    return this.launch.state.path(file);
+  }
+
+  private config(): SidecarConfigFile {
+    const { id, plan, ports, ode } = this;
+    const { state } = this.launch;
+    const at = (port: number) => ({ listen: `${LOOPBACK}:${port}` });
+    const ensemble = new PortPlan(plan.port).ensemble(plan.zookeepers);
+    return {
+      format: CONFIG_FORMAT,
+      id,
+      dataDir: join(this.folder, 'data'),
+      zookeeper: { servers: ensemble.map(({ host, clientPort }) => `${host}:${clientPort}`) },
+      ...(plan.founders.includes(id) && { founders: plan.founders, settings: plan.firstSettings }),
+      gateway: at(ports.gateway),
+      admin: { ...at(ports.admin), token: state.secret(ADMIN_TOKEN_FILE) },
+      peer: { ...at(ports.peer), secret: state.secret('peer-secret') },
+      engine: {
+        url: ode.url,
+        processesDir: ode.processesDir,
+        logFile: ode.logFile,
+        outputProxy: at(ports.outputProxy),
+        restartCommand: this.restartCommand(),
+      },
+    };
+  }
+
+  private restartCommand(): string[] | undefined {
+    if (this.launch.supervisor.options.restartAfterMs === 'never') return undefined;
+    const script = fileURLToPath(new URL('replace-engine.js', import.meta.url));
+    return [process.execPath, script, this.launch.state.root, this.id];
+  }
+}

@@ -1,0 +1,7 @@
+// Mocha loads this before any test file. The harness is loaded late, so that unit tests do without it.
+export const mochaHooks = {
+  async afterAll() {
+    const { stopSharedCluster } = await import('./cluster.js');
+    await stopSharedCluster();
+  },
+};
