@@ -1,0 +1,102 @@
+import { LockstepError } from '../../../dist/common/errors.js';
+
+const rowId = ({ table, key }) => `${table}\0${key}`;
+const ALWAYS_RUNNING = { mayAct: () => true, sleep: async () => {}, clock: { now: () => 0 } };
+
+/** What outlives a process. */
+export class Disk {
+  position = 0;
+  rows = new Map();
+  blobs = new Map();
+  /** `low`: new work is refused. `full`: every write fails. */
+  space = 'ample';
+}
+
+/** A property test holds it to the behaviour of the real store. */
+export class FakeStore {
+  #disk;
+  #process;
+
+  constructor(disk = new Disk(), process = ALWAYS_RUNNING) {
+    this.#disk = disk;
+    this.#process = process;
+  }
+
+  position() {
+    return this.#disk.position;
+  }
+
+  get(table, key) {
+    return this.#disk.rows.get(rowId({ table, key }))?.value;
+  }
+
+  scan(table, { prefix = '', after, reverse = false, limit }) {
+    const follows = (key, other) => (reverse ? key < other : key > other);
+    return [...this.#disk.rows.values()]
+      .filter((row) => row.table === table && row.key.startsWith(prefix))
+      .filter((row) => after === undefined || follows(row.key, after))
+      .sort((a, b) => (follows(a.key, b.key) ? 1 : -1))
+      .slice(0, limit);
+  }
+
+  commit(position, put, remove) {
+    if (!this.#mayWrite()) return;
+    for (const row of remove) this.#disk.rows.delete(rowId(row));
+    for (const row of put) this.#disk.rows.set(rowId(row), row);
+    this.#disk.position = position;
+  }
+
+  expire(time, limit) {
+    const due = [...this.#disk.rows.values()].filter((row) => row.expiresAt < time).slice(0, limit);
+    if (due.length > 0) this.commit(this.position(), [], due);
+    return due.length;
+  }
+
+  /** Its pages are single rows or few, so that small states take many. */
+  snapshot() {
+    const rows = [...this.#disk.rows.values()];
+    const pageRows = Math.ceil(rows.length / 3);
+    return { position: this.position(), nextPage: () => rows.splice(0, pageRows), close() {} };
+  }
+
+  restore() {
+    const rows = new Map();
+    return {
+      add: (page) => this.#mayWrite() && page.forEach((row) => rows.set(rowId(row), row)),
+      finish: (position) => this.#mayWrite() && Object.assign(this.#disk, { rows, position }),
+      abort() {},
+    };
+  }
+
+  hasBlob(digest) {
+    return this.#disk.blobs.has(digest);
+  }
+
+  async putBlob(digest, data) {
+    await this.#process.sleep(2, 'disk');
+    if (this.#mayWrite()) this.#disk.blobs.set(digest, { data, writtenAt: this.#process.clock.now() });
+  }
+
+  async getBlob(digest) {
+    await this.#process.sleep(1, 'disk');
+    return this.#disk.blobs.get(digest)?.data;
+  }
+
+  async sweepBlobs(writtenBefore, isNeeded) {
+    await this.#process.sleep(1, 'disk');
+    for (const [digest, { writtenAt }] of this.#disk.blobs) {
+      if (writtenAt < writtenBefore && !isNeeded(digest)) this.#disk.blobs.delete(digest);
+    }
+  }
+
+  hasRoom() {
+    return this.#disk.space === 'ample';
+  }
+
+  close() {}
+
+  #mayWrite() {
+    if (this.#disk.space === 'full') throw new LockstepError('disk-full', 'The simulated disk is full.');
+    return this.#process.mayAct();
+  }
+}
