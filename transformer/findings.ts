@@ -1,0 +1,89 @@
+import type { XmlDocument, XmlElement } from '../common/xml/index.js';
+
+/** An `error` is a unit that cannot be read or run, `unsafe` one that replicas could not agree on. Both refuse it. */
+export type Severity = 'error' | 'unsafe' | 'warning';
+
+export interface Place {
+  /** Relative to the unit. */
+  file: string;
+  /** Absent when the finding is about a file as a whole. */
+  line?: number;
+}
+
+export interface Finding extends Place {
+  severity: Severity;
+  /** Stable, for scripts. */
+  code: string;
+  message: string;
+  remedy: string;
+}
+
+export interface Problem {
+  code: string;
+  at: XmlElement | Place;
+  message: string;
+  remedy: string;
+}
+
+class Refusal extends Error {
+  constructor(
+    readonly problem: Problem,
+    readonly severity: Severity,
+  ) {
+    super(problem.message);
+  }
+}
+
+/** Gives up on the work in hand. The nearest `Findings.attempt` turns the problem into a finding. */
+export function refuse(problem: Problem, severity: 'error' | 'unsafe' = 'error'): never {
+  throw new Refusal(problem, severity);
+}
+
+/** The line that the user wrote: an element that a pass built has that of the nearest one that was read. */
+export function lineOf(element: XmlElement): number | undefined {
+  return element.line || [...element.descendants(), ...element.ancestors()].find((each) => each.line > 0)?.line;
+}
+
+export class Findings {
+  readonly #found = new Map<string, Finding>();
+
+  constructor(private readonly documents: ReadonlyMap<string, XmlDocument>) {}
+
+  add(severity: Severity, { code, at, message, remedy }: Problem): void {
+    const finding = { severity, code, ...('file' in at ? at : this.#placeOf(at)), message, remedy };
+    this.#found.set(JSON.stringify(finding), finding);
+  }
+
+  /** Undefined when the work was refused. */
+  attempt<T>(work: () => T): T | undefined {
+    try {
+      return work();
+    } catch (error) {
+      if (!(error instanceof Refusal)) throw error;
+      this.add(error.severity, error.problem);
+      return undefined;
+    }
+  }
+
+  has(...severities: Severity[]): boolean {
+    return [...this.#found.values()].some(({ severity }) => severities.includes(severity));
+  }
+
+  /** By file and line. */
+  list(): Finding[] {
+    return [...this.#found.values()].sort((one, other) =>
+      one.file === other.file ? (one.line ?? 0) - (other.line ?? 0) : one.file < other.file ? -1 : 1,
+    );
+  }
+
+  #placeOf(element: XmlElement): Place {
+    const root = element.ancestors().at(-1) ?? element;
+    const file = [...this.documents].find(([, document]) => document.root === root)?.[0];
+    return { file: file ?? '.', line: lineOf(element) };
+  }
+}
+
+/** `file:line: severity: message`, then the remedy on a line of its own. */
+export function formatFinding({ file, line, severity, message, remedy }: Finding): string {
+  return `${file}${line === undefined ? '' : `:${line}`}: ${severity}: ${message}\n  ${remedy}`;
+}

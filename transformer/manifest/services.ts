@@ -1,0 +1,67 @@
+import type { ProvidedOperation, ProvidedService } from '../../common/manifest.js';
+import { formatQName, type XmlElement } from '../../common/xml/index.js';
+import { correlationsOf, createsInstance, keyNameOf, propertiesOf, receiversIn, waiterOf } from '../bpel/messaging.js';
+import type { Process } from '../unit/model.js';
+import type { BoundOperation } from '../wsdl/model.js';
+import { bodyElementOf } from '../wsdl/ports.js';
+import { envelopeAlias } from './aliases.js';
+import { distinct, optionalQName, timeoutOf } from './values.js';
+
+export function servicesOf(process: Process): ProvidedService[] {
+  return distinct([...process.provides.values()], ({ name }) => name).map((endpoint) => ({
+    name: endpoint.name,
+    qualifiedName: formatQName(endpoint.port.service),
+    process: process.name.local,
+    wsdl: endpoint.port.file,
+    timeoutMs: timeoutOf(endpoint),
+    operations: endpoint.port.binding.operations.map((bound) => operationOf(process, endpoint.name, bound)),
+  }));
+}
+
+function operationOf(process: Process, service: string, bound: BoundOperation): ProvidedOperation {
+  const { name, input, output } = bound.operation;
+  const receivers = receiversIn(process.root).filter(
+    (receiver) => serviceOf(process, receiver) === service && receiver.attribute('operation') === name,
+  );
+  const starts = receivers.filter(createsInstance);
+  const expects = distinct(
+    starts.flatMap((start) => expectedAfter(process, start)),
+    JSON.stringify,
+  );
+  const expectedKeys = new Set(expects.flatMap(({ keys }) => keys));
+  // A set that this operation only initiates, and on which nothing is expected, routes nothing.
+  const routing = receivers
+    .flatMap(correlationsOf)
+    .filter(({ set, initiate }) => initiate !== 'yes' || expectedKeys.has(keyNameOf(set)));
+  const keys = routing.map(({ set, source }) => {
+    const aliases = propertiesOf(set).map((property) => process.definitions.alias(property, input, source));
+    return [keyNameOf(set), aliases.map((alias) => envelopeAlias(alias, bound, process.root))] as const;
+  });
+  return {
+    name,
+    soapAction: bound.soapAction,
+    element: optionalQName(bodyElementOf(bound.input)),
+    oneWay: output === undefined,
+    starts: starts.length > 0,
+    keys: Object.fromEntries(keys),
+    expects,
+  };
+}
+
+/** The receivers whose keys are all fixed by the request that `start` takes. */
+function expectedAfter(process: Process, start: XmlElement): ProvidedOperation['expects'] {
+  const initiated = new Set(correlationsOf(start).map(({ set }) => set));
+  return receiversIn(process.root).flatMap((receiver) => {
+    const matched = correlationsOf(receiver).filter(
+      ({ set, initiate }) => initiate === 'no' || (initiate === 'join' && initiated.has(set)),
+    );
+    const isFixed = matched.length > 0 && matched.every(({ set }) => initiated.has(set));
+    if (!isFixed || waiterOf(receiver) === waiterOf(start)) return [];
+    const keys = matched.map(({ set }) => keyNameOf(set)).sort();
+    return [{ service: serviceOf(process, receiver), operation: receiver.attribute('operation') ?? '', keys }];
+  });
+}
+
+function serviceOf(process: Process, receiver: XmlElement): string {
+  return process.provides.get(receiver.attribute('partnerLink') ?? '')?.name ?? '';
+}

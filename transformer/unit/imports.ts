@@ -1,0 +1,37 @@
+import { XML_NAMESPACE, type XmlElement } from '../../common/xml/index.js';
+import { BPEL, BPEL_1_1, BPEL_DRAFT, WSDL, XSD, XSLT } from '../namespaces.js';
+
+/** An element that names another document. */
+export interface Import {
+  element: XmlElement;
+  attribute: string;
+  location: string;
+}
+
+/** The engine has the schemas of these namespaces built in, and never opens their locations. */
+const BUILT_IN_SCHEMAS = [XML_NAMESPACE, XSD];
+
+/** The imports of a process, WSDL, schema or stylesheet. */
+export function importsOf(root: XmlElement): Import[] {
+  if ([BPEL, BPEL_DRAFT, BPEL_1_1, WSDL].includes(root.namespace)) {
+    const schemas = root.elements(WSDL, 'types').flatMap((types) => types.elements(XSD, 'schema'));
+    return [...located(root.elements(root.namespace, 'import'), 'location'), ...schemas.flatMap(importsOf)];
+  }
+  if (root.is(XSD, 'schema')) {
+    const external = root.elements(XSD).filter((each) => !isBuiltIn(each));
+    return located(external, 'schemaLocation');
+  }
+  return located([...root.elements(XSLT, 'import'), ...root.elements(XSLT, 'include')], 'href');
+}
+
+function isBuiltIn(element: XmlElement): boolean {
+  const namespace = element.attribute('namespace') ?? '';
+  return BUILT_IN_SCHEMAS.includes(namespace) && URL.canParse(element.attribute('schemaLocation') ?? '');
+}
+
+function located(elements: XmlElement[], attribute: string): Import[] {
+  return elements.flatMap((element) => {
+    const location = element.attribute(attribute);
+    return location ? [{ element, attribute, location }] : [];
+  });
+}

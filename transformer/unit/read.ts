@@ -1,0 +1,47 @@
+import type { XmlElement } from '../../common/xml/index.js';
+import { callsIn, expressionsIn, isCallTo } from '../bpel/expressions.js';
+import type { Findings } from '../findings.js';
+import { BPEL } from '../namespaces.js';
+import { Definitions } from '../wsdl/definitions.js';
+import { readDescriptor, readProcesses, type ProcessSource } from './descriptor.js';
+import { isEndpointFile } from './endpoint-settings.js';
+import { EndpointReader } from './endpoints.js';
+import type { Unit } from './model.js';
+import type { Sources } from './sources.js';
+
+/** Undefined when a file is missing or broken. */
+export function readUnit(name: string, sources: Sources, findings: Findings): Unit | undefined {
+  const deployment = readDescriptor(sources);
+  // ODE looks for services in every WSDL of the unit, imported or not.
+  const contracts = sources.pathsEndingIn('.wsdl').flatMap((path) => [...sources.openWithImports(path)]);
+  const processes = readProcesses(deployment, sources, findings).map((process) => {
+    const imported = sources.openWithImports(process.file);
+    const stylesheets = openStylesheets(process, sources, findings);
+    return { ...process, stylesheets, definitions: new Definitions(imported) };
+  });
+  if (findings.has('error')) return undefined;
+
+  const settingsFiles = [...sources.files].filter(([path]) => isEndpointFile(path)).map(([, bytes]) => bytes);
+  const endpoints = new EndpointReader(settingsFiles, findings);
+  return {
+    name,
+    documents: sources.documents,
+    files: sources.files,
+    deployment,
+    processes: processes.map((process) => ({
+      ...process,
+      ...endpoints.read(process.deployment, new Definitions([...process.definitions.roots, ...contracts])),
+    })),
+  };
+}
+
+function openStylesheets({ file, root }: ProcessSource, sources: Sources, findings: Findings): Map<string, XmlElement> {
+  const opened = expressionsIn(root).flatMap((expression) =>
+    callsIn(expression).flatMap((call) => {
+      const location = isCallTo(call, BPEL, 'doXslTransform') ? call.literals[0] : undefined;
+      const path = location && findings.attempt(() => sources.resolve(file, location.value, expression));
+      return path ? [...sources.openWithImports(path)] : [];
+    }),
+  );
+  return new Map(opened);
+}
