@@ -1,7 +1,10 @@
 import { invariant } from '../errors.js';
 import { XML_NAMESPACE, type PrefixedName, type QName } from './names.js';
 
-export interface XmlAttribute extends PrefixedName {
+export interface XmlAttribute {
+  namespace: string;
+  local: string;
+  prefix: string;
   value: string;
 }
 
