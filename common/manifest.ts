@@ -22,6 +22,11 @@ const providedOperation = z.object({
   soapAction: z.string(),
   /** The first child of the SOAP body; absent when the body is empty. */
   element: qualifiedName.optional(),
+  /** What a request must hold besides: the parts inside an rpc element, and header blocks. */
+  parts: z.array(z.string()).optional(),
+  headers: z.array(qualifiedName).optional(),
+  /** The WS-Addressing action of the reply. */
+  replyAction: z.string().optional(),
   oneWay: z.boolean(),
   /** Whether a request that no open instance expects starts a new one. */
   starts: z.boolean(),

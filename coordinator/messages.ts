@@ -41,6 +41,20 @@ export interface Match {
 }
 export const match = z.object({ service: z.string(), operation: z.string(), keys: stringMap });
 
+export const replyTo = z.object({
+  address: z.string(),
+  faultAddress: z.string(),
+  relatesTo: z.string(),
+  /** The versions of SOAP and of WS-Addressing that the caller used. */
+  version: z.enum(['1.1', '1.2']),
+  namespace: z.string(),
+  action: z.string(),
+  /** The reference parameters of each address, as header blocks. */
+  parameters: z.string(),
+  faultParameters: z.string(),
+});
+export type ReplyTo = z.infer<typeof replyTo>;
+
 /** A client's request, as the gateway tagged it. */
 export interface Request<B = Body> extends Match {
   id: string;
@@ -55,11 +69,10 @@ export interface Request<B = Body> extends Match {
   gateway: string;
   message: HttpRequest<B>;
   /** Where the reply is to be sent, when not on the caller's connection. */
-  replyTo?: { address: string; faultAddress: string; relatesTo: string };
+  replyTo?: ReplyTo;
   /** Its place in a reliable sequence, whose requests are routed in order, from 1. */
   sequence?: { id: string; number: number };
 }
-export const replyTo = z.object({ address: z.string(), faultAddress: z.string(), relatesTo: z.string() });
 export const request = match.extend({
   id: z.string(),
   repeatable: z.boolean(),

@@ -1,6 +1,6 @@
 import { digestOf } from '../../common/digest.js';
 import { invariant } from '../../common/errors.js';
-import { escapeAttribute, escapeText, type QName } from '../../common/xml/index.js';
+import { escapeAttribute, escapeText, parseQName, XML_NAMESPACE, type QName } from '../../common/xml/index.js';
 import type { Envelope, Outline } from './envelope.js';
 
 /** Puts `text` in place of a range of bytes. Edits made from one scan are applied together. */
@@ -75,6 +75,44 @@ export function renameElement({ bytes }: Envelope, element: Outline, name: QName
   if (element.end > element.contentStart)
     edits.push({ start: element.contentEnd, end: element.end, text: `</${renamed}>` });
   return edits;
+}
+
+/** Writes an element's start tag anew, with other attributes or declarations. */
+export function rewriteStartTag(element: Outline, changes: Partial<Pick<Outline, 'attributes' | 'declared'>>): Edit {
+  const { attributes, declared } = { ...element, ...changes };
+  const declarations = new Map(Object.entries(declared));
+  const written = Array.from(attributes, ([name, value]) => {
+    const { namespace, local } = parseQName(name);
+    return ` ${tagName({ prefix: attributePrefix(namespace, declarations), local })}="${escapeAttribute(value)}"`;
+  });
+  const declaring = Array.from(
+    declarations,
+    ([prefix, namespace]) => ` xmlns${prefix && ':'}${prefix}="${escapeAttribute(namespace)}"`,
+  );
+  const ending = element.end === element.contentStart ? '/>' : '>';
+  const text = `<${tagName(element)}${declaring.join('')}${written.join('')}${ending}`;
+  return { start: element.start, end: element.contentStart, text };
+}
+
+/** A copy of an element that stands alone: it declares what its ancestors, from the root down, declared. */
+export function copyElement(
+  bytes: Buffer,
+  ancestors: Outline[],
+  element: Outline,
+  attributes = element.attributes,
+): Buffer {
+  const declared = Object.fromEntries([...ancestors, element].flatMap((each) => Object.entries(each.declared)));
+  const { text } = rewriteStartTag(element, { attributes, declared });
+  return Buffer.concat([Buffer.from(text), bytes.subarray(element.contentStart, element.end)]);
+}
+
+function attributePrefix(namespace: string, declarations: Map<string, string>): string {
+  if (namespace === '') return '';
+  if (namespace === XML_NAMESPACE) return 'xml';
+  for (const [prefix, bound] of declarations) if (prefix !== '' && bound === namespace) return prefix;
+  const prefix = `a${digestOf(namespace).slice(0, 8)}`;
+  declarations.set(prefix, namespace);
+  return prefix;
 }
 
 export function tagName({ prefix, local }: { prefix: string; local: string }): string {

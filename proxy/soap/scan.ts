@@ -3,10 +3,10 @@ import { LockstepError } from '../../common/errors.js';
 import { formatQName } from '../../common/xml/index.js';
 import { CanonicalHash, resolveName, XMLNS_NAMESPACE } from './canonical.js';
 import { childOf, type Envelope, type Fault, type HeaderBlock, type Outline } from './envelope.js';
+import { tooDeep } from './limits.js';
 import { ENVELOPE_NAMESPACE, type SoapVersion } from './names.js';
-import { StreamParser, type XmlListener } from './stream-parser.js';
+import { inTurns, StreamParser, type XmlListener } from './stream-parser.js';
 
-const LESS_THAN = 0x3c;
 const DEFAULT_MAX_NESTING = 10_000;
 const MAX_HEADER_BLOCKS = 1000;
 /** How many elements below the header blocks are outlined, and again how many in the body. */
@@ -23,7 +23,16 @@ const DEEPEST_OUTLINED = { header: 12, fault: 6, payload: 4 };
  * `too-deep`, `too-complex`, `version-mismatch` or `not-soap`.
  */
 export function scanEnvelope(bytes: Buffer, maxNesting = DEFAULT_MAX_NESTING): Envelope {
-  return new Scan(bytes, maxNesting).run();
+  const scan = new Scan(bytes, maxNesting);
+  Array.from(scan.slices());
+  return scan.result();
+}
+
+/** The same, but heartbeats and other requests get their turn while a large message is read. */
+export async function scanEnvelopeInTurns(bytes: Buffer, maxNesting = DEFAULT_MAX_NESTING): Promise<Envelope> {
+  const scan = new Scan(bytes, maxNesting);
+  await inTurns(scan.slices());
+  return scan.result();
 }
 
 class Scan implements XmlListener {
@@ -51,8 +60,11 @@ class Scan implements XmlListener {
     this.parser = new StreamParser(bytes);
   }
 
-  run(): Envelope {
-    this.parser.run(this);
+  slices(): Generator<void> {
+    return this.parser.read(this);
+  }
+
+  result(): Envelope {
     const { bytes, version, root, header, headers, body } = this;
     if (!root || !body) throw new LockstepError('not-soap', 'The SOAP envelope has no Body.');
     const payload = body.children[0];
@@ -61,9 +73,7 @@ class Scan implements XmlListener {
   }
 
   open(tag: SaxesTagNS): void {
-    if (++this.level > this.maxNesting) {
-      throw new LockstepError('too-deep', `The message's nesting is deeper than the limit of ${this.maxNesting}.`);
-    }
+    if (++this.level > this.maxNesting) throw tooDeep(this.maxNesting);
     this.releaseText();
     if (this.level <= 2) return this.openFrame(tag);
     if (this.level === ENTRY_LEVEL) this.openEntry(tag);
@@ -159,8 +169,7 @@ class Scan implements XmlListener {
       text: '',
       children: [],
       partial: false,
-      // No attribute value can hold a "<".
-      start: this.bytes.lastIndexOf(LESS_THAN, contentStart - 1),
+      start: this.parser.tagStart(contentStart),
       contentStart,
       contentEnd: contentStart,
       end: contentStart,
@@ -172,7 +181,7 @@ class Scan implements XmlListener {
 
   private finish(element: Outline): void {
     element.end = this.parser.offset();
-    if (element.end > element.contentStart) element.contentEnd = this.bytes.lastIndexOf(LESS_THAN, element.end - 1);
+    if (element.end > element.contentStart) element.contentEnd = this.parser.tagStart(element.end);
     if (this.heldText === undefined) return;
     element.textAsName = resolveName(this.heldText, this.resolve);
     if (element.textAsName === undefined) return this.releaseText();

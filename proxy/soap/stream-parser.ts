@@ -1,7 +1,9 @@
 import { isUtf8 } from 'node:buffer';
+import { setImmediate } from 'node:timers/promises';
 import { SaxesParser, type SaxesAttributeNSIncomplete, type SaxesTagNS } from 'saxes';
 import { LockstepError } from '../../common/errors.js';
 
+const LESS_THAN = 0x3c;
 const CHUNK_BYTES = 64 * 1024;
 /** The limits of Java's own XML parser. They keep the work for one element bounded. */
 const MAX_ATTRIBUTES = 10_000;
@@ -46,6 +48,11 @@ export class StreamParser extends SaxesParser<typeof OPTIONS> {
     return this.knownOffset;
   }
 
+  /** The offset of the tag that ends at `end`. No attribute value can hold a "<". */
+  tagStart(end: number): number {
+    return this.bytes.lastIndexOf(LESS_THAN, end - 1);
+  }
+
   override makeError(message: string): Error {
     const complaint = Array.from(message.slice(0, 2 * MAX_COMPLAINT_CHARACTERS))
       .slice(0, MAX_COMPLAINT_CHARACTERS)
@@ -54,7 +61,8 @@ export class StreamParser extends SaxesParser<typeof OPTIONS> {
     return new LockstepError('malformed-xml', `The message is not well-formed XML at ${where}: ${complaint}`);
   }
 
-  run(listener: XmlListener): void {
+  /** Pauses between slices. */
+  *read(listener: XmlListener): Generator<void> {
     const { bytes } = this;
     if (!isUtf8(bytes)) throw new LockstepError('malformed-xml', 'The message is not well-formed XML: invalid UTF-8.');
     this.listen(listener);
@@ -68,6 +76,7 @@ export class StreamParser extends SaxesParser<typeof OPTIONS> {
       this.write(this.slice);
       this.drainText(listener);
       start = end;
+      if (start < bytes.length) yield;
     }
     this.close();
   }
@@ -103,4 +112,8 @@ export class StreamParser extends SaxesParser<typeof OPTIONS> {
     listener.text(internals.text);
     internals.text = '';
   }
+}
+
+export async function inTurns(slices: Generator<void>): Promise<void> {
+  while (!slices.next().done) await setImmediate();
 }

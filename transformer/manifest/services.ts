@@ -6,6 +6,7 @@ import type { BoundOperation } from '../wsdl/model.js';
 import { bodyElementOf } from '../wsdl/ports.js';
 import { envelopeAlias } from './aliases.js';
 import { distinct, optionalQName, timeoutOf } from './values.js';
+import { wireFormOf } from './wire-form.js';
 
 export function servicesOf(process: Process): ProvidedService[] {
   return distinct([...process.provides.values()], ({ name }) => name).map((endpoint) => ({
@@ -14,7 +15,10 @@ export function servicesOf(process: Process): ProvidedService[] {
     process: process.name.local,
     wsdl: endpoint.port.file,
     timeoutMs: timeoutOf(endpoint),
-    operations: endpoint.port.binding.operations.map((bound) => operationOf(process, endpoint.name, bound)),
+    operations: endpoint.port.binding.operations.map((bound) => ({
+      ...operationOf(process, endpoint.name, bound),
+      ...wireFormOf(endpoint.port.binding.portType, bound),
+    })),
   }));
 }
 

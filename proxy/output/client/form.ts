@@ -1,0 +1,54 @@
+import type { Reply, ReplyTo } from '../../../coordinator/messages.js';
+import { ANONYMOUS, isAnonymous, relateReply } from '../../soap/addressing.js';
+import { fromUtf8 } from '../../soap/charset.js';
+import { copyElement, MEDIA_TYPE, scanEnvelope, type SoapVersion } from '../../soap/index.js';
+import type { MediaType } from '../../soap/media-type.js';
+import { charsetOf } from '../../soap/unpack.js';
+import { inVersion } from '../../soap/versions.js';
+
+const PLAIN_XML = 'application/xml';
+
+/** How a client wrote its request, which is how ODE would answer it. */
+export interface Form {
+  /** `plain` is XML with no envelope. */
+  style: SoapVersion | 'plain';
+  charset: string;
+  /** Present when the answer is to carry WS-Addressing headers. */
+  relation?: ReplyTo;
+}
+
+/** As far as the Content-Type tells. */
+export function formOf(type: MediaType): Form {
+  const inner =
+    type.essence === 'multipart/related'
+      ? (type.parameter('start-info') ?? type.parameter('type') ?? '')
+      : type.essence;
+  const style = inner.startsWith(MEDIA_TYPE['1.2']) ? '1.2' : type.essence === PLAIN_XML ? 'plain' : '1.1';
+  return { style, charset: charsetOf(type) ?? 'UTF-8' };
+}
+
+/** Writes a reply, which is in SOAP 1.1 and UTF-8, for the client's connection. The usual form costs no parsing. */
+export function render({ status, headers, body }: Reply<Buffer>, form: Form): Reply<Buffer> {
+  const { bytes, charset } =
+    body.length === 0 ? { bytes: body, charset: 'UTF-8' } : fromUtf8(restyle(body, form), form.charset);
+  const contentType = `${form.style === 'plain' ? PLAIN_XML : MEDIA_TYPE[form.style]};charset=${charset}`;
+  return { status, headers: { ...headers, 'content-type': contentType }, body: bytes };
+}
+
+export function accepted(form: Form, headers: Record<string, string> = {}): Reply<Buffer> {
+  return render({ status: 202, headers, body: Buffer.alloc(0) }, form);
+}
+
+function restyle(bytes: Buffer, { style, relation }: Form): Buffer {
+  if (style === 'plain') {
+    const { root, body, payload } = scanEnvelope(bytes);
+    return payload ? copyElement(bytes, [root, body], payload) : Buffer.alloc(0);
+  }
+  const converted = style === '1.1' ? bytes : inVersion(scanEnvelope(bytes), style);
+  return relation ? relateReply(onConnection(relation), scanEnvelope(converted)).bytes : converted;
+}
+
+/** A refusal comes back on the connection even when the process's faults would go elsewhere. */
+function onConnection(relation: ReplyTo): ReplyTo {
+  return isAnonymous(relation.faultAddress) ? relation : { ...relation, faultAddress: ANONYMOUS, faultParameters: '' };
+}

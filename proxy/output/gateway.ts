@@ -1,0 +1,63 @@
+import { LockstepError } from '../../common/errors.js';
+import type { Logger } from '../../common/logger.js';
+import type { Reply } from '../../coordinator/messages.js';
+import type { ListenerConfig } from '../config-schema.js';
+import { urlOf } from '../listen.js';
+import { BodyReader } from './client/bodies.js';
+import { findTarget, type Target } from './client/dispatch.js';
+import { openFront, type Front, type Incoming } from './client/front.js';
+import { decodeMessage } from './client/intake.js';
+import { invoke } from './client/invoke.js';
+import { refused } from './client/rejections.js';
+import { RESULTS_PATH, serveResult } from './client/results.js';
+import { askedFile, baseUrlOf, serveContract } from './client/wsdl.js';
+import type { Requests } from './requests.js';
+
+export interface GatewayTimes {
+  /** How long a body may stall. */
+  patienceMs?: number;
+  /** How long `close` waits for the requests in progress. */
+  drainMs?: number;
+}
+
+/**
+ * The HTTP side of the gateway. A request goes through `findTarget`, `BodyReader`, `decodeMessage` and `invoke`. Any of
+ * them may throw a `LockstepError`, which the client gets as a SOAP fault. A client that hangs up cancels nothing.
+ */
+export function startGateway(
+  config: ListenerConfig,
+  requests: Requests,
+  logger: Logger,
+  times: GatewayTimes = {},
+): Promise<Front> {
+  const gatewayUrl = urlOf(config);
+  const bodies = new BodyReader(times.patienceMs);
+
+  async function post(incoming: Incoming, target: Target): Promise<Reply<Buffer>> {
+    const settings = requests.settings();
+    const refusal = requests.admit(bodies.declaredBytes(incoming.request, settings));
+    if (refusal) throw refused(refusal);
+    const body = await bodies.read(incoming.request, incoming.response, settings);
+    const message = await decodeMessage(incoming, body, settings);
+    return invoke({ incoming, target, message, requests, gatewayUrl });
+  }
+
+  async function route(incoming: Incoming): Promise<Reply<Buffer>> {
+    const { request, path, query } = incoming;
+    const reads = request.method === 'GET' || request.method === 'HEAD';
+    if (reads && path.startsWith(RESULTS_PATH)) return serveResult(incoming, requests);
+    const target = findTarget(path, requests);
+    if (request.method === 'POST') return post(incoming, target);
+    const file = reads ? askedFile(query) : undefined;
+    if (file === undefined)
+      throw new LockstepError('method-not-allowed', 'POST a SOAP message here, or GET the contract with ?wsdl.');
+    return serveContract(
+      target,
+      await requests.contracts(target.manifest.version),
+      file,
+      baseUrlOf(request, gatewayUrl),
+    );
+  }
+
+  return openFront(config, route, logger, times.drainMs);
+}

@@ -1,0 +1,53 @@
+import { messageOf } from '../../common/errors.js';
+import type { Logger } from '../../common/logger.js';
+import type { HttpRequest } from '../../coordinator/messages.js';
+import type { ClientTlsConfig } from '../config-schema.js';
+import { readdress } from '../soap/addressing.js';
+import { scanEnvelopeInTurns } from '../soap/index.js';
+import { classify } from './partner/classify.js';
+import { createAgent, exchange } from './partner/exchange.js';
+import { verify } from './partner/verify.js';
+import type { Partners, Sending } from './partners.js';
+
+export function createPartners({ tls }: { tls?: ClientTlsConfig }, logger: Logger): Partners {
+  const agent = createAgent(tls);
+
+  const send: Partners['send'] = async (sending) => {
+    let failure: 'neverReached' | 'badAnswer' = 'neverReached';
+    try {
+      const request = await outgoing(sending);
+      failure = 'badAnswer';
+      const result = await exchange(agent, { ...sending, request });
+      return result.kind === 'answered' ? await classify(result.reply, sending) : result;
+    } catch (error) {
+      logger.error({ messageId: sending.messageId, error: messageOf(error) }, 'a partner call could not be handled');
+      return { kind: failure, reason: "the message could not be handled; see the leader's log" };
+    }
+  };
+
+  return {
+    send,
+    verify: (sending, verification) =>
+      verify(send, sending, verification).catch((error: unknown) => ({
+        kind: 'unknown',
+        reason: `the verify settings cannot be applied: ${messageOf(error).trim()}`,
+      })),
+    close: () => agent.destroy(),
+  };
+}
+
+/** The engine's request as the partner is to see it. Every attempt of a call at one address has the same bytes. */
+async function outgoing({
+  request,
+  contract,
+  address,
+  messageId,
+  keyed,
+  traceparent,
+}: Sending): Promise<HttpRequest<Buffer>> {
+  const headers = { ...request.headers };
+  if (keyed) headers['idempotency-key'] = messageId;
+  if (traceparent) headers.traceparent = traceparent;
+  if (contract?.binding !== 'soap') return { ...request, headers };
+  return { ...request, headers, body: readdress(await scanEnvelopeInTurns(request.body), address, messageId) };
+}
