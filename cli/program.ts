@@ -1,7 +1,9 @@
 import { readFileSync } from 'node:fs';
 import { Command } from 'commander';
 import { packageFile } from '../compose/assets.js';
+import { registerScale } from './commands/scale.js';
 import { registerSidecar } from './commands/sidecar.js';
+import { registerUp } from './commands/up.js';
 
 /** A command imports what it needs only when it runs, so that a sidecar does not carry the transformer or launcher. */
 export function createProgram(): Command {
@@ -12,6 +14,8 @@ export function createProgram(): Command {
     .showHelpAfterError('(--help shows how to call it)')
     .exitOverride();
 
+  registerUp(program);
+  registerScale(program);
   registerSidecar(program);
   return program;
 }

@@ -12,6 +12,7 @@ export interface Command {
   program: string;
   arguments: string[];
   cwd: string;
+  env?: NodeJS.ProcessEnv;
 }
 
 /**
@@ -34,6 +35,7 @@ export class Child {
     this.logOffset = endOf(logFile);
     this.process = spawn(command.program, command.arguments, {
       cwd: command.cwd,
+      env: command.env,
       detached: true,
       stdio: ['pipe', log, log],
     });

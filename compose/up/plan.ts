@@ -1,8 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { LockstepError } from '../../common/errors.js';
+import { DEFAULTS } from './limits.js';
 import { STATE_FORMAT, type BaselinePlan, type GroupPlan, type Plan } from './state-folder.js';
-
-export const DEFAULTS = { port: 8080, replicas: 3, zookeepers: 1, restartAfterMs: 2000 };
 
 /** What the user asked for. What is absent comes from the state folder, or from `DEFAULTS` when that is new. */
 export interface Wishes {

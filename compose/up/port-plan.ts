@@ -2,11 +2,7 @@ import { LockstepError } from '../../common/errors.js';
 import { isFree, LOOPBACK } from '../ports.js';
 import { waitFor } from '../wait.js';
 import type { ZooKeeperAddress } from '../zookeeper.js';
-
-export const MAX_REPLICAS = 15;
-export const MAX_ZOOKEEPERS = 9;
-/** A group's ports all lie in this many from its first. */
-export const PORTS_PER_GROUP = 200;
+import { PORTS_PER_GROUP } from './limits.js';
 
 const PORTS_PER_ROLE = 20;
 

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { PORTS_PER_GROUP } from '../../dist/compose/up/port-plan.js';
+import { PORTS_PER_GROUP } from '../../dist/compose/up/limits.js';
 import { waitFor } from '../../dist/compose/wait.js';
 import { eventually } from './eventually.js';
 import { runLockstep, spawnLockstep } from './lockstep.js';

@@ -1,0 +1,108 @@
+import { InvalidArgumentError, Option, type Command } from 'commander';
+import type { Cluster } from '../../compose/up/launch.js';
+import { DEFAULTS, MAX_FIRST_PORT, MAX_REPLICAS, MAX_ZOOKEEPERS } from '../../compose/up/limits.js';
+import { EXIT_FAILURE, wrongCall } from '../exit.js';
+import { examples, wholeNumber } from '../options.js';
+import { printable, table } from '../output.js';
+
+/** The longest that a timer of Node's can wait. */
+const MAX_RESTART_AFTER_MS = 2 ** 31 - 1;
+
+interface Options {
+  state: string;
+  port?: number;
+  replicas?: number;
+  zookeepers?: number;
+  restartAfter: number | 'never';
+  baseline?: 'logging' | 'memory';
+  settings?: string;
+  json?: boolean;
+}
+
+export function registerUp(program: Command): void {
+  const baseline = new Option('--baseline <mode>', 'run one plain ODE with the original units instead')
+    .choices(['logging', 'memory'])
+    .conflicts('settings');
+  program
+    .command('up')
+    .description('Run a local group in the foreground, until SIGINT or SIGTERM. An existing state folder resumes.')
+    .argument('[unit...]', 'ODE deployment folders to deploy')
+    .requiredOption('--state <dir>', 'where the group keeps everything; cluster.json appears there once it is ready')
+    .option('--port <port>', `the first gateway (default: ${DEFAULTS.port})`, wholeNumber(1, MAX_FIRST_PORT))
+    .option('--replicas <n>', `engines with sidecars (default: ${DEFAULTS.replicas})`, wholeNumber(1, MAX_REPLICAS))
+    .option('--zookeepers <n>', `ZooKeeper servers (default: ${DEFAULTS.zookeepers})`, wholeNumber(1, MAX_ZOOKEEPERS))
+    .option(
+      '--restart-after <ms>',
+      'when to restart a child that died, or "never"',
+      restartAfter,
+      DEFAULTS.restartAfterMs,
+    )
+    .option('--settings <file>', "a new group's first settings, in YAML or JSON")
+    .addOption(baseline)
+    .option('--json', 'print cluster.json on one line at each change, and progress on standard error')
+    .addHelpText(
+      'after',
+      examples(
+        'up examples/order --state /tmp/shop',
+        'up --state /tmp/shop',
+        'up examples/order --state /tmp/plain --port 9080 --baseline logging',
+      ),
+    )
+    .action(run);
+}
+
+function restartAfter(text: string): number | 'never' {
+  if (text === 'never') return text;
+  try {
+    return wholeNumber(0, MAX_RESTART_AFTER_MS)(text);
+  } catch {
+    throw new InvalidArgumentError('It must be a whole number of milliseconds, or "never".');
+  }
+}
+
+async function run(units: string[], { restartAfter, settings, json, ...options }: Options): Promise<void> {
+  if (options.state === '') throw wrongCall('--state needs a folder.');
+  const signal = stopOnSignals();
+  // The group must outlive whoever reads its progress.
+  process.stderr.on('error', () => undefined);
+  const [{ up }, { readFirstSettings }] = await Promise.all([
+    import('../../compose/up/up.js'),
+    import('../../compose/up/first-settings.js'),
+  ]);
+  await up({
+    ...options,
+    units,
+    settings: settings === undefined ? undefined : readFirstSettings(settings),
+    restartAfterMs: restartAfter,
+    signal,
+    say: (line) => (json ? console.error : console.log)(printable(line)),
+    published: json ? (cluster) => console.log(JSON.stringify(cluster)) : announceOnce(options.state),
+  });
+}
+
+/** A Ctrl-C that comes again does not wait for an orderly stop. The children go with the launcher either way. */
+function stopOnSignals(): AbortSignal {
+  const stop = new AbortController();
+  let firstAt = Infinity;
+  for (const name of ['SIGINT', 'SIGTERM', 'SIGHUP'] as const) {
+    process.on(name, () => {
+      // npm passes a terminal's Ctrl-C on, so one key press may come twice.
+      if (name === 'SIGINT' && performance.now() - firstAt > 1000) process.exit(EXIT_FAILURE);
+      firstAt = Math.min(firstAt, performance.now());
+      stop.abort();
+    });
+  }
+  return stop.signal;
+}
+
+function announceOnce(state: string): (cluster: Cluster) => void {
+  let announced = false;
+  return ({ replicas }) => {
+    if (announced) return;
+    announced = true;
+    const rows = replicas.map((each) => [each.id, each.gateway, each.admin, each.sidecarPid, each.enginePid]);
+    console.log(`\n${table(['REPLICA', 'GATEWAY', 'ADMIN', 'SIDECAR PID', 'ENGINE PID'], rows)}\n`);
+    console.log(`Ready. A service is at ${replicas[0]?.gateway}/ode/processes/NAME, and the logs are in ${state}.`);
+    console.log('Ctrl-C stops everything.');
+  };
+}

@@ -1,0 +1,128 @@
+import type { Server } from 'node:http';
+import { join } from 'node:path';
+import type { Bundle } from '../../common/manifest.js';
+import { closeServer } from '../../proxy/listen.js';
+import { LocalZooKeeper } from '../zookeeper.js';
+import { untilAnswers } from './answers.js';
+import { serveControl, type Order } from './control.js';
+import type { Cluster, Deployment, Launch } from './launch.js';
+import { Membership } from './membership.js';
+import { PortPlan, requireFree } from './port-plan.js';
+import { ADMIN_TOKEN_FILE, type GroupPlan } from './state-folder.js';
+import type { Supervised } from './supervisor.js';
+
+const DEPLOYMENTS_AT_ONCE = 64;
+
+/** A replicated group on this machine: ZooKeeper, the replicas, and the port on which the launcher takes orders. */
+export class Group implements Deployment {
+  private readonly ports: PortPlan;
+  private readonly zookeepers: { server: LocalZooKeeper; process: Supervised }[];
+  private readonly membership: Membership;
+  private control: Server | undefined;
+  private lastTurn = Promise.resolve();
+
+  constructor(
+    private readonly launch: Launch,
+    private readonly plan: GroupPlan,
+    private readonly bundles: Bundle[],
+  ) {
+    this.ports = new PortPlan(plan.port);
+    this.membership = new Membership(launch, plan);
+    const ensemble = this.ports.ensemble(plan.zookeepers);
+    this.zookeepers = ensemble.map((self, index) => {
+      const folder = launch.state.path(`zookeeper${index + 1}`);
+      const server = new LocalZooKeeper(launch.runtime, { folder, ensemble, self });
+      const process = launch.supervisor.add({
+        name: `ZooKeeper server ${index + 1}`,
+        outputFile: join(folder, 'output.log'),
+        graceMs: 2000,
+        prepare: () => server.prepare(),
+      });
+      return { server, process };
+    });
+  }
+
+  start(): Promise<void> {
+    return this.inTurn(() => this.bringUp());
+  }
+
+  describe(): Cluster {
+    return {
+      replicas: this.membership.replicas
+        .filter(({ planned }) => planned.change !== 'joining')
+        .map((each) => each.describe()),
+      zookeeper: this.zookeepers.map(({ server, process }) => ({ address: server.address, pid: process.pid })),
+    };
+  }
+
+  /** Sidecars go first: they need ZooKeeper and their engines to finish what is in flight. */
+  async windDown(): Promise<void> {
+    await this.lastTurn;
+    if (this.control) await closeServer(this.control);
+    await Promise.all(this.membership.replicas.map(({ sidecar }) => sidecar.stop()));
+  }
+
+  private async bringUp(): Promise<void> {
+    const { launch, plan, membership } = this;
+    await this.requirePorts();
+    launch.state.writePlan(plan);
+    const token = launch.state.secret(ADMIN_TOKEN_FILE);
+    this.control = await serveControl(this.ports.control, token, (order) => this.obey(order));
+
+    launch.say(`Starting ZooKeeper and the replicas ${membership.ids().join(', ')}`);
+    for (const { process } of this.zookeepers) process.start();
+    for (const { engine } of membership.replicas) engine.start();
+    const signal = AbortSignal.any([launch.signal, ...this.zookeepers.map(({ process }) => process.failing)]);
+    await Promise.all(this.zookeepers.map(({ server }) => untilAnswers('ZooKeeper', server, signal)));
+    for (const { sidecar } of membership.replicas) sidecar.start();
+    await membership.settle();
+
+    await this.deploy();
+  }
+
+  /** Many at once: an engine looks for new units only every three seconds. */
+  private async deploy(): Promise<void> {
+    const { launch, membership, bundles } = this;
+    if (bundles.length === 0) return;
+    launch.say(`Deploying ${bundles.length === 1 ? '1 unit' : `${bundles.length} units`}`);
+    const waiting = bundles.values();
+    await membership.admin.use(membership.watching(membership.replicas), (client) => {
+      const deployWaiting = async () => {
+        for (const bundle of waiting) await client.deploy(bundle);
+      };
+      return Promise.all(Array.from({ length: DEPLOYMENTS_AT_ONCE }, deployWaiting));
+    });
+    await membership.untilLive(membership.replicas);
+  }
+
+  /** One change to the membership at a time, and none before the group is up. */
+  private inTurn(work: () => Promise<void>): Promise<void> {
+    const done = this.lastTurn.then(work);
+    this.lastTurn = done.catch(() => undefined);
+    return done;
+  }
+
+  private async requirePorts(): Promise<void> {
+    for (const replica of this.membership.replicas) await replica.requirePorts();
+    const servers = this.ports.ensemble(this.plan.zookeepers);
+    const ports = servers.flatMap((each) => [each.clientPort, each.quorumPort, each.electionPort]);
+    await requireFree('ZooKeeper', ports);
+    await requireFree('the launcher', [this.ports.control]);
+  }
+
+  private async obey(order: Order): Promise<string[]> {
+    await this.carryOut(order);
+    return this.membership.ids();
+  }
+
+  private carryOut(order: Order): Promise<void> {
+    switch (order.kind) {
+      case 'scale':
+        return this.inTurn(() => this.membership.scale(order.replicas));
+      case 'remove':
+        return this.inTurn(() => this.membership.remove(order.replica));
+      case 'replaceEngine':
+        return this.membership.replica(order.replica).replaceEngine();
+    }
+  }
+}

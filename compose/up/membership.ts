@@ -1,0 +1,190 @@
+import { LockstepError } from '../../common/errors.js';
+import type { AdminClient } from '../../proxy/admin/client.js';
+import type { Status } from '../../proxy/admin/views.js';
+import { waitFor } from '../wait.js';
+import { START_TIMEOUT_MS } from './answers.js';
+import { GroupAdmin } from './group-admin.js';
+import type { Launch } from './launch.js';
+import { MAX_REPLICAS } from './limits.js';
+import { LocalReplica } from './replica.js';
+import { ADMIN_TOKEN_FILE, type GroupPlan, type PlannedReplica } from './state-folder.js';
+
+const MAJORITY_TIMEOUT_MS = 20_000;
+
+/** Keeps the local replicas, the plan in the state folder and the members in the group's log in step. */
+export class Membership {
+  readonly admin: GroupAdmin;
+  replicas: LocalReplica[];
+
+  constructor(
+    private readonly launch: Launch,
+    private readonly plan: GroupPlan,
+  ) {
+    this.replicas = plan.replicas.map((planned) => new LocalReplica(launch, plan, planned));
+    this.admin = new GroupAdmin(
+      () => this.staying().map(({ adminUrl }) => adminUrl),
+      () => launch.state.secret(ADMIN_TOKEN_FILE),
+    );
+  }
+
+  ids(): string[] {
+    return this.replicas.map(({ id }) => id);
+  }
+
+  replica(id: string): LocalReplica {
+    const replica = this.replicas.find((each) => each.id === id);
+    if (replica) return replica;
+    throw new LockstepError('no-such-replica', `The group has no replica ${id}. It has ${this.ids().join(', ')}.`);
+  }
+
+  /** After a start: finishes the changes that the last launcher left half done, and waits for every replica. */
+  async settle(): Promise<void> {
+    await this.dropRemoved(await this.currentStatus(START_TIMEOUT_MS, this.watching(this.staying())));
+    await this.admit(this.replicas.filter(({ planned }) => planned.change === 'joining'));
+    await this.untilLive(this.staying());
+    for (const replica of this.replicas.filter(({ planned }) => planned.change === 'leaving'))
+      await this.retire(replica);
+  }
+
+  async scale(size: number): Promise<void> {
+    if (size < 1 || size > MAX_REPLICAS) {
+      throw new LockstepError('bad-size', `A group has from 1 to ${MAX_REPLICAS} replicas.`);
+    }
+    await this.dropRemoved(await this.currentStatus(MAJORITY_TIMEOUT_MS));
+    if (size > this.replicas.length) return this.grow(size - this.replicas.length);
+    const deadThenNewest = this.replicas.toReversed().sort((one, other) => Number(one.running) - Number(other.running));
+    for (const replica of deadThenNewest.slice(0, this.replicas.length - size)) await this.retire(replica);
+  }
+
+  async remove(id: string): Promise<void> {
+    const replica = this.replica(id);
+    await this.dropRemoved(await this.currentStatus(MAJORITY_TIMEOUT_MS));
+    if (this.replicas.includes(replica)) await this.retire(replica);
+  }
+
+  /** Resolves once each of them sees them all live, with every unit installed. A drained one stays as it is. */
+  async untilLive(replicas: LocalReplica[]): Promise<void> {
+    const signal = this.watching(replicas);
+    let behind: string[] = [];
+    const allLive = async () => {
+      const views = await Promise.all(replicas.map(({ adminUrl }) => this.admin.statusAt(adminUrl, signal)));
+      behind = replicas.map(({ id }) => id).filter((id) => !views.every((view) => isSettled(view, id)));
+      return behind.length === 0;
+    };
+    await waitFor(allLive, {
+      timeoutMs: START_TIMEOUT_MS,
+      signal,
+      failure: () => new LockstepError('not-ready', `Still not live: ${behind.join(', ')}. ${this.whereToLook()}`),
+    });
+  }
+
+  /** Aborted when the launcher stops, or when one of these replicas is not going to start. */
+  watching(replicas: LocalReplica[]): AbortSignal {
+    return AbortSignal.any([this.launch.signal, ...replicas.flatMap(({ failing }) => failing)]);
+  }
+
+  private async grow(count: number): Promise<void> {
+    const newcomers = Array.from({ length: count }, () => this.planNewcomer());
+    try {
+      for (const newcomer of newcomers) await newcomer.requirePorts();
+      this.launch.say(`Adding ${newcomers.map(({ id }) => id).join(', ')}`);
+      for (const { engine, sidecar } of newcomers) [engine, sidecar].forEach((process) => process.start());
+      await this.admit(newcomers);
+    } catch (error) {
+      // One that cannot be taken back now stays in the plan, for the next change or start.
+      for (const newcomer of newcomers) await this.retire(newcomer).catch(() => undefined);
+      throw error;
+    }
+  }
+
+  private planNewcomer(): LocalReplica {
+    let slot = 0;
+    while (this.plan.replicas.some((planned) => planned.slot === slot)) slot++;
+    const planned: PlannedReplica = { id: `r${++this.plan.replicasEverMade}`, slot, change: 'joining' };
+    const newcomer = new LocalReplica(this.launch, this.plan, planned);
+    this.replicas.push(newcomer);
+    this.save();
+    return newcomer;
+  }
+
+  /** A newcomer joins as a learner, and promotes itself once it has caught up. */
+  private async admit(newcomers: LocalReplica[]): Promise<void> {
+    for (const { id } of newcomers) {
+      if (!(await this.member(id))) await this.change((client) => client.call('addMember', { member: id }));
+    }
+    await this.untilLive(newcomers);
+    for (const { planned } of newcomers) delete planned.change;
+    this.save();
+  }
+
+  private async retire(replica: LocalReplica): Promise<void> {
+    const { id, planned } = replica;
+    const member = await this.member(id);
+    if (!member) return this.drop(replica);
+    await this.change((client) => client.call('removeMember', { member: id, dryRun: true }));
+    this.launch.say(`Removing ${id}`);
+    planned.change = 'leaving';
+    this.save();
+    try {
+      if (member.role === 'voter') await this.change((client) => client.call('drainMember', { member: id }));
+      await this.change((client) => client.call('removeMember', { member: id }));
+    } catch (error) {
+      if (error instanceof LockstepError && error.code === 'refused') delete planned.change;
+      this.save();
+      throw error;
+    }
+    await this.drop(replica);
+  }
+
+  /** Those that were taken out of the group through the admin API, or just before the last launcher died. */
+  private async dropRemoved(status: Status): Promise<void> {
+    const isRemoved = ({ id, planned }: LocalReplica) => planned.change !== 'joining' && !memberOf(status, id);
+    for (const replica of this.replicas.filter(isRemoved)) await this.drop(replica);
+  }
+
+  private async drop(replica: LocalReplica): Promise<void> {
+    await replica.discard();
+    this.replicas = this.replicas.filter((other) => other !== replica);
+    this.save();
+    this.launch.say(`${replica.id} has left the group`);
+  }
+
+  private staying(): LocalReplica[] {
+    return this.replicas.filter(({ planned }) => !planned.change);
+  }
+
+  private async member(id: string) {
+    return memberOf(await this.currentStatus(MAJORITY_TIMEOUT_MS), id);
+  }
+
+  private currentStatus(timeoutMs: number, signal = this.launch.signal): Promise<Status> {
+    return waitFor(() => this.admin.status(signal), {
+      timeoutMs,
+      signal,
+      failure: () => new LockstepError('unavailable', `No replica is ready to take requests. ${this.whereToLook()}`),
+    });
+  }
+
+  private change(work: (client: AdminClient) => Promise<unknown>): Promise<unknown> {
+    return this.admin.use(this.launch.signal, work);
+  }
+
+  private save(): void {
+    this.plan.replicas = this.replicas.map(({ planned }) => planned);
+    this.launch.state.writePlan(this.plan);
+    this.launch.changed();
+  }
+
+  private whereToLook(): string {
+    return `Each sidecar's log is ${this.launch.state.path('ID', 'sidecar.log')}.`;
+  }
+}
+
+function memberOf(status: Status | undefined, id: string) {
+  return status?.replicas.find((member) => member.id === id);
+}
+
+function isSettled(view: Status | undefined, id: string): boolean {
+  const member = memberOf(view, id);
+  return member?.role === 'draining' || (member?.state === 'live' && !member.pendingInstalls);
+}

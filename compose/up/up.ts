@@ -1,0 +1,72 @@
+import { once } from 'node:events';
+import { rmSync } from 'node:fs';
+import { ensureRuntime, requireJava } from '../runtime.js';
+import { Baseline } from './baseline.js';
+import { Group } from './group.js';
+import type { Cluster, Deployment, Launch } from './launch.js';
+import { killLeftovers, recordChildren } from './leftovers.js';
+import { newPlan, resumedPlan, type Wishes } from './plan.js';
+import { CLUSTER_FILE, StateFolder, type Plan } from './state-folder.js';
+import { Supervisor } from './supervisor.js';
+import { requireUnits, transformUnits } from './units.js';
+
+export interface UpOptions extends Wishes {
+  units: string[];
+  state: string;
+  restartAfterMs: number | 'never';
+  /** Stops everything when aborted. */
+  signal: AbortSignal;
+  say: (line: string) => void;
+  /** Called once every unit answers, and again with each change. */
+  published: (cluster: Cluster) => void;
+}
+
+/** Runs a local group or a baseline until `signal` is aborted. However it ends, nothing that it started is left. */
+export async function up(options: UpOptions): Promise<void> {
+  requireUnits(options.units);
+  await requireJava();
+  const { state, lock } = StateFolder.claim(options.state);
+  try {
+    const stored = state.readPlan();
+    rmSync(state.path(CLUSTER_FILE), { force: true });
+    killLeftovers(state);
+    await run(state, stored ? resumedPlan(stored, options, options.say) : newPlan(options), options);
+  } catch (error) {
+    if (!options.signal.aborted) throw error;
+  } finally {
+    lock.release();
+  }
+}
+
+async function run(state: StateFolder, plan: Plan, options: UpOptions): Promise<void> {
+  const { say, restartAfterMs } = options;
+  const bundles = plan.kind === 'group' ? await transformUnits(options.units, options) : [];
+  const runtime = await ensureRuntime(options);
+
+  const ending = new AbortController();
+  const signal = AbortSignal.any([options.signal, ending.signal]);
+  let ready = false;
+  const changed = () => {
+    recordChildren(state, supervisor.pids());
+    if (!ready) return;
+    const cluster = deployment.describe();
+    state.writeJson(CLUSTER_FILE, cluster);
+    options.published(cluster);
+  };
+  const supervisor = new Supervisor({ restartAfterMs, say, started: changed });
+  const launch: Launch = { state, runtime, supervisor, signal, say, changed };
+  const deployment: Deployment =
+    plan.kind === 'group' ? new Group(launch, plan, bundles) : new Baseline(launch, plan, options.units);
+
+  try {
+    await deployment.start();
+    ready = true;
+    changed();
+    if (!signal.aborted) await once(signal, 'abort');
+    say('Stopping');
+  } finally {
+    ending.abort();
+    await deployment.windDown();
+    await supervisor.stopAll();
+  }
+}
