@@ -96,8 +96,12 @@ export function applyResult(state: State, { result, number, ...address }: EntryO
   if (call.state !== 'sending' && !correctsLoss) return;
   Object.assign(attempt, { endedAt: state.group.clock, result: result.kind, reason: result.reason });
   if (!correctsLoss) call.failures += 1;
-  if (!correctsLoss && result.kind !== 'neverReached') call.reached += 1;
+  if (!correctsLoss && !neverLeaves(result)) call.reached += 1;
   afterFailure(state, placed, attempt, result);
+}
+
+function neverLeaves({ kind }: Failure): boolean {
+  return kind === 'neverReached' || kind === 'refused';
 }
 
 function afterFailure(state: State, placed: PlacedCall, attempt: Attempt, failure: Failure): void {
@@ -132,7 +136,7 @@ function retryOrGiveUp(state: State, placed: PlacedCall, delivery: CallDelivery,
 
 function giveUp(state: State, placed: PlacedCall, delivery: CallDelivery, failure: Failure): void {
   const { call } = placed;
-  const neverLeft = failure.kind === 'refused' || (failure.kind === 'neverReached' && call.reached === 0);
+  const neverLeft = neverLeaves(failure) && call.reached === 0;
   if (delivery.onFailure !== 'hold' && failure.kind !== 'lost') {
     const ownFault = neverLeft ? 'neverReached' : 'noAnswer';
     const fault = delivery.onFailure === 'processFault' ? 'activityFailure' : ownFault;
@@ -191,7 +195,8 @@ export function planResolveCall(state: State, change: ChangeOf<'resolveCall'>): 
   if (resolution === 'retry') {
     const risk = call.reached > 0 ? ', although the partner may have acted on it already' : '';
     const apply = () => {
-      Object.assign(call, { failures: 0, reached: 0, notBefore: 0 });
+      // The tries start afresh, but it must not be forgotten that the partner may have acted.
+      Object.assign(call, { failures: 0, reached: Math.min(call.reached, 1), notBefore: 0 });
       move(state, placed, 'ready');
     };
     return { summary: `${subject} is sent again${risk}`, instance: instance.number, apply };

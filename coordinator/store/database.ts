@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { closeSync, existsSync, openSync } from 'node:fs';
+import { closeSync, existsSync, openSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { crc32 } from 'node:zlib';
 import Sqlite, { type Database } from 'better-sqlite3';
@@ -9,6 +9,7 @@ import { codeOf, damaged } from './disk.js';
 
 export const STORE_FORMAT = 1;
 const CACHE_KILOBYTES = 4096;
+const MAX_CHECKED_BYTES = 64 * 1024 * 1024;
 const WAL_LIMIT_BYTES = 16 * 1024 * 1024;
 
 export const COLUMNS = 'name, key, value, expires_at, checksum';
@@ -70,6 +71,7 @@ export function openDatabase(directory: string): Database {
       const message = `The store in ${directory} has format ${format}, and this Lockstep reads ${STORE_FORMAT}. Upgrade it.`;
       throw new LockstepError('store-format', message);
     }
+    checkIntegrity(database, directory);
     database.pragma('journal_mode = WAL');
     database.pragma('synchronous = FULL');
     database.pragma(`cache_size = -${CACHE_KILOBYTES}`);
@@ -81,6 +83,12 @@ export function openDatabase(directory: string): Database {
     database.close();
     throw error;
   }
+}
+
+/** A damaged index hides rows, which no checksum shows. The check reads every page, so a large store goes without. */
+function checkIntegrity(database: Database, directory: string): void {
+  if (statSync(database.name).size > MAX_CHECKED_BYTES) return;
+  if (database.pragma('integrity_check(1)', { simple: true }) !== 'ok') throw damaged(directory, 'its pages disagree');
 }
 
 function createSchema(database: Database): void {

@@ -5,6 +5,8 @@ const MAX_RESERVE_BYTES = 256 * 1024 * 1024;
 const RESERVE_SHARE = 0.05;
 const MEASURE_EVERY_MS = 250;
 const FULL_FOR_MS = 2000;
+/** The store's SQL is fixed, so a plain `SQLITE_ERROR` means that its schema has changed. */
+const DAMAGE_CODES = /^SQLITE_(CORRUPT|NOTADB|ERROR)/;
 
 export function codeOf(error: unknown): string {
   return typeof error === 'object' && error !== null && 'code' in error ? String(error.code) : '';
@@ -46,7 +48,7 @@ export class Disk {
 
   explain(error: unknown): unknown {
     const code = codeOf(error);
-    if (code.startsWith('SQLITE_CORRUPT') || code === 'SQLITE_NOTADB') return damaged(this.directory, messageOf(error));
+    if (DAMAGE_CODES.test(code)) return damaged(this.directory, messageOf(error));
     const mayBeFull = code.startsWith('SQLITE_IOERR') || code === 'SQLITE_CANTOPEN';
     if (!['SQLITE_FULL', 'ENOSPC', 'EDQUOT'].includes(code) && !(mayBeFull && !this.measure())) return error;
     this.isRoomy = false;

@@ -1,0 +1,131 @@
+import assert from 'node:assert/strict';
+import { LockstepError } from '../../../dist/common/errors.js';
+import { decode, startToy } from '../toys.js';
+
+const RESTART_MS = 2000;
+const HANG_TIMEOUT_MS = 4000;
+
+/** The engine's process, which outlives its sidecar. */
+export class EngineHost {
+  /** `up`, `gone` or `hung`. */
+  state = 'up';
+  slowness = 1;
+  /** How likely a run is to go wrong at each value that it sends. */
+  wrongness = 0;
+  onChange = () => {};
+  #scheduler;
+  #cancelStart = () => {};
+
+  constructor(scheduler) {
+    this.#scheduler = scheduler;
+  }
+
+  /** Something outside starts it again, empty. */
+  kill(downMs = RESTART_MS) {
+    this.#cancelStart();
+    this.#cancelStart = this.#scheduler.after(downMs, () => this.#become('up'));
+    this.#become('gone');
+  }
+
+  hang() {
+    if (this.state === 'up') this.#become('hung');
+  }
+
+  #become(state) {
+    this.state = state;
+    this.onChange();
+  }
+}
+
+export class FakeEngine {
+  #process;
+  #host;
+  #watcher;
+  #isUp = false;
+  /** Grows whenever the host changes, which voids all that was under way. */
+  #generation = 0;
+  #installed = new Set();
+
+  constructor(process, host) {
+    this.#process = process;
+    this.#host = host;
+  }
+
+  async open(watcher) {
+    this.#watcher = watcher;
+    this.#host.onChange = () => this.#hostChanged();
+    this.#hostChanged();
+  }
+
+  async install({ manifest }) {
+    const generation = this.#generation;
+    await this.#process.sleep(this.#process.world.random.spread(5, 200), 'engine');
+    if (!this.#isUp || generation !== this.#generation) throw new LockstepError('engine-down', 'The engine is down.');
+    if (manifest.version.startsWith('bad')) throw new LockstepError('unit-rejected', 'It does not compile.');
+    this.#installed.add(manifest.version);
+  }
+
+  async uninstall(version) {
+    this.#installed.delete(version);
+  }
+
+  run(target, sink) {
+    assert.ok(this.#isUp && this.#installed.has(target.version), 'only an installed version is run');
+    const { random, scheduler, hazards } = this.#process.world;
+    const host = this.#host;
+    const generation = this.#generation;
+    const toy = startToy(target, (value) => (random.chance(host.wrongness) ? `wrong ${value}` : value));
+    let isVoid = false;
+    let [unused, busyUntil] = [0, 0];
+    const isRunning = () => !isVoid && generation === this.#generation && host.state === 'up';
+
+    const use = (input) => {
+      if (!isRunning()) return;
+      if (input.request && decode(input.request.message.body).isPoison) return host.kill();
+      if (random.chance(hazards.failedRun)) {
+        isVoid = true;
+        return sink.failed('the connection to the engine broke');
+      }
+      const outputs = toy(input);
+      // Outputs travel on connections of their own, so they may arrive in any order.
+      for (const output of random.chance(0.2) ? outputs.toReversed() : outputs) if (isRunning()) sink.output(output);
+      if (--unused === 0 && isRunning()) sink.idle();
+    };
+    return {
+      feed: (input) => {
+        unused += 1;
+        busyUntil = Math.max(busyUntil, scheduler.now) + random.spread(1, 20) * host.slowness;
+        this.#process.post(busyUntil - scheduler.now, () => use(input), 'engine');
+      },
+      abandon: () => (isVoid = true),
+    };
+  }
+
+  async restart() {
+    this.#host.kill();
+    return true;
+  }
+
+  async close() {
+    this.#generation += 1;
+    this.#watcher = undefined;
+  }
+
+  #hostChanged() {
+    const generation = ++this.#generation;
+    const { state } = this.#host;
+    const notice = () => {
+      if (generation !== this.#generation) return;
+      if (this.#isUp || state === 'hung') {
+        this.#isUp = false;
+        this.#installed.clear();
+        this.#watcher?.down(state === 'up' ? 'restarted' : state);
+      }
+      if (state !== 'up' || generation !== this.#generation) return;
+      this.#isUp = true;
+      this.#watcher?.up();
+    };
+    const delayMs = state === 'hung' ? HANG_TIMEOUT_MS : this.#process.world.random.spread(1, 300);
+    this.#process.post(delayMs, notice, 'engine');
+  }
+}
