@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import { Command } from 'commander';
 import { packageFile } from '../compose/assets.js';
 import { registerScale } from './commands/scale.js';
+import { registerGateway } from './commands/gateway.js';
 import { registerSidecar } from './commands/sidecar.js';
 import { registerUp } from './commands/up.js';
 
@@ -17,5 +18,6 @@ export function createProgram(): Command {
   registerUp(program);
   registerScale(program);
   registerSidecar(program);
+  registerGateway(program);
   return program;
 }

@@ -8,9 +8,9 @@ const hostAndPort = z.string().regex(/^(\[[0-9a-fA-F:]+\]|[^\s:/]+):\d{1,5}$/, '
 
 /** PEM text. With `ca`, a listener also asks its clients for a certificate. */
 const tls = z.strictObject({ cert: z.string(), key: z.string(), ca: z.string().optional() });
-const clientTls = tls.partial();
+export const clientTls = tls.partial();
 
-const listener = z.strictObject({
+export const listener = z.strictObject({
   listen: hostAndPort,
   /** How others reach it, when that differs from `listen`. */
   advertise: hostAndPort.optional(),

@@ -19,6 +19,8 @@ const DRAIN_MS = 10_000;
 export interface Incoming {
   request: IncomingMessage;
   response: ServerResponse;
+  /** The path and the query, as they were written. */
+  target: string;
   path: string;
   query: URLSearchParams;
   /** How to write a SOAP answer for this client. Each stage that learns more improves it. */
@@ -82,7 +84,14 @@ function incomingOf(request: IncomingMessage, response: ServerResponse): Incomin
   const target = absolute ? absolute.pathname + absolute.search : url;
   const mark = target.includes('?') ? target.indexOf('?') : target.length;
   const form = formOf(parseMediaType(request.headers['content-type']));
-  return { request, response, path: target.slice(0, mark), query: new URLSearchParams(target.slice(mark)), form };
+  return {
+    request,
+    response,
+    target,
+    path: target.slice(0, mark),
+    query: new URLSearchParams(target.slice(mark)),
+    form,
+  };
 }
 
 function respond(

@@ -4,6 +4,8 @@ import type { Reply } from '../../../coordinator/messages.js';
 import { faultReply, type FaultParts } from '../../soap/index.js';
 import type { Refusal } from '../requests.js';
 
+/** Names the cause of a fault of the gateway's own, for those who do not read the body. */
+export const CAUSE_HEADER = 'lockstep-fault';
 const FAULT_NAMESPACE = 'urn:lockstep:faults';
 const MAX_QUOTED_CHARACTERS = 200;
 
@@ -67,6 +69,7 @@ export function faultFor({ code, message }: LockstepError): Reply<Buffer> {
   const treatment = TREATMENTS.get(code) ?? CLIENT;
   const detail = `<cause xmlns="${FAULT_NAMESPACE}">${escapeText(code)}</cause>`;
   const { headers, body } = faultReply({ code: treatment.code, reason: `${code}: ${message}`, detail });
+  headers[CAUSE_HEADER] = code;
   if (treatment.retryAfterSeconds) headers['retry-after'] = String(treatment.retryAfterSeconds);
   if (treatment.status === 405) headers.allow = 'GET, HEAD, POST';
   return { status: treatment.status, headers, body };

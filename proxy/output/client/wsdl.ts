@@ -18,10 +18,11 @@ export function askedFile(query: URLSearchParams): string | undefined {
 
 /** The URL at which this client reached the gateway. A Host header that is not a host is not believed. */
 export function baseUrlOf({ headers, socket }: IncomingMessage, ownUrl: string): string {
-  if (headers.host === undefined || !HOST.test(headers.host)) return ownUrl;
+  const host = headerOf(headers, 'x-forwarded-host') ?? headers.host;
+  if (host === undefined || !HOST.test(host)) return ownUrl;
   const forwarded = headerOf(headers, 'x-forwarded-proto');
   const isSecure = forwarded === undefined ? socket instanceof TLSSocket : forwarded === 'https';
-  return `${isSecure ? 'https' : 'http'}://${headers.host}`;
+  return `${isSecure ? 'https' : 'http'}://${host}`;
 }
 
 /** The user's own contract, with imports and addresses that lead to the gateway. Only what the WSDL leads to is served. */

@@ -13,7 +13,10 @@ const CONNECT_TIMEOUT_MS = 10_000;
  */
 const IDLE_CONNECTION_MS = 1000;
 
-export type Exchange = Pick<Sending, 'address' | 'request' | 'timeoutMs' | 'maxReplyBytes' | 'mayStart'>;
+export type Exchange = Pick<Sending, 'address' | 'request' | 'timeoutMs' | 'maxReplyBytes' | 'mayStart'> & {
+  /** Gives the exchange up. */
+  signal?: AbortSignal;
+};
 
 export function createAgent(tls: ClientTlsConfig | undefined): Agent {
   return new Agent({
@@ -59,7 +62,8 @@ class Attempt implements Dispatcher.DispatchHandler {
     private readonly sending: Exchange,
     private readonly resolve: (result: AttemptResult<Buffer>) => void,
   ) {
-    const { timeoutMs } = sending;
+    const { timeoutMs, signal } = sending;
+    signal?.addEventListener('abort', () => this.fail(messageOf(signal.reason)));
     this.timer = setTimeout(
       () => this.fail(`no ${this.controller ? 'answer' : 'connection'} within ${timeoutMs} ms`),
       timeoutMs,

@@ -1,0 +1,75 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { LockstepError } from '../../../common/errors.js';
+import type { Logger } from '../../../common/logger.js';
+import type { HttpRequest, Reply } from '../../../coordinator/messages.js';
+import { CAUSE_HEADER, refused } from '../client/rejections.js';
+import type { Upstream } from './upstream.js';
+
+const FIRST_PAUSE_MS = 100;
+const MAX_PAUSE_MS = 2000;
+
+/** Sends a request to one gateway after another. That is safe only because the request has an id. */
+export class Failover {
+  /** The gateway that answered last is tried first. */
+  private preferred = 0;
+  private closed = false;
+
+  constructor(
+    private readonly upstreams: Upstream[],
+    private readonly retryForMs: number,
+    private readonly logger: Logger,
+  ) {}
+
+  async send(request: HttpRequest<Buffer>): Promise<Reply<Buffer>> {
+    const { upstreams } = this;
+    const first = this.preferred;
+    let deadline = Infinity;
+    let mayRun = false;
+    let refusal: Reply<Buffer> | undefined;
+    for (let tries = 1; !this.closed; tries++) {
+      const index = (first + tries - 1) % upstreams.length;
+      const result = await upstreams[index]!.send(request);
+      if (result.kind === 'badAnswer') throw new LockstepError('no-gateway', `The request ran, but ${result.reason}.`);
+      if (result.kind === 'answered' && !isPassingRefusal(result.reply)) {
+        this.preferred = index;
+        return result.reply;
+      }
+      if (result.kind === 'answered') refusal = result.reply;
+      mayRun ||= result.kind === 'noAnswer' || (result.kind === 'answered' && result.reply.status !== 503);
+      this.passOver(
+        index,
+        result.kind === 'answered' ? `it says ${result.reply.headers[CAUSE_HEADER]}` : result.reason,
+        tries,
+      );
+
+      deadline = Math.min(deadline, performance.now() + this.retryForMs);
+      if (tries >= upstreams.length && performance.now() >= deadline) break;
+      if (tries % upstreams.length === 0) await sleep(pauseMs(tries / upstreams.length));
+    }
+    // A later "it has not run" says nothing of an earlier try.
+    if (mayRun)
+      throw new LockstepError('no-gateway', 'No gateway of the group gave an answer. The request may still run.');
+    if (refusal) return refusal;
+    throw refused('unavailable');
+  }
+
+  close(): void {
+    this.closed = true;
+  }
+
+  private passOver(index: number, reason: string, tries: number): void {
+    if (this.preferred !== index) return;
+    this.preferred = (index + 1) % this.upstreams.length;
+    const level = tries <= this.upstreams.length ? 'warn' : 'debug';
+    this.logger[level]({ gateway: this.upstreams[index]?.url, reason }, 'passing over a gateway');
+  }
+}
+
+/** A gateway's own refusal, which another gateway or a later try may not repeat. */
+function isPassingRefusal({ headers }: Reply<Buffer>): boolean {
+  return headers[CAUSE_HEADER] !== undefined && headers['retry-after'] !== undefined;
+}
+
+function pauseMs(round: number): number {
+  return Math.min(FIRST_PAUSE_MS * 2 ** (round - 1), MAX_PAUSE_MS) * (0.5 + Math.random() / 2);
+}
