@@ -1,0 +1,68 @@
+import { bodiesOfInput, isBlob } from '../../coordinator/bodies.js';
+import type { BlobRef, Body } from '../../coordinator/messages.js';
+import type { State } from '../../coordinator/state.js';
+import { BLOB_GRACE_MS, type Blobs } from './blobs.js';
+import type { Context } from './context.js';
+
+const REVIEW_MS = 60_000;
+const RETRY_MS = 2000;
+
+/** Keeps this disk's blobs equal to those that the state names: fetches what it missed, and sweeps the rest. */
+export class BlobKeeper {
+  /** Whether every blob that the state named at the last review is here. */
+  isComplete = false;
+  private reviewedAt = -Infinity;
+  private isReviewing = false;
+  private readonly startedAt: number;
+
+  constructor(
+    private readonly context: Context,
+    private readonly blobs: Blobs,
+  ) {
+    this.startedAt = context.clock.elapsed();
+  }
+
+  reset(): void {
+    this.isComplete = false;
+    this.reviewedAt = -Infinity;
+  }
+
+  /** Called often, and only while the state is current. */
+  tick(): void {
+    const sinceMs = this.context.clock.elapsed() - this.reviewedAt;
+    if (!this.isReviewing && sinceMs > (this.isComplete ? REVIEW_MS : RETRY_MS)) this.context.spawn(this.review());
+  }
+
+  private async review(): Promise<void> {
+    const { clock, store, state } = this.context;
+    this.isReviewing = true;
+    const needed = new Map(Array.from(namedBlobs(state), (ref) => [ref.blob, ref]));
+    // Promises made before a restart are forgotten, so nothing is swept until they would have run out.
+    if (clock.elapsed() - this.startedAt > BLOB_GRACE_MS) {
+      this.blobs.forgetOldPromises();
+      await store.sweepBlobs(clock.now() - BLOB_GRACE_MS, (blob) => needed.has(blob) || this.blobs.isPromised(blob));
+    }
+    let isComplete = true;
+    for (const ref of needed.values()) {
+      if (!store.hasBlob(ref.blob) && (await this.blobs.hold(ref)).kind !== 'held') isComplete = false;
+    }
+    this.isComplete = isComplete;
+    this.reviewedAt = clock.elapsed();
+    this.isReviewing = false;
+  }
+}
+
+function* namedBlobs(state: State): Generator<BlobRef> {
+  for (const body of openBodies(state)) if (body && isBlob(body)) yield body;
+  for (const { key, value } of state.tables.keptBlobs.scan({ limit: Infinity })) yield { blob: key, size: value };
+}
+
+function* openBodies(state: State): Generator<Body | undefined> {
+  for (const version of state.versions.values()) yield version.bundle;
+  for (const request of state.queued) yield request.queued?.message.body;
+  for (const instance of state.instances.values()) {
+    for (const input of instance.inputs) yield* bodiesOfInput(input);
+    for (const { input } of instance.inbox) yield* bodiesOfInput(input);
+    for (const call of instance.calls.values()) yield call.request?.body;
+  }
+}

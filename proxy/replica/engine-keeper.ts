@@ -1,0 +1,103 @@
+import { messageOf } from '../../common/errors.js';
+import type { Instance } from '../../coordinator/model.js';
+import { votersOf } from '../../coordinator/quorum.js';
+import type { Engine, EngineWatcher } from '../input/engine.js';
+import type { Appender } from './appender.js';
+import type { Context } from './context.js';
+import type { Installer } from './installer.js';
+import type { Liveness } from './liveness.js';
+import type { Condition } from './peer-messages.js';
+import type { Runs } from './runs.js';
+
+/** A replica stays flagged for this long after its last lost vote. */
+const FLAGGED_MS = 10_000;
+/** So many lost votes with no clean stretch between them put the blame on the engine, not on one run. */
+const LOSSES_BEFORE_RESTART = 3;
+const RESTART_INTERVAL_MS = 60_000;
+
+const CAUSES = { gone: 'is gone', hung: 'no longer answers', restarted: 'has restarted, and is empty' };
+
+/** Follows the engine's health, and has it rebuilt when it is empty, hung or outvoted. */
+export class EngineKeeper implements EngineWatcher {
+  private isUp = false;
+  private isRestarting = false;
+  private restartedAt = -Infinity;
+  private losses = { count: 0, at: -Infinity };
+  private rebuildsSeen?: number;
+
+  constructor(
+    private readonly context: Context,
+    private readonly engine: Engine,
+    private readonly installer: Installer,
+    private readonly runs: Runs,
+    private readonly appender: Appender,
+    private readonly liveness: Liveness,
+    /** Brings units and instances back, as soon as the state is current. */
+    private readonly refill: () => void,
+  ) {}
+
+  get condition(): Extract<Condition, 'engineDown' | 'rebuilding' | 'outvoted' | 'sound'> {
+    if (!this.isUp) return 'engineDown';
+    if (this.context.clock.elapsed() - this.losses.at < FLAGGED_MS) return 'outvoted';
+    return this.installer.pending > 0 || this.runs.isRebuilding ? 'rebuilding' : 'sound';
+  }
+
+  up(): void {
+    this.context.guard(() => {
+      this.isUp = true;
+      this.isRestarting = false;
+      this.installer.engineChanged(true);
+      this.runs.engineUp();
+      this.refill();
+      this.liveness.beat();
+    });
+  }
+
+  down(cause: keyof typeof CAUSES): void {
+    this.context.guard(() => {
+      this.isUp = false;
+      this.installer.engineChanged(false);
+      this.runs.engineDown(!this.isRestarting);
+      this.liveness.beat();
+      if (!this.isRestarting) this.report('error', 'engineDown', CAUSES[cause]);
+      if (cause === 'hung') this.context.spawn(this.restart('Kill the engine and start it again'));
+    });
+  }
+
+  outvoted(instance: Instance): void {
+    const now = this.context.clock.elapsed();
+    this.losses = { count: now - this.losses.at < FLAGGED_MS ? this.losses.count + 1 : 1, at: now };
+    this.runs.diverged(instance);
+    if (this.losses.count < LOSSES_BEFORE_RESTART || now - this.restartedAt < RESTART_INTERVAL_MS) return;
+    // When others lose votes too, the fault is in a process, and restarts would only cost the majority.
+    const others = votersOf(this.context.state.group).filter(({ id }) => id !== this.context.id);
+    if (others.some(({ id }) => this.liveness.of(id)?.condition !== 'sound')) return;
+    this.context.spawn(this.restart('Check its units and settings, then restart it'));
+  }
+
+  /** Carries out a rebuild that an operator asked for. Those from before this sidecar started are done by starting. */
+  followMember(): void {
+    const rebuilds = this.context.state.member(this.context.id)?.rebuilds;
+    const isAsked = rebuilds !== undefined && this.rebuildsSeen !== undefined && rebuilds > this.rebuildsSeen;
+    this.rebuildsSeen = rebuilds;
+    if (isAsked) this.context.spawn(this.restart());
+  }
+
+  private async restart(advice?: string): Promise<void> {
+    this.restartedAt = this.context.clock.elapsed();
+    this.isRestarting = true;
+    const failure = await this.engine.restart().then(
+      (isDone) => (isDone ? undefined : 'engine.restartCommand is not set'),
+      (error: unknown) => messageOf(error),
+    );
+    if (failure === undefined) return this.report('warning', 'engineRestarted', 'was restarted, to be rebuilt');
+    this.isRestarting = false;
+    if (advice) this.report('critical', 'engineNeedsRestart', `needs a restart, and ${failure}. ${advice}`);
+    this.refill();
+  }
+
+  private report(severity: 'warning' | 'error' | 'critical', type: string, what: string): void {
+    const replica = this.context.id;
+    this.appender.report({ severity, type, replica, message: `The engine of ${replica} ${what}.` });
+  }
+}

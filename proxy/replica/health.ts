@@ -1,0 +1,37 @@
+import type { Member } from '../../coordinator/model.js';
+import type { State } from '../../coordinator/state.js';
+import type { Condition, Heartbeat } from './peer-messages.js';
+
+/** A replica further behind than this is not called live. */
+const MAX_LIVE_LAG_RECORDS = 2000;
+
+/** `live` is a voter that is caught up and votes. `down` is one that this replica does not hear. */
+export type MemberState = 'live' | 'learner' | 'draining' | 'down' | Exclude<Condition, 'sound'>;
+
+export interface MemberHealth {
+  id: string;
+  role: Member['role'];
+  state: MemberState;
+  leader: boolean;
+  /** The rest is absent for a member that is down. */
+  position?: number;
+  /** How many records it is behind the furthest member. */
+  lag?: number;
+  residentInstances?: number;
+  pendingInstalls?: number;
+}
+
+export function healthOf({ group }: State, heartbeatOf: (id: string) => Heartbeat | undefined): MemberHealth[] {
+  const heard = group.members.map((member) => ({ member, heartbeat: heartbeatOf(member.id) }));
+  const furthest = Math.max(...heard.map(({ heartbeat }) => heartbeat?.position ?? 0));
+  return heard.map(({ member: { id, role }, heartbeat }) => {
+    const leader = group.epoch.leader === id;
+    if (!heartbeat) return { id, role, leader, state: 'down' };
+    const { position, residentInstances, pendingInstalls } = heartbeat;
+    const lag = furthest - position;
+    const condition =
+      heartbeat.condition === 'sound' && lag > MAX_LIVE_LAG_RECORDS ? 'catchingUp' : heartbeat.condition;
+    const state = condition !== 'sound' ? condition : role === 'voter' ? 'live' : role;
+    return { id, role, leader, state, position, lag, residentInstances, pendingInstalls };
+  });
+}

@@ -1,0 +1,10 @@
+import type { GroupEvent } from '../../coordinator/model.js';
+
+/** Told of what a replica does, for metrics. It cannot affect the protocol. */
+export interface Observer {
+  /** `answer` is `reply`, `fault`, `accepted` or the name of a refusal. */
+  requestAnswered(service: string, answer: string, durationMs: number): void;
+  attemptEnded(partner: string, result: string, durationMs: number): void;
+  recordAppended(entries: number, durationMs: number): void;
+  event(event: GroupEvent): void;
+}

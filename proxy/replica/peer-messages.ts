@@ -1,0 +1,60 @@
+import { z } from 'zod';
+import { codec } from '../../coordinator/codec.js';
+import { blobRef, bytes, output } from '../../coordinator/messages.js';
+
+/** How a replica is, as it says itself. Only the first three have an engine that votes. */
+export const condition = z.enum(['sound', 'outvoted', 'rebuilding', 'engineDown', 'catchingUp', 'cutOff']);
+export type Condition = z.infer<typeof condition>;
+
+const checkpoint = z.object({ position: z.number(), logBytes: z.number() });
+export type Checkpoint = z.infer<typeof checkpoint>;
+
+const heartbeat = z.object({
+  kind: z.literal('heartbeat'),
+  incarnation: z.string(),
+  condition,
+  position: z.number(),
+  checkpoint,
+  mayLead: z.boolean(),
+  /** The epoch whose leader it has given up on, if any. */
+  deposes: z.number().optional(),
+  residentInstances: z.number(),
+  pendingInstalls: z.number(),
+});
+export type Heartbeat = z.infer<typeof heartbeat>;
+
+const ballot = { instance: z.number(), resumes: z.number() };
+const vote = z.object({ kind: z.literal('vote'), ...ballot, output });
+export type Vote = z.infer<typeof vote>;
+/** A vote to set an instance aside, because this engine cannot run it. */
+const surrender = z.object({ kind: z.literal('surrender'), ...ballot, reason: z.string() });
+export type Surrender = z.infer<typeof surrender>;
+
+const question = z.discriminatedUnion('kind', [
+  z.object({ kind: z.literal('holdBlob'), ref: blobRef }),
+  z.object({ kind: z.literal('readBlob'), blob: z.string(), offset: z.number() }),
+  z.object({ kind: z.literal('readSnapshot'), page: z.number() }),
+]);
+export type Question = z.infer<typeof question>;
+
+const row = z.object({ table: z.string(), key: z.string(), value: bytes, expiresAt: z.number().optional() });
+const response = z.discriminatedUnion('kind', [
+  z.object({ kind: z.literal('unable') }),
+  z.object({ kind: z.literal('held') }),
+  z.object({ kind: z.literal('chunk'), data: bytes }),
+  z.object({ kind: z.literal('page'), position: z.number(), rows: z.array(row) }),
+]);
+export type Response = z.infer<typeof response>;
+
+const peerMessage = z.discriminatedUnion('kind', [
+  heartbeat,
+  /** A record that is committed at this position. */
+  z.object({ kind: z.literal('record'), position: z.number(), record: bytes }),
+  vote,
+  surrender,
+  z.object({ kind: z.literal('question'), id: z.string(), question }),
+  z.object({ kind: z.literal('response'), id: z.string(), response }),
+]);
+export type PeerMessage = z.infer<typeof peerMessage>;
+
+export const peerCodec = codec('peer message', 1, peerMessage);

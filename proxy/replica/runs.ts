@@ -1,0 +1,248 @@
+import { bodiesOfInput, isBlob, mapInput } from '../../coordinator/bodies.js';
+import type { Body, Input, Output } from '../../coordinator/messages.js';
+import type { Instance } from '../../coordinator/model.js';
+import { isBusy } from '../../coordinator/state.js';
+import type { Engine, Run } from '../input/engine.js';
+import type { Blobs } from './blobs.js';
+import type { Context } from './context.js';
+import type { Installer } from './installer.js';
+import { Strikes } from './strikes.js';
+
+/** How many instances the engine is asked to begin at once. One that waits for a partner or a request is not counted. */
+const MAX_WORKING = 128;
+
+export interface RunsListener {
+  output(instance: Instance, output: Output<Buffer>): void;
+  /** The engine cannot run this instance. */
+  surrender(instance: Instance, reason: string): void;
+}
+
+interface Resident {
+  instance: Instance;
+  run: Run;
+  fed: number;
+  isLoading: boolean;
+}
+
+/**
+ * The input proxy. It gives the engine each instance's inputs in order, once. The engine is only a cache: an instance
+ * that it does not hold is replayed from its first input, and a rebuild is nothing more than that.
+ */
+export class Runs {
+  private isEngineUp = false;
+  /** Least recently used first. */
+  private readonly residents = new Map<number, Resident>();
+  private readonly working = new Set<number>();
+  private readonly waiting = new Set<Instance>();
+  /** Waiting for their unit, or for another suspect to finish. */
+  private readonly blocked = new Set<Instance>();
+  /** For an instance that is not resident: how many inputs the engine had used when it let go. */
+  private readonly used = new Map<number, number>();
+  /** What the present rebuild has yet to replay. */
+  private readonly rebuilding = new Set<number>();
+  private readonly strikes = new Strikes();
+
+  constructor(
+    private readonly context: Context,
+    private readonly engine: Engine,
+    private readonly installer: Installer,
+    private readonly blobs: Blobs,
+    private readonly maxResident: number,
+    private readonly listener: RunsListener,
+  ) {}
+
+  get residentCount(): number {
+    return this.residents.size;
+  }
+
+  get isRebuilding(): boolean {
+    return this.rebuilding.size > 0;
+  }
+
+  engineUp(): void {
+    this.isEngineUp = true;
+  }
+
+  /** Whatever was running when an engine failed by itself may be the cause. */
+  engineDown(blamesWork: boolean): void {
+    if (blamesWork) {
+      for (const number of this.working) {
+        const instance = this.residents.get(number)?.instance;
+        if (instance) this.strikes.crashed(instance);
+      }
+    }
+    this.isEngineUp = false;
+    this.clear();
+  }
+
+  /** Replays the open instances: first those that owe an output, then as many others as the engine holds. */
+  rebuild(): void {
+    this.clear();
+    const { instances } = this.context.state;
+    this.strikes.keepOnly(instances);
+    if (!this.isEngineUp) return;
+    const running = [...instances.values()].filter((instance) => !instance.ended && !instance.setAside);
+    const owing = running.filter((instance) => !instance.stepped || isBusy(instance));
+    const resting = running.filter((instance) => instance.stepped && !isBusy(instance));
+    for (const instance of [...owing, ...resting.reverse().slice(0, Math.max(0, this.maxResident - owing.length))]) {
+      this.waiting.add(instance);
+      this.rebuilding.add(instance.number);
+    }
+    this.pump();
+  }
+
+  look(instance: Instance): void {
+    const { number } = instance;
+    const resident = this.residents.get(number);
+    if (instance.ended || instance.setAside) {
+      // A run that has begun is left to finish, so that a slow engine's output is still compared.
+      if (resident && instance.ended && instance.ended.how !== 'discarded') this.feed(resident);
+      if (resident && (instance.setAside || !this.working.has(number))) this.release(resident);
+      return this.forget(instance);
+    }
+    if (resident) return this.feed(resident);
+    const isOwed = instance.stepped ? isBusy(instance) : true;
+    if (!this.isEngineUp || !isOwed || instance.inputs.length <= (this.used.get(number) ?? 0)) return;
+    this.waiting.add(instance);
+    this.pump();
+  }
+
+  /** This engine's run of the instance has gone wrong, so it starts over. */
+  diverged(instance: Instance): void {
+    this.retry(instance, 'its replay differs from the log');
+  }
+
+  unblock(): void {
+    for (const instance of this.blocked) this.waiting.add(instance);
+    this.blocked.clear();
+    this.pump();
+  }
+
+  private pump(): void {
+    for (const instance of this.waiting) {
+      if (this.working.size >= MAX_WORKING) return;
+      this.waiting.delete(instance);
+      const reason = this.strikes.reasonToSurrender(instance);
+      if (reason !== undefined) {
+        this.used.set(instance.number, Infinity);
+        this.rebuilding.delete(instance.number);
+        this.listener.surrender(instance, reason);
+      } else if (this.mustWait(instance)) this.blocked.add(instance);
+      else if (!this.residents.has(instance.number)) this.begin(instance);
+    }
+  }
+
+  /** Suspects run one at a time, so that the next crash tells which of them is the cause. */
+  private mustWait(instance: Instance): boolean {
+    if (!this.installer.isInstalled(instance.version)) return true;
+    return this.strikes.has(instance.number) && [...this.working].some((number) => this.strikes.has(number));
+  }
+
+  private begin(instance: Instance): void {
+    this.makeRoom();
+    const { id, number, version, process } = instance;
+    const ifResident = (task: () => void) =>
+      this.context.guard(() => this.residents.get(number) === resident && task());
+    const run = this.engine.run(
+      { id, number, version, process },
+      {
+        output: (output) => ifResident(() => this.produced(resident, output)),
+        idle: () => ifResident(() => resident.isLoading || this.rest(resident)),
+        failed: (reason) => ifResident(() => this.retry(instance, reason)),
+      },
+    );
+    const resident: Resident = { instance, run, fed: 0, isLoading: false };
+    this.residents.set(number, resident);
+    this.used.delete(number);
+    this.feed(resident);
+  }
+
+  private feed(resident: Resident): void {
+    const { instance } = resident;
+    for (let input; !resident.isLoading && (input = instance.inputs[resident.fed]);) {
+      if (this.residents.get(instance.number) !== resident) return;
+      this.working.add(instance.number);
+      if (bodiesOfInput(input).some(isBlob)) return this.context.spawn(this.feedLarge(resident, input));
+      resident.fed += 1;
+      resident.run.feed(input as Input<Buffer>);
+    }
+  }
+
+  private async feedLarge(resident: Resident, input: Input): Promise<void> {
+    resident.isLoading = true;
+    const [body] = bodiesOfInput<Body>(input);
+    const data = body && (await this.blobs.load(body).catch(() => undefined));
+    resident.isLoading = false;
+    if (this.residents.get(resident.instance.number) !== resident) return;
+    if (data) {
+      resident.fed += 1;
+      resident.run.feed(mapInput(input, () => data));
+    } else if (resident.instance.ended) return this.rest(resident);
+    this.feed(resident);
+  }
+
+  private produced(resident: Resident, output: Output<Buffer>): void {
+    const { instance } = resident;
+    if (output.effects.some((effect) => effect.kind === 'end')) {
+      this.residents.delete(instance.number);
+      if (!instance.ended) this.used.set(instance.number, Infinity);
+      this.listener.output(instance, output);
+      if (!this.residents.has(instance.number)) this.stoppedWorking(instance);
+    } else this.listener.output(instance, output);
+  }
+
+  private rest(resident: Resident): void {
+    const { instance } = resident;
+    this.residents.delete(instance.number);
+    this.residents.set(instance.number, resident);
+    if (instance.ended) this.release(resident);
+    this.stoppedWorking(instance);
+  }
+
+  private stoppedWorking(instance: Instance): void {
+    this.working.delete(instance.number);
+    this.rebuilding.delete(instance.number);
+    if (this.strikes.acquit(instance.number)) this.unblock();
+    else this.pump();
+  }
+
+  private retry(instance: Instance, reason: string): void {
+    this.context.logger.warn({ instance: instance.number, reason }, 'a run failed');
+    const resident = this.residents.get(instance.number);
+    if (resident) this.release(resident);
+    if (!instance.ended && !instance.setAside && this.isEngineUp) {
+      this.strikes.failed(instance, reason);
+      this.used.delete(instance.number);
+      this.waiting.add(instance);
+    }
+    this.unblock();
+  }
+
+  private makeRoom(): void {
+    for (const [number, resident] of this.residents) {
+      if (this.residents.size < this.maxResident) return;
+      if (this.working.has(number)) continue;
+      this.release(resident);
+      this.used.set(number, resident.fed);
+    }
+  }
+
+  private release({ instance, run }: Resident): void {
+    this.residents.delete(instance.number);
+    this.working.delete(instance.number);
+    run.abandon();
+  }
+
+  private forget(instance: Instance): void {
+    this.waiting.delete(instance);
+    this.blocked.delete(instance);
+    this.used.delete(instance.number);
+    this.rebuilding.delete(instance.number);
+    if (this.strikes.forget(instance.number)) this.unblock();
+  }
+
+  private clear(): void {
+    for (const resident of [...this.residents.values()]) this.release(resident);
+    for (const collection of [this.working, this.waiting, this.blocked, this.used, this.rebuilding]) collection.clear();
+  }
+}

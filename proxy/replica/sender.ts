@@ -1,0 +1,124 @@
+import { deliveryOf, messageIdOf, partnerOf } from '../../coordinator/delivery.js';
+import type { EntryOf, Failure } from '../../coordinator/entries.js';
+import { attemptsMade, findCall, type PlacedCall } from '../../coordinator/fold/calls.js';
+import type { Reply } from '../../coordinator/messages.js';
+import type { Attempt } from '../../coordinator/model.js';
+import type { AttemptResult, Partners, Sending } from '../output/partners.js';
+import { addressReply } from '../soap/addressing.js';
+import { isAllowed, notAllowed } from './addresses.js';
+import type { Appender } from './appender.js';
+import type { Blobs } from './blobs.js';
+import type { Context } from './context.js';
+import { SILENCE_MS } from './liveness.js';
+
+const QUERY_INTERVAL_MS = 1000;
+const MAX_UNANSWERED_QUERIES = 10;
+const SHARE_RETRY_MS = 1000;
+
+type Result = EntryOf<'result'>['result'];
+
+/**
+ * How long after proposing an attempt its sender may still begin to send. A silent sender is not given up sooner, so
+ * one that was paused cannot start a call after others have judged it. Later attempts get longer, for slow connections.
+ */
+export function leaseMsOf(attemptNumber: number): number {
+  return SILENCE_MS * Math.min(attemptNumber, 8);
+}
+
+/** Talks to the partner about one attempt that the log has granted, and logs what came of it. */
+export class Sender {
+  constructor(
+    private readonly context: Context,
+    private readonly appender: Appender,
+    private readonly blobs: Blobs,
+    private readonly partners: Partners,
+  ) {}
+
+  async send(placed: PlacedCall, attempt: Attempt, proposedAt: number): Promise<void> {
+    const { clock, observer } = this.context;
+    const mayStart = () =>
+      clock.elapsed() - proposedAt < leaseMsOf(attempt.number) && this.isStill('sending', placed, attempt);
+    const startedAt = clock.elapsed();
+    const sending = await this.prepare(placed, attempt, mayStart);
+    const result = 'kind' in sending ? sending : await this.partners.send(sending);
+    observer.attemptEnded(placed.call.partner, result.kind, clock.elapsed() - startedAt);
+    if (result.kind === 'answered') await this.logAnswer(placed, attempt, result.reply);
+    else await this.logResult(placed, attempt, { kind: result.kind, reason: result.reason.slice(0, 500) });
+  }
+
+  /** Asks the partner whether the attempt took effect. "No" is believed only once it can no longer arrive or be at work. */
+  async verify(placed: PlacedCall, attempt: Attempt, isResponsible: () => boolean): Promise<void> {
+    const { context } = this;
+    const address = { instance: placed.instance.number, call: placed.call.call, number: attempt.number };
+    const wanted = () => this.isStill('verifying', placed, attempt);
+    for (let unanswered = 0; wanted() && isResponsible(); await context.sleep(QUERY_INTERVAL_MS)) {
+      const { verify, timeoutMs } = deliveryOf(context.state, placed.instance, placed.call);
+      const isOver = context.clock.now() > attempt.startedAt + leaseMsOf(attempt.number) + timeoutMs;
+      const sending = await this.prepare(placed, attempt, () => true);
+      const verdict = verify && !('kind' in sending) ? await this.partners.verify(sending, verify) : undefined;
+      if (verdict?.kind === 'happened') return this.logAnswer(placed, attempt, verdict.reply);
+      if (verdict?.kind === 'notHappened') {
+        if (isOver) return this.appender.append({ kind: 'verdict', ...address, verdict: 'notHappened' }, { wanted });
+      } else if (++unanswered >= MAX_UNANSWERED_QUERIES && isOver) {
+        return this.appender.append({ kind: 'verdict', ...address, verdict: 'unknown' }, { wanted });
+      }
+    }
+  }
+
+  logResult({ instance, call }: PlacedCall, { number }: Attempt, result: Result): Promise<void> {
+    const address = { instance: instance.number, call: call.call };
+    const wanted = () => (findCall(this.context.state, address)?.call.state ?? 'done') !== 'done';
+    return this.appender.append({ kind: 'result', ...address, number, result }, { wanted });
+  }
+
+  /** The answer exists nowhere else, so it is kept until the log has it or the call is settled otherwise. */
+  private async logAnswer(placed: PlacedCall, attempt: Attempt, reply: Reply<Buffer>): Promise<void> {
+    const data = placed.call.oneWay ? Buffer.alloc(0) : reply.body;
+    while ((this.current(placed)?.state ?? 'done') !== 'done') {
+      const body = await this.blobs.share(data).catch(() => undefined);
+      if (body) return this.logResult(placed, attempt, { kind: 'answered', reply: { ...reply, body } });
+      await this.context.sleep(SHARE_RETRY_MS);
+    }
+  }
+
+  private async prepare(
+    placed: PlacedCall,
+    attempt: Attempt,
+    mayStart: () => boolean,
+  ): Promise<Sending | Failure | AttemptResult<Buffer>> {
+    const { instance, call } = placed;
+    const stored = call.request;
+    const body = stored && (await this.blobs.load(stored.body).catch(() => undefined));
+    if (!stored || !body) return { kind: 'neverReached', reason: 'its payload could not be read' };
+    const { state } = this.context;
+    const partner = partnerOf(state, instance, call);
+    const operation = partner?.operations.find(({ name }) => name === call.operation);
+    const outgoing = call.replyTo
+      ? addressReply(call.replyTo.to, { status: call.replyTo.status, headers: stored.headers, body })
+      : { address: attempt.address, request: { ...stored, body } };
+    // The client asked for this kind of reply not to be sent.
+    if (!outgoing) return { kind: 'answered', reply: { status: 202, headers: {}, body: Buffer.alloc(0) } };
+    const { address, request } = outgoing;
+    if (call.replyTo && !isAllowed(state, address)) return notAllowed(address);
+    return {
+      messageId: messageIdOf(state, instance, call),
+      keyed: attempt.keyed,
+      address,
+      contract: partner && operation && { binding: partner.binding, operation, operations: partner.operations },
+      request,
+      traceparent: instance.traceparent,
+      timeoutMs: deliveryOf(state, instance, call).timeoutMs,
+      maxReplyBytes: state.group.settings.maxPayloadBytes,
+      mayStart,
+    };
+  }
+
+  private current({ instance, call }: PlacedCall) {
+    return findCall(this.context.state, { instance: instance.number, call: call.call })?.call;
+  }
+
+  private isStill(expected: 'sending' | 'verifying', placed: PlacedCall, attempt: Attempt): boolean {
+    const call = this.current(placed);
+    return !this.context.isHalted && call?.state === expected && attemptsMade(call) === attempt.number;
+  }
+}

@@ -1,0 +1,133 @@
+import { bodiesOfOutput, mapOutput } from '../../coordinator/bodies.js';
+import type { BlobRef, Output } from '../../coordinator/messages.js';
+import type { Instance } from '../../coordinator/model.js';
+import { isVoter } from '../../coordinator/quorum.js';
+import type { Appender } from './appender.js';
+import { INLINE_BYTES, refOf, type Blobs } from './blobs.js';
+import type { Context } from './context.js';
+import { differenceOf } from './difference.js';
+import type { Surrender, Vote } from './peer-messages.js';
+import type { Peers } from './peers.js';
+
+const RESEND_MS = 1000;
+/** Agreed outputs are kept briefly, to show how a slower engine's differs. */
+const KEPT_AGREED = 64;
+const SURRENDER = '';
+
+export interface VoterListener {
+  /** This replica's own tally. */
+  count(ballot: Vote | Surrender): void;
+  outvoted(instance: Instance): void;
+}
+
+interface Cast {
+  ballot: Vote | Surrender;
+  sentAt: number;
+}
+
+/** Sends this engine's outputs to whoever releases them, until the log has one, and then compares. */
+export class Voter {
+  /** By instance, then by output key. */
+  private readonly unlogged = new Map<number, Map<string, Cast>>();
+  private readonly agreed = new Map<string, Output>();
+
+  constructor(
+    private readonly context: Context,
+    private readonly peers: Peers,
+    private readonly appender: Appender,
+    private readonly blobs: Blobs,
+    private readonly listener: VoterListener,
+  ) {}
+
+  cast(instance: Instance, output: Output<Buffer>): void {
+    const bytes = bodiesOfOutput(output).reduce((sum, body) => sum + body.length, 0);
+    if (bytes <= INLINE_BYTES || instance.outputs.has(output.key)) this.vote(instance, output);
+    else this.context.spawn(this.castLarge(instance, output));
+  }
+
+  surrender(instance: Instance, reason: string): void {
+    this.submit(instance, SURRENDER, {
+      kind: 'surrender',
+      instance: instance.number,
+      resumes: instance.resumes,
+      reason,
+    });
+  }
+
+  logged(instance: Instance, output: Output): void {
+    const casts = this.unlogged.get(instance.number);
+    const ballot = casts?.get(output.key)?.ballot;
+    if (casts?.delete(output.key) && casts.size === 0) this.unlogged.delete(instance.number);
+    if (ballot?.kind === 'vote') return this.compare(instance, ballot.output, output);
+    this.agreed.set(`${instance.number}/${output.key}`, output);
+    for (const key of this.agreed.keys()) if (this.agreed.size <= KEPT_AGREED || !this.agreed.delete(key)) break;
+  }
+
+  /** Votes can be lost, and a new leader has none. `olderThanMs` is 0 when one of those is known to have happened. */
+  resend(olderThanMs = RESEND_MS): void {
+    const { state, clock } = this.context;
+    for (const [number, casts] of this.unlogged) {
+      const instance = state.instances.get(number);
+      for (const [key, cast] of casts) {
+        const isMoot =
+          !instance ||
+          instance.ended ||
+          instance.setAside ||
+          instance.outputs.has(key) ||
+          instance.resumes !== cast.ballot.resumes;
+        if (isMoot) casts.delete(key);
+        else if (clock.elapsed() - cast.sentAt >= olderThanMs) this.send(instance, cast);
+      }
+      if (casts.size === 0) this.unlogged.delete(number);
+    }
+  }
+
+  private async castLarge(instance: Instance, output: Output<Buffer>): Promise<void> {
+    const refs = new Map<Buffer, BlobRef>(
+      bodiesOfOutput(output).flatMap((body) => (body.length > 0 ? [[body, refOf(body)]] : [])),
+    );
+    // With a full disk the vote still counts: the bytes are then taken from another voter's copy.
+    await Promise.all(Array.from(refs, ([body, ref]) => this.blobs.keep(ref, body)));
+    const stored = mapOutput(output, (body) => refs.get(body) ?? body);
+    this.context.guard(() => this.vote(instance, stored));
+  }
+
+  private vote(instance: Instance, output: Output): void {
+    if (instance.outputs.has(output.key)) {
+      const key = `${instance.number}/${output.key}`;
+      this.compare(instance, output, this.agreed.get(key));
+      this.agreed.delete(key);
+    } else
+      this.submit(instance, output.key, { kind: 'vote', instance: instance.number, resumes: instance.resumes, output });
+  }
+
+  private submit(instance: Instance, key: string, ballot: Vote | Surrender): void {
+    if (instance.ended || instance.setAside) return;
+    const cast = { ballot, sentAt: 0 };
+    this.unlogged.set(instance.number, (this.unlogged.get(instance.number) ?? new Map<string, Cast>()).set(key, cast));
+    this.send(instance, cast);
+  }
+
+  private send(instance: Instance, cast: Cast): void {
+    const { state, clock, id } = this.context;
+    const { ballot } = cast;
+    cast.sentAt = clock.elapsed();
+    if (!isVoter(state.group, id)) return;
+    const recipients = new Set([state.group.epoch.leader ?? id]);
+    for (const effect of ballot.kind === 'vote' && !instance.stepped ? ballot.output.effects : []) {
+      const origin = effect.kind === 'reply' ? state.requests.get(effect.request)?.origin : undefined;
+      if (origin !== undefined) recipients.add(origin);
+    }
+    const isRecipient = recipients.delete(id);
+    this.peers.send(recipients, ballot);
+    if (isRecipient) this.listener.count(ballot);
+  }
+
+  private compare(instance: Instance, own: Output, agreed: Output | undefined): void {
+    if (instance.outputs.get(own.key)?.digest === own.digest) return;
+    const { id: replica } = this.context;
+    const lostVote = { instance: instance.number, key: own.key, replica, ...differenceOf(agreed, own) };
+    this.appender.inform({ kind: 'lostVote', id: this.context.randomId(), lostVote });
+    this.listener.outvoted(instance);
+  }
+}

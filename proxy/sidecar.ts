@@ -1,0 +1,90 @@
+import { randomUUID } from 'node:crypto';
+import { pino } from 'pino';
+import { openStore } from '../coordinator/store/store.js';
+import { openLog } from '../coordinator/zookeeper/log.js';
+import { createMetrics } from './admin/metrics.js';
+import { startAdmin } from './admin/server.js';
+import type { SidecarConfig } from './config-schema.js';
+import { createOdeEngine } from './input/ode/engine.js';
+import { urlOf } from './listen.js';
+import { startGateway } from './output/gateway.js';
+import { createPartners } from './output/http-partners.js';
+import { createNetwork } from './peers/network.js';
+import { Replica } from './replica/replica.js';
+import { systemClock } from './system-clock.js';
+
+export interface Sidecar {
+  /** Hands over, finishes what is under way, and closes everything. */
+  stop(): Promise<void>;
+  /** Rejects when the replica has halted on an error. */
+  stopped: Promise<void>;
+}
+
+/** Gives a replica its real clock, log, disk, peers, engine and partners, and opens its gateway and admin API. */
+export async function startSidecar(config: SidecarConfig): Promise<Sidecar> {
+  const { id, group } = config;
+  const logger = pino({
+    level: config.logLevel,
+    base: { group, replica: id },
+    formatters: { level: (level) => ({ level }) },
+  });
+  const metrics = createMetrics();
+  /** Closed in reverse order. */
+  const opened: { close(): Promise<void> | void }[] = [];
+  const own = <Part extends (typeof opened)[number]>(part: Part): Part => (opened.push(part), part);
+  const closeAll = async () => {
+    for (const part of opened.splice(0).reverse()) await part.close();
+  };
+
+  let settle: { resolve(): void; reject(error: unknown): void };
+  const stopped = new Promise<void>((resolve, reject) => (settle = { resolve, reject }));
+  // The caller may not be listening yet.
+  stopped.catch(() => undefined);
+
+  try {
+    const replica = new Replica({
+      id,
+      founders: config.founders,
+      settings: config.settings,
+      addresses: {
+        peer: config.peer.advertise ?? config.peer.listen,
+        gateway: urlOf(config.gateway),
+        admin: urlOf(config.admin),
+        labels: config.labels,
+      },
+      maxResidentInstances: config.engine.maxResidentInstances,
+      clock: systemClock,
+      store: own(openStore(config.dataDir)),
+      log: own(openLog({ ...config.zookeeper, group }, logger)),
+      network: own(createNetwork({ group, id, config: config.peer }, logger)),
+      engine: own(createOdeEngine(config.engine, logger)),
+      partners: own(createPartners({ tls: config.partnerTls }, logger)),
+      logger,
+      observer: {
+        ...metrics.observer,
+        event(event) {
+          metrics.observer.event(event);
+          const write = ({ info: 'info', warning: 'warn', error: 'error', critical: 'error' } as const)[event.severity];
+          logger[write]({ event: event.type, instance: event.instance, actor: event.actor }, event.message);
+        },
+      },
+      randomId: randomUUID,
+      onFatal: (error) => void closeAll().finally(() => settle.reject(error)),
+    });
+    own(await startAdmin({ config, replica, metrics, logger }));
+    own({ close: () => replica.stop() });
+    await replica.start();
+    own(await startGateway(config.gateway, replica.requests, logger));
+    logger.info({ gateway: urlOf(config.gateway), admin: urlOf(config.admin) }, 'the sidecar is running');
+
+    const stop = async () => {
+      replica.retire();
+      await closeAll();
+      settle.resolve();
+    };
+    return { stop, stopped };
+  } catch (error) {
+    await closeAll();
+    throw error;
+  }
+}
