@@ -1,6 +1,8 @@
 import { readFileSync } from 'node:fs';
 import { Command } from 'commander';
 import { packageFile } from '../compose/assets.js';
+import { registerDoctor } from './commands/doctor.js';
+import { registerEngine } from './commands/engine.js';
 import { registerScale } from './commands/scale.js';
 import { registerGateway } from './commands/gateway.js';
 import { registerSidecar } from './commands/sidecar.js';
@@ -19,5 +21,7 @@ export function createProgram(): Command {
   registerScale(program);
   registerSidecar(program);
   registerGateway(program);
+  registerEngine(program);
+  registerDoctor(program);
   return program;
 }

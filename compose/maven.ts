@@ -11,6 +11,10 @@ const maven: Tool = {
 const COPY_GOAL = 'org.apache.maven.plugins:maven-dependency-plugin:3.6.1:copy-dependencies';
 const DOWNLOADED = /Downloaded from .*\/([^/\s]+\.(?:jar|zip)) \(([^)]*?)(?: at |\))/;
 
+export function requireMaven(): Promise<void> {
+  return runTool(maven, ['--version']);
+}
+
 function dependency(coordinates: string): string {
   const [group, artifact, version, type = 'jar', classifier] = coordinates.split(':');
   return `<dependency>

@@ -1,3 +1,4 @@
+import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 
 const POLL_MS = 100;
@@ -22,4 +23,11 @@ export async function waitFor<T>(
     if (performance.now() > deadline) throw patience.failure();
     await sleep(POLL_MS);
   }
+}
+
+/** Keeps the process alive meanwhile, even when it has nothing else to wait for. */
+export async function untilAborted(signal: AbortSignal): Promise<void> {
+  const keepAlive = setInterval(() => undefined, 3_600_000);
+  if (!signal.aborted) await once(signal, 'abort');
+  clearInterval(keepAlive);
 }

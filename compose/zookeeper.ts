@@ -8,6 +8,16 @@ import type { Runtime } from './runtime.js';
 
 const ANSWER_TIMEOUT_MS = 3000;
 
+export const ZOOKEEPER_MAIN = 'org.apache.zookeeper.server.quorum.QuorumPeerMain';
+export const ZOOKEEPER_JAVA_OPTIONS = [
+  '-Xms64m',
+  '-Xmx1g',
+  '-Dzookeeper.jmx.log4j.disable=true',
+  '-Dorg.slf4j.simpleLogger.defaultLogLevel=warn',
+  '-Dorg.slf4j.simpleLogger.showDateTime=true',
+  "-Dorg.slf4j.simpleLogger.dateTimeFormat=yyyy-MM-dd'T'HH:mm:ss.SSS",
+];
+
 export interface ZooKeeperAddress {
   host: string;
   clientPort: number;
@@ -41,15 +51,8 @@ export class LocalZooKeeper {
     writeFileSync(join(folder, 'zoo.cfg'), this.configuration());
     return tetheredJava(this.runtime, {
       libraries: this.runtime.zookeeper,
-      options: [
-        '-Xms64m',
-        '-Xmx1g',
-        '-Dzookeeper.jmx.log4j.disable=true',
-        '-Dorg.slf4j.simpleLogger.defaultLogLevel=warn',
-        '-Dorg.slf4j.simpleLogger.showDateTime=true',
-        "-Dorg.slf4j.simpleLogger.dateTimeFormat=yyyy-MM-dd'T'HH:mm:ss.SSS",
-      ],
-      main: ['org.apache.zookeeper.server.quorum.QuorumPeerMain', join(folder, 'zoo.cfg')],
+      options: ZOOKEEPER_JAVA_OPTIONS,
+      main: [ZOOKEEPER_MAIN, join(folder, 'zoo.cfg')],
       cwd: folder,
     });
   }
@@ -85,7 +88,7 @@ export class LocalZooKeeper {
 }
 
 /** Sends one of ZooKeeper's four-letter commands. */
-export async function askZooKeeper(address: string, command: 'srvr' | 'mntr' | 'conf'): Promise<string> {
+export async function askZooKeeper(address: string, command: 'srvr' | 'conf'): Promise<string> {
   const socket = connect({ ...splitAddress(address), signal: AbortSignal.timeout(ANSWER_TIMEOUT_MS) });
   socket.write(command);
   return (await socket.setEncoding('utf8').toArray()).join('');

@@ -1,9 +1,10 @@
 import { InvalidArgumentError, Option, type Command } from 'commander';
 import type { Cluster } from '../../compose/up/launch.js';
 import { DEFAULTS, MAX_FIRST_PORT, MAX_REPLICAS, MAX_ZOOKEEPERS } from '../../compose/up/limits.js';
-import { EXIT_FAILURE, wrongCall } from '../exit.js';
+import { wrongCall } from '../exit.js';
 import { examples, wholeNumber } from '../options.js';
 import { printable, table } from '../output.js';
+import { stopOnSignals } from '../signals.js';
 
 /** The longest that a timer of Node's can wait. */
 const MAX_RESTART_AFTER_MS = 2 ** 31 - 1;
@@ -78,21 +79,6 @@ async function run(units: string[], { restartAfter, settings, json, ...options }
     say: (line) => (json ? console.error : console.log)(printable(line)),
     published: json ? (cluster) => console.log(JSON.stringify(cluster)) : announceOnce(options.state),
   });
-}
-
-/** A Ctrl-C that comes again does not wait for an orderly stop. The children go with the launcher either way. */
-function stopOnSignals(): AbortSignal {
-  const stop = new AbortController();
-  let firstAt = Infinity;
-  for (const name of ['SIGINT', 'SIGTERM', 'SIGHUP'] as const) {
-    process.on(name, () => {
-      // npm passes a terminal's Ctrl-C on, so one key press may come twice.
-      if (name === 'SIGINT' && performance.now() - firstAt > 1000) process.exit(EXIT_FAILURE);
-      firstAt = Math.min(firstAt, performance.now());
-      stop.abort();
-    });
-  }
-  return stop.signal;
 }
 
 function announceOnce(state: string): (cluster: Cluster) => void {

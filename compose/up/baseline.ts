@@ -1,11 +1,11 @@
 import { join } from 'node:path';
 import { LocalEngine } from '../engine.js';
 import { deployPlain, isDeployed } from '../plain-units.js';
-import { untilAnswers } from './answers.js';
+import { untilAnswers } from '../answers.js';
 import type { Cluster, Deployment, Launch } from './launch.js';
 import { requireFree } from './port-plan.js';
 import type { BaselinePlan } from './state-folder.js';
-import type { Supervised } from './supervisor.js';
+import type { Supervised } from '../supervisor.js';
 
 /** One plain ODE with the original units, to compare a group with. It keeps its units and database across starts. */
 export class Baseline implements Deployment {

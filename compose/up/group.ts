@@ -3,13 +3,13 @@ import { join } from 'node:path';
 import type { Bundle } from '../../common/manifest.js';
 import { closeServer } from '../../proxy/listen.js';
 import { LocalZooKeeper } from '../zookeeper.js';
-import { untilAnswers } from './answers.js';
+import { untilAnswers } from '../answers.js';
 import { serveControl, type Order } from './control.js';
 import type { Cluster, Deployment, Launch } from './launch.js';
 import { Membership } from './membership.js';
 import { PortPlan, requireFree } from './port-plan.js';
 import { ADMIN_TOKEN_FILE, type GroupPlan } from './state-folder.js';
-import type { Supervised } from './supervisor.js';
+import type { Supervised } from '../supervisor.js';
 
 const DEPLOYMENTS_AT_ONCE = 64;
 

@@ -1,6 +1,6 @@
 import type { Runtime } from '../runtime.js';
 import type { StateFolder } from './state-folder.js';
-import type { Supervisor } from './supervisor.js';
+import type { Supervisor } from '../supervisor.js';
 
 /** What `cluster.json` holds. A baseline has one entry in `replicas`, with no sidecar. */
 export interface Cluster {

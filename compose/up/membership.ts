@@ -2,7 +2,7 @@ import { LockstepError } from '../../common/errors.js';
 import type { AdminClient } from '../../proxy/admin/client.js';
 import type { Status } from '../../proxy/admin/views.js';
 import { waitFor } from '../wait.js';
-import { START_TIMEOUT_MS } from './answers.js';
+import { START_TIMEOUT_MS } from '../answers.js';
 import { GroupAdmin } from './group-admin.js';
 import type { Launch } from './launch.js';
 import { MAX_REPLICAS } from './limits.js';

@@ -8,7 +8,7 @@ import { isListening, LOOPBACK } from '../ports.js';
 import type { Cluster, Launch } from './launch.js';
 import { PortPlan, requireFree, type ReplicaPorts } from './port-plan.js';
 import { ADMIN_TOKEN_FILE, type GroupPlan, type PlannedReplica } from './state-folder.js';
-import type { Supervised } from './supervisor.js';
+import type { Supervised } from '../supervisor.js';
 
 /** Long enough for a leader to see its calls in flight through, so that it leaves none in doubt. */
 const SIDECAR_GRACE_MS = 15_000;

@@ -1,13 +1,13 @@
-import { once } from 'node:events';
 import { rmSync } from 'node:fs';
 import { ensureRuntime, requireJava } from '../runtime.js';
+import { untilAborted } from '../wait.js';
 import { Baseline } from './baseline.js';
 import { Group } from './group.js';
 import type { Cluster, Deployment, Launch } from './launch.js';
 import { killLeftovers, recordChildren } from './leftovers.js';
 import { newPlan, resumedPlan, type Wishes } from './plan.js';
 import { CLUSTER_FILE, StateFolder, type Plan } from './state-folder.js';
-import { Supervisor } from './supervisor.js';
+import { Supervisor } from '../supervisor.js';
 import { requireUnits, transformUnits } from './units.js';
 
 export interface UpOptions extends Wishes {
@@ -62,7 +62,7 @@ async function run(state: StateFolder, plan: Plan, options: UpOptions): Promise<
     await deployment.start();
     ready = true;
     changed();
-    if (!signal.aborted) await once(signal, 'abort');
+    await untilAborted(signal);
     say('Stopping');
   } finally {
     ending.abort();

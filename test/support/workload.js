@@ -5,8 +5,7 @@ import { checkHistory } from './history.js';
 import { callService } from './soap-client.js';
 
 const RETRY_DELAY_MS = 100;
-/** After this a client tries another gateway, as its own may be paused or cut off. */
-const TRY_TIMEOUT_MS = 30_000;
+const PATIENCE_MS = 150_000;
 
 const numberOf = (id) => Number(id.split('-').at(-1));
 const valueOf = (fields) => JSON.stringify(fields);
@@ -25,14 +24,14 @@ export class Workload {
   /** The operations whose delivery policy is `idempotent`. */
   idempotent = new Set();
   #gateways;
-  #patienceMs;
+  #tryTimeoutMs;
   #serial = 0;
   #turn = 0;
 
-  /** `gateways()` gives the base URLs that clients may use now. */
-  constructor({ gateways, patienceMs = 150_000 }) {
+  /** `gateways()` gives the base URLs that clients may use now. After `tryTimeoutMs` a client tries the next. */
+  constructor({ gateways, tryTimeoutMs = 60_000 }) {
     this.#gateways = gateways;
-    this.#patienceMs = patienceMs;
+    this.#tryTimeoutMs = tryTimeoutMs;
   }
 
   /** For `startPartner`. */
@@ -120,7 +119,7 @@ export class Workload {
       reply: reply && valueOf(reply),
       calls: Object.fromEntries(Object.entries(calls).map(([name, fields]) => [`${subject}/${name}`, valueOf(fields)])),
     };
-    const deadline = performance.now() + this.#patienceMs;
+    const deadline = performance.now() + PATIENCE_MS;
     for (let attempt = numberOf(request); performance.now() < deadline; attempt++) {
       const gateways = this.#gateways();
       const gateway = gateways[attempt % gateways.length];
@@ -138,7 +137,9 @@ export class Workload {
 
   /** Gives why it failed, if it did. */
   async #try(url, request, message) {
-    const answer = await callService(url, message, { id: request, timeoutMs: TRY_TIMEOUT_MS }).catch((error) => error);
+    const answer = await callService(url, message, { id: request, timeoutMs: this.#tryTimeoutMs }).catch(
+      (error) => error,
+    );
     if (answer instanceof Error) return answer.code ?? answer.message;
     if (answer.status === 202) this.events.push({ kind: 'accepted', request });
     // A fault of the process itself is a reply, and a wrong one: neither example has any.
@@ -150,5 +151,5 @@ export class Workload {
 }
 
 function isLockstepFault({ name, text }) {
-  return name === 'Fault' && text.includes('urn:lockstep');
+  return name === 'Fault' && text.includes('urn:lockstep:faults');
 }

@@ -1,6 +1,5 @@
-import { decodeXml, type QName } from '../../common/xml/index.js';
-
-const ESCAPES: Record<string, string> = { t: '\t', n: '\n', r: '\r', f: '\f' };
+import { parseProperties } from '../../common/java-properties.js';
+import type { QName } from '../../common/xml/index.js';
 
 export function isEndpointFile(path: string): boolean {
   return path.endsWith('.endpoint') || `/${path}`.endsWith('/endpoint-configuration.properties');
@@ -33,26 +32,4 @@ export function endpointSettings(files: Buffer[], service: QName, port: string):
   const expand = (value: string): string =>
     value.replace(/\$\{([^}]+)\}/g, (whole, name: string) => general.get(name) ?? whole).trim();
   return new Map([...general, ...ofService, ...ofPort].map(([name, value]) => [name, expand(value)]));
-}
-
-/** The format of java.util.Properties. */
-function parseProperties(bytes: Buffer): Map<string, string> {
-  const properties = new Map<string, string>();
-  let pending = '';
-  for (const physical of [...decodeXml(bytes, 'latin1').split(/\r\n|\r|\n/), '']) {
-    const line = pending + physical.trimStart();
-    if (pending === '' && /^(?:[#!]|$)/.test(line)) continue;
-    const continues = line.replaceAll('\\\\', '').endsWith('\\');
-    pending = continues ? line.slice(0, -1) : '';
-    if (continues) continue;
-    const [, key = '', value = ''] = /^((?:\\.|[^\s=:\\])*)\s*[=:]?\s*(.*)$/s.exec(line) ?? [];
-    properties.set(unescape(key), unescape(value));
-  }
-  return properties;
-}
-
-function unescape(text: string): string {
-  return text.replace(/\\(?:u([0-9a-fA-F]{4})|(.))/g, (_, code: string | undefined, character: string) =>
-    code === undefined ? (ESCAPES[character] ?? character) : String.fromCharCode(parseInt(code, 16)),
-  );
 }

@@ -1,5 +1,5 @@
-import { LockstepError } from '../../common/errors.js';
-import { waitFor } from '../wait.js';
+import { LockstepError } from '../common/errors.js';
+import { waitFor } from './wait.js';
 
 export const START_TIMEOUT_MS = 300_000;
 
@@ -7,6 +7,6 @@ export async function untilAnswers(name: string, server: { answers(): Promise<bo
   await waitFor(() => server.answers(), {
     timeoutMs: START_TIMEOUT_MS,
     signal,
-    failure: () => new LockstepError('not-ready', `${name} has not started. Its output is in the state folder.`),
+    failure: () => new LockstepError('not-ready', `${name} runs, but has not begun to answer.`),
   });
 }

@@ -1,5 +1,5 @@
-import { LockstepError, messageOf } from '../../common/errors.js';
-import { Child, type Command } from '../child.js';
+import { LockstepError, messageOf } from '../common/errors.js';
+import { Child, type Command } from './child.js';
 
 /** A program that dies this often while the launcher waits for it is not going to start. */
 const DEATHS_BEFORE_FAILING = 3;
@@ -18,7 +18,7 @@ export interface SupervisorOptions {
   restartAfterMs: number | 'never';
   say(line: string): void;
   /** Called when a program has a new process. */
-  started(): void;
+  started?: () => void;
 }
 
 /** Owns every process of a launcher. */
@@ -89,7 +89,7 @@ export class Supervised {
       else if (this.phase === 'running') this.died(how, child.lastWords());
     });
     try {
-      this.options.started();
+      this.options.started?.();
     } catch (error) {
       // A full disk must not take the launcher down, and every child with it.
       this.options.say(`Could not record the new process of ${this.program.name}: ${messageOf(error)}`);

@@ -1,0 +1,19 @@
+import type { SidecarConfig } from '../../proxy/config-schema.js';
+import type { Check } from './check.js';
+import { checkEngine } from './engine.js';
+import { checkDataFolder, checkOpenFiles, checkTools } from './machine.js';
+import { checkZooKeeper } from './zookeeper.js';
+
+/** Whether this machine can run `lockstep up`. */
+export async function examineMachine(): Promise<Check[]> {
+  return [...(await checkTools()), ...checkOpenFiles()];
+}
+
+/** Whether a sidecar's engine, ZooKeeper and machine are fit for it. It changes nothing. */
+export async function examineReplica(config: SidecarConfig, engineConf?: string): Promise<Check[]> {
+  const [engine, zookeeper] = await Promise.all([
+    checkEngine(config.engine, engineConf),
+    checkZooKeeper(config.zookeeper),
+  ]);
+  return [checkDataFolder(config.dataDir), ...checkOpenFiles(), ...engine, ...zookeeper];
+}
