@@ -1,4 +1,4 @@
-import { digestOf } from '../common/digest.js';
+import { digestOf, uuidOf } from '../common/digest.js';
 import type { Partner } from '../common/manifest.js';
 import type { Call, Instance } from './model.js';
 import type { Delivery, Settings, Verification } from './settings.js';
@@ -88,8 +88,7 @@ export function ownServiceOf(state: State, instance: Instance, call: Call): stri
 
 /** A UUID that is the same for every attempt of a call, and differs from that of any other call of any group. */
 export function messageIdOf(state: State, instance: Instance, call: Call): string {
-  const hex = digestOf(`${state.group.nonce}/${instance.number}/${call.call}`);
-  return `urn:uuid:${hex.slice(0, 8)}-${hex.slice(8, 12)}-8${hex.slice(13, 16)}-a${hex.slice(17, 20)}-${hex.slice(20, 32)}`;
+  return uuidOf(`${state.group.nonce}/${instance.number}/${call.call}`);
 }
 
 /** Doubles with each failure. The jitter comes from the call's id, so that every replica finds the same time. */

@@ -8,6 +8,7 @@ import { findTarget, type Target } from './client/dispatch.js';
 import { openFront, type Front, type Incoming } from './client/front.js';
 import { decodeMessage } from './client/intake.js';
 import { invoke } from './client/invoke.js';
+import { messageFromQuery } from './client/query.js';
 import { refused } from './client/rejections.js';
 import { RESULTS_PATH, serveResult } from './client/results.js';
 import { askedFile, baseUrlOf, serveContract } from './client/wsdl.js';
@@ -33,10 +34,14 @@ export function startGateway(
   const gatewayUrl = urlOf(config);
   const bodies = new BodyReader(times.patienceMs);
 
+  function admit(sizeBytes: number): void {
+    const refusal = requests.admit(sizeBytes);
+    if (refusal) throw refused(refusal);
+  }
+
   async function post(incoming: Incoming, target: Target): Promise<Reply<Buffer>> {
     const settings = requests.settings();
-    const refusal = requests.admit(bodies.declaredBytes(incoming.request, settings));
-    if (refusal) throw refused(refusal);
+    admit(bodies.declaredBytes(incoming.request, settings));
     const body = await bodies.read(incoming.request, incoming.response, settings);
     const message = await decodeMessage(incoming, body, settings);
     return invoke({ incoming, target, message, requests, gatewayUrl });
@@ -49,14 +54,14 @@ export function startGateway(
     const target = findTarget(path, requests);
     if (request.method === 'POST') return post(incoming, target);
     const file = reads ? askedFile(query) : undefined;
-    if (file === undefined)
-      throw new LockstepError('method-not-allowed', 'POST a SOAP message here, or GET the contract with ?wsdl.');
-    return serveContract(
-      target,
-      await requests.contracts(target.manifest.version),
-      file,
-      baseUrlOf(request, gatewayUrl),
-    );
+    const contracts = () => requests.contracts(target.manifest.version);
+    if (file !== undefined) return serveContract(target, await contracts(), file, baseUrlOf(request, gatewayUrl));
+    if (request.method === 'GET' && target.suffix !== '') {
+      admit(0);
+      const message = messageFromQuery(incoming, target, await contracts());
+      return invoke({ incoming, target, message, requests, gatewayUrl });
+    }
+    throw new LockstepError('method-not-allowed', 'POST a SOAP message here, or GET the contract with ?wsdl.');
   }
 
   return openFront(config, route, logger, times.drainMs);

@@ -1,4 +1,4 @@
-import { digestOf } from '../../common/digest.js';
+import { uuidOf } from '../../common/digest.js';
 import { LockstepError } from '../../common/errors.js';
 import { escapeAttribute, escapeText, formatQName } from '../../common/xml/index.js';
 import type { HttpRequest, Reply, ReplyTo } from '../../coordinator/messages.js';
@@ -105,7 +105,7 @@ export function relateReply(replyTo: ReplyTo, envelope: Envelope): { address: st
   const blocks = addressingBlocks(namespace, {
     To: to,
     Action: action,
-    MessageID: replyId(relatesTo),
+    MessageID: uuidOf(`reply to ${relatesTo}`),
     RelatesTo: relatesTo,
   });
   // A process that answers with the message it received would send the request's own addressing back.
@@ -132,10 +132,4 @@ export function soapRequest(body: Buffer, action: string, version: SoapVersion =
       ? { 'content-type': contentType, soapaction: quoted }
       : { 'content-type': `${contentType}; action=${quoted}` };
   return { method: 'POST', path: '', headers, body };
-}
-
-/** A name-based UUID (version 8). */
-function replyId(relatesTo: string): string {
-  const hex = digestOf(`reply to ${relatesTo}`);
-  return `urn:uuid:${hex.slice(0, 8)}-${hex.slice(8, 12)}-8${hex.slice(13, 16)}-8${hex.slice(17, 20)}-${hex.slice(20, 32)}`;
 }

@@ -31,6 +31,13 @@ export function readContract(contracts: Files, wsdl: string): Map<string, Contra
   return files;
 }
 
+/** Its schemas, whether in files of their own or inside a WSDL. */
+export function schemasOf(contract: Map<string, ContractFile>): XmlElement[] {
+  return [...contract.values()].flatMap(({ document: { root } }) =>
+    root.is(SCHEMA_NAMESPACE, 'schema') ? [root] : root.descendants(SCHEMA_NAMESPACE, 'schema'),
+  );
+}
+
 function referencesOf(root: XmlElement, from: string): Reference[] {
   const inSchemas = ['import', 'include', 'redefine'].flatMap((local) => root.descendants(SCHEMA_NAMESPACE, local));
   return [...root.elements(WSDL_NAMESPACE, 'import'), ...inSchemas].flatMap((element) => {

@@ -1,5 +1,5 @@
 import { builderFor, writeXml, type XmlElement } from '../../common/xml/index.js';
-import { SCHEMA_NAMESPACE, type ContractFile } from './contracts.js';
+import { SCHEMA_NAMESPACE, schemasOf, type ContractFile } from './contracts.js';
 import { withDocument, type Libxml } from './xpath.js';
 
 const xsd = builderFor(SCHEMA_NAMESPACE, 'xsd');
@@ -38,10 +38,7 @@ export function validate(
  * gets a file that includes them all, and every import is pointed at that.
  */
 function schemaFiles(contract: Map<string, ContractFile>, extra: XmlElement[]): Record<string, Buffer> {
-  const roots = [...contract.values()].map(({ document }) => document.root);
-  const schemas = [...roots.flatMap((root) => [root, ...root.descendants()]), ...extra].filter((each) =>
-    each.is(SCHEMA_NAMESPACE, 'schema'),
-  );
+  const schemas = [...schemasOf(contract), ...extra];
   const fileOf = (schema: XmlElement) => `schema-${schemas.indexOf(schema)}.xsd`;
   const included = new Set<XmlElement>();
   for (const { element, attribute, path } of [...contract.values()].flatMap(({ references }) => references)) {

@@ -78,6 +78,7 @@ export const WIRE_FORMS = {
     headers: { 'content-type': 'application/xml' },
     suffix: '/relay',
   }),
+  'a GET with a query': (text) => ({ method: 'GET', suffix: `/relay?count=2&text=${encodeURIComponent(text)}` }),
   MTOM: (text) => mtom(envelope(typed('note', text, INCLUDE))),
   CDATA: (text) => ({ body: note(`<![CDATA[${text}]]>`) }),
   "the user's own headers": (text) => ({

@@ -1,11 +1,13 @@
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
+import { request as secureRequest } from 'node:https';
 import { connect } from 'node:net';
 import { text as readText } from 'node:stream/consumers';
 import { gzipSync } from 'node:zlib';
 import { keyValue, SESSION_KEY } from '../../../dist/common/manifest.js';
 import { request as requestSchema } from '../../../dist/coordinator/messages.js';
 import { scanEnvelope } from '../../../dist/proxy/soap/index.js';
+import { selfSignedCertificate } from '../../support/certificate.js';
 import { eventually } from '../../support/eventually.js';
 import {
   ATTACHMENT,
@@ -178,12 +180,13 @@ describe('the gateway', () => {
         mtom(envelope(typed('note', 'x', INCLUDE.replace('a%40b', 'c')))),
       ],
       ['an endless id', 500, 'bad-id', { body: note('x'), headers: { 'idempotency-key': 'k'.repeat(513) } }],
+      ['a GET without a required field', 500, 'wrong-message', { method: 'GET', suffix: '/relay?count=1' }],
       ['another method', 405, 'method-not-allowed', { method: 'DELETE' }],
     ]) {
       it(what, async () => {
         const response = await send(group.url, options);
         assert.equal(response.status, status);
-        assert.ok(scanEnvelope(response.bytes).fault.reason.startsWith(`${cause}: `), response.text);
+        assert.ok(textOf(response.text, 'faultstring').startsWith(`${cause}: `), response.text);
         assert.deepEqual(group.submitted, []);
       });
     }
@@ -309,6 +312,18 @@ describe('the gateway', () => {
       for (const caller of callers) await tagged(caller);
       assert.equal(new Set(group.submitted.map(({ credentials }) => credentials)).size, callers.length);
       assert.doesNotMatch(JSON.stringify([group.submitted, group.logger.lines]), /-token/);
+    });
+
+    it('with other credentials for another client certificate', async () => {
+      const [first, second] = [selfSignedCertificate('first'), selfSignedCertificate('second')];
+      await group.close();
+      group = await startFakeGroup({ tls: { ...selfSignedCertificate('gateway'), ca: first.cert + second.cert } });
+      for (const client of [first, first, second]) {
+        await tagged({ body: note('x'), headers: key, request: secureRequest, rejectUnauthorized: false, ...client });
+      }
+      const [one, again, other] = group.submitted.map(({ credentials }) => credentials);
+      assert.equal(one, again);
+      assert.notEqual(one, other);
     });
 
     it('with a traceparent only when it is one', async () => {

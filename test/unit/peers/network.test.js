@@ -1,27 +1,17 @@
 import assert from 'node:assert/strict';
-import { execFileSync } from 'node:child_process';
 import { once } from 'node:events';
-import { readFileSync } from 'node:fs';
 import { connect } from 'node:net';
-import { join } from 'node:path';
 import { splitAddress } from '../../../dist/proxy/listen.js';
 import { encodeHeader } from '../../../dist/proxy/peers/frames.js';
 import { Handshake } from '../../../dist/proxy/peers/handshake.js';
 import { createNetwork } from '../../../dist/proxy/peers/network.js';
+import { selfSignedCertificate } from '../../support/certificate.js';
 import { eventually } from '../../support/eventually.js';
 import { recordingLogger } from '../../support/logger.js';
 import { freePort } from '../../support/ports.js';
 import { startRelay } from '../../support/relay.js';
-import { scratchFolder } from '../../support/scratch.js';
 
 const SECRET = 'a secret of the group';
-
-function selfSignedCertificate() {
-  const cwd = scratchFolder('tls');
-  const request = 'req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=peer -keyout key -out cert';
-  execFileSync('openssl', request.split(' '), { cwd, stdio: 'ignore' });
-  return { cert: readFileSync(join(cwd, 'cert'), 'utf8'), key: readFileSync(join(cwd, 'key'), 'utf8') };
-}
 
 describe('the peer network', () => {
   let opened;
