@@ -10,11 +10,15 @@ import type { Checkpoint } from './peer-messages.js';
 export const CHECKPOINT_MS = 500;
 const EXPIRED_ROWS_A_ROUND = 5000;
 
-/** The log is cut when this much of it can go. */
-const TRUNCATE_RECORDS = 500;
+export interface LogLimits {
+  /** The log is cut when this much of it can go. */
+  truncateRecords: number;
+  /** A member further behind than this no longer holds the log back. It returns through a snapshot. */
+  maxLagRecords: number;
+}
+const DEFAULT_LIMITS: LogLimits = { truncateRecords: 500, maxLagRecords: 20_000 };
+/** The same limits, for a log of few large records. */
 const TRUNCATE_BYTES = 8 * 1024 * 1024;
-/** A member further behind than this no longer holds the log back. It returns through a snapshot. */
-const MAX_LAG_RECORDS = 20_000;
 const MAX_LAG_BYTES = 32 * 1024 * 1024;
 
 /** Moves history from the log to the sidecars' disks, so that ZooKeeper stays small. */
@@ -31,6 +35,7 @@ export class Checkpoints {
     private readonly journal: Journal,
     private readonly liveness: Liveness,
     private readonly appender: Appender,
+    private readonly limits = DEFAULT_LIMITS,
   ) {
     this.latest = this.present();
   }
@@ -64,7 +69,7 @@ export class Checkpoints {
     const cut = this.safeCut();
     if (!cut || this.isTruncating) return;
     const { position, logBytes } = this.truncatedAt;
-    if (cut.position - position < TRUNCATE_RECORDS && cut.logBytes - logBytes < TRUNCATE_BYTES) return;
+    if (cut.position - position < this.limits.truncateRecords && cut.logBytes - logBytes < TRUNCATE_BYTES) return;
     this.isTruncating = true;
     const truncation = this.log.truncate(cut.position).then(
       () => (this.truncatedAt = cut),
@@ -81,7 +86,7 @@ export class Checkpoints {
     if (!ofMajority) return undefined;
     const close = group.members
       .map(({ id }) => this.liveness.lastOf(id)?.checkpoint ?? this.truncatedAt)
-      .filter(({ position }) => ofMajority.position - position <= MAX_LAG_RECORDS)
+      .filter(({ position }) => ofMajority.position - position <= this.limits.maxLagRecords)
       .filter(({ logBytes }) => ofMajority.logBytes - logBytes <= MAX_LAG_BYTES);
     return [ofMajority, ...close].sort(byPosition)[0];
   }

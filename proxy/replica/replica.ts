@@ -15,7 +15,7 @@ import { BlobKeeper } from './blob-keeper.js';
 import { Blobs } from './blobs.js';
 import { Calls } from './calls.js';
 import { Catalog } from './catalog.js';
-import { CHECKPOINT_MS, Checkpoints } from './checkpoints.js';
+import { CHECKPOINT_MS, Checkpoints, type LogLimits } from './checkpoints.js';
 import { Context } from './context.js';
 import { Duties } from './duties.js';
 import { Election } from './election.js';
@@ -50,6 +50,7 @@ const APPEND_DRAIN_MS = 1000;
 export interface ReplicaOptions extends Identity {
   id: string;
   maxResidentInstances: number;
+  logLimits?: LogLimits;
   clock: Clock;
   log: Log;
   store: Store;
@@ -117,7 +118,7 @@ export class Replica {
     }));
     const appender = (this.appender = new Appender(context, log, journal, peers));
     const blobs = (this.blobs = new Blobs(context, peers, liveness));
-    this.checkpoints = new Checkpoints(context, log, journal, liveness, appender);
+    this.checkpoints = new Checkpoints(context, log, journal, liveness, appender, options.logLimits);
     this.snapshots = new Snapshots(context, peers, liveness);
     this.blobKeeper = new BlobKeeper(context, blobs);
     this.election = new Election(context, liveness, appender);

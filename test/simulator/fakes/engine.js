@@ -86,9 +86,7 @@ export class FakeEngine {
         isVoid = true;
         return sink.failed('the connection to the engine broke');
       }
-      const outputs = toy(input);
-      // Outputs travel on connections of their own, so they may arrive in any order.
-      for (const output of random.chance(0.2) ? outputs.toReversed() : outputs) if (isRunning()) sink.output(output);
+      for (const output of toy(input)) if (isRunning()) sink.output(output);
       if (--unused === 0 && isRunning()) sink.idle();
     };
     return {

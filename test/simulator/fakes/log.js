@@ -13,8 +13,10 @@ export class Ensemble {
   /** The ids of the replicas that cannot reach it. */
   cutOff = new Set();
   sessions = new Set();
+  onCommit = () => {};
 
   commit(record) {
+    this.onCommit(this.records.length, record);
     this.records.push(record);
     for (const session of this.sessions) session.lookSoon(PUSH_GRACE_MS);
     return this.records.length - 1;

@@ -28,8 +28,9 @@ export class Wires {
     this.checkSoon();
   }
 
-  mendAll() {
-    this.#cuts.clear();
+  /** Those of one replica, or of all. */
+  mendAll(id) {
+    for (const cut of this.#cuts) if (!id || cut.split('>').includes(id)) this.#cuts.delete(cut);
     this.checkSoon();
   }
 

@@ -11,7 +11,7 @@ export class FakePartners {
   }
 
   async send(sending) {
-    const { random, hazards, history, partnerBooks } = this.#world;
+    const { random, hazards, partnerBooks } = this.#world;
     await this.#process.sleep(this.#world.latencyMs(), 'partners');
     if (random.chance(hazards.refusedCall)) return { kind: 'neverReached', reason: 'connection refused' };
     if (!sending.mayStart() || !this.#process.mayAct()) return { kind: 'neverReached', reason: 'not started' };
@@ -20,7 +20,14 @@ export class FakePartners {
     const isLost = random.chance(hazards.lostCall);
     if (!isLost || random.chance(0.5)) {
       const policy = new URL(sending.address).hostname.split('.')[0];
-      history.push({ kind: 'received', call, value, policy, messageId: sending.messageId, by: this.#process.id });
+      this.#world.witness({
+        kind: 'received',
+        call,
+        value,
+        policy,
+        messageId: sending.messageId,
+        by: this.#process.id,
+      });
       partnerBooks.set(call, answerTo(value));
     }
     const delayMs = random.spread(1, random.chance(hazards.slowCall) ? 2 * sending.timeoutMs : 100);

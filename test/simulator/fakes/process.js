@@ -55,11 +55,13 @@ export class Process {
 
   pause() {
     this.isPaused = true;
+    this.world.wires.checkSoon();
   }
 
   resume() {
     const { random, scheduler } = this.world;
     this.isPaused = false;
+    this.world.wires.checkSoon();
     const sources = [...this.#held.values()];
     while (sources.length > 0) {
       const [tasks] = sources.splice(random.between(0, sources.length - 1), 1);

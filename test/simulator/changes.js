@@ -1,0 +1,54 @@
+/** The routine changes that an operator makes to a running group. Any of them may be refused, or go unanswered. */
+import { UNIT } from './toys.js';
+
+async function join(world, operator, replaces) {
+  const { id: member } = world.addMachine();
+  while (!world.state?.member(member)) {
+    await operator.change({ kind: 'addMember', member, replaces: world.state?.member(replaces)?.id });
+    await world.sleep(200);
+  }
+}
+
+export const CHANGES = {
+  add: (world, operator) => join(world, operator),
+  drain: (world, operator, { id }) => operator.change({ kind: 'drainMember', member: id }),
+  handOver: (world, operator, { id }) => operator.change({ kind: 'handOver', member: id }),
+  rebuild: (world, operator, { id }) => operator.change({ kind: 'rebuildMember', member: id }),
+  deploy: (world, operator) => operator.deploy(`v${world.random.between(2, 9)}`, { isLarge: world.random.chance(0.1) }),
+  deployBroken: (world, operator) => operator.deploy('bad'),
+  rollBack: (world, operator) => operator.change({ kind: 'rollback', unit: UNIT }),
+  async rebind(world, operator) {
+    if (!world.state) return;
+    const { settings, settingsRevision: revision } = world.state.group;
+    const partners = { ...settings.partners, unsafe: { endpoints: [{ address: `http://unsafe.${revision}.test/` }] } };
+    await operator.change({ kind: 'setSettings', revision, settings: { ...settings, partners } });
+  },
+  async cancel(world, operator) {
+    const instance = world.random.pick([...(world.state?.instances.values() ?? [])]);
+    if (instance) await operator.cancel(instance);
+  },
+};
+
+/** A run makes at most one of these, so that the group keeps the majority that its wrong voters need. */
+export const DEPARTURES = {
+  replace: (world, operator, { id }) => join(world, operator, id),
+  async addAndRemove(world, operator, { id }) {
+    await join(world, operator);
+    await world.until(() => world.state?.group.members.every(({ role }) => role !== 'learner'));
+    await operator.change({ kind: 'removeMember', member: id });
+  },
+};
+
+/** Stops the sidecars that have left the group, as an operator would. */
+export async function retireLeavers(world) {
+  for (const joinedAt = new Map(); ; await world.sleep(500)) {
+    const { state } = world;
+    for (const machine of state ? world.machines.filter((each) => !each.isRetired) : []) {
+      if (state.member(machine.id)) joinedAt.set(machine, state.position);
+      else if (joinedAt.get(machine) < state.position) {
+        machine.isRetired = true;
+        world.spawn(machine.stop());
+      }
+    }
+  }
+}

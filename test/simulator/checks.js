@@ -1,0 +1,41 @@
+import assert from 'node:assert/strict';
+import { recordCodec } from '../../dist/coordinator/entries.js';
+import { fold } from '../../dist/coordinator/fold/fold.js';
+import { State } from '../../dist/coordinator/state.js';
+import { checkHistory } from '../support/history.js';
+import { contentsOf } from '../support/state-contents.js';
+import { FakeStore } from './fakes/store.js';
+
+const membersOf = (world) => world.state?.group.members.map(({ id }) => world.machine(id)) ?? [];
+
+/** What keeps a healed group from being at rest: every member voting and caught up, and no business left. */
+export function unrest(world) {
+  const { state, ensemble } = world;
+  if (!state?.member(state.group.epoch.leader)) return 'no member leads';
+  const [instance] = state.instances.values();
+  if (instance) return `instance ${instance.number} (${instance.id}) is open`;
+  for (const { id, isRunning, replica } of membersOf(world)) {
+    if (!isRunning || replica.state.position < ensemble.records.length) return `${id} is behind`;
+    const own = replica.health().find((member) => member.id === id);
+    if (!['live', 'draining', 'outvoted'].includes(own.state)) return `${id} is ${own.state}`;
+    if (own.residentInstances > 0) return `the engine of ${id} still holds an instance`;
+  }
+  return undefined;
+}
+
+export function assertGuarantees(world, options) {
+  const [violation] = checkHistory(world.history, options);
+  if (violation) assert.fail(`the guarantee "${violation.guarantee}" is broken: ${violation.message}`);
+}
+
+/** However a member came by its state, through restarts and snapshots, it is what folding the whole log gives. */
+export function assertSameState(world) {
+  const reference = new State(new FakeStore());
+  for (const record of world.ensemble.records) fold(reference, recordCodec.decode(record), record.length);
+  const contents = contentsOf(reference);
+  for (const { replica } of membersOf(world)) assert.deepEqual(contentsOf(replica.state), contents);
+  for (const { value } of reference.tables.lostVotes.scan({ limit: Infinity })) {
+    assert.ok(world.wrongVoters.has(value.replica), `the sound engine of ${value.replica} was outvoted`);
+  }
+  return reference;
+}

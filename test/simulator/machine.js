@@ -1,0 +1,85 @@
+import { Replica } from '../../dist/proxy/replica/replica.js';
+import { EngineHost, FakeEngine } from './fakes/engine.js';
+import { FakeLog } from './fakes/log.js';
+import { FakeNetwork } from './fakes/network.js';
+import { FakePartners } from './fakes/partners.js';
+import { Process } from './fakes/process.js';
+import { Disk, FakeStore } from './fakes/store.js';
+
+const ignore = () => {};
+
+/** One replica's disk and engine, and the production `Replica` that runs on them, one life after another. */
+export class Machine {
+  disk = new Disk();
+  clockSkewMs = 0;
+  /** How long a dead sidecar stays down. */
+  downMs = 1000;
+  #world;
+  #lives = 0;
+
+  constructor(world, id) {
+    this.#world = world;
+    this.id = id;
+    this.engine = new EngineHost(world.scheduler);
+  }
+
+  get isRunning() {
+    return this.process?.isAlive ?? false;
+  }
+
+  start() {
+    if (this.isRunning) return;
+    const [world, id] = [this.#world, this.id];
+    const process = (this.process = new Process(world, this));
+    const life = `${id}.${++this.#lives}`;
+    const note = (fields, message) => process.isAlive && world.note(id, message, fields);
+    let ids = 0;
+    world.note(id, 'starts');
+    process.onExit(() => {
+      world.note(id, 'is dead');
+      if (this.downMs < Infinity) world.scheduler.after(this.downMs, () => this.downMs < Infinity && this.start());
+    });
+    this.replica = new Replica({
+      id,
+      addresses: { peer: `${id}:1`, gateway: `http://${id}:2`, admin: `http://${id}:3`, labels: { name: id } },
+      ...world.replicaOptions,
+      clock: process.clock,
+      log: new FakeLog(process),
+      store: new FakeStore(this.disk, process),
+      network: new FakeNetwork(process),
+      engine: new FakeEngine(process, this.engine),
+      partners: new FakePartners(process),
+      logger: { debug: ignore, info: note, warn: note, error: note },
+      observer: { requestAnswered: ignore, attemptEnded: ignore, recordAppended: ignore, event: ignore },
+      randomId: () => `${life}-${ids++}`,
+      onFatal: (error) => process.isAlive && world.fail(error),
+    });
+    world.spawn(this.replica.start());
+  }
+
+  /** At once, or in the middle of a step, after a few more effects on the outside. */
+  crash({ downMs = Infinity, afterEffects } = {}) {
+    this.downMs = downMs;
+    if (afterEffects === undefined) this.process.kill();
+    else this.process.effectsLeft = afterEffects;
+  }
+
+  /** As on SIGTERM. */
+  async stop({ downMs = Infinity } = {}) {
+    const { process } = this;
+    this.downMs = downMs;
+    this.#world.note(this.id, 'is told to stop');
+    await this.ask((replica) => replica.stop());
+    process.kill();
+  }
+
+  /** Runs an action in the sidecar, as a connection to it would. Resolves with nothing if the sidecar dies first. */
+  ask(action) {
+    const { process, replica } = this;
+    if (!this.isRunning) return Promise.resolve();
+    return new Promise((resolve, reject) => {
+      process.onExit(resolve);
+      process.post(this.#world.latencyMs(), () => action(replica).then(resolve, reject), 'callers');
+    });
+  }
+}

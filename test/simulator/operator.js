@@ -1,0 +1,87 @@
+import { LockstepError } from '../../dist/common/errors.js';
+import { needsOperator } from '../../dist/coordinator/fold/calls.js';
+import { decode, manifestOf, replyOf } from './toys.js';
+
+const ROUND_MS = 700;
+
+/** Does what the runbook says: settles calls by the partner's books, and changes the running group. */
+export class Operator {
+  /** What needed an operator, as `{ request, why }`. */
+  interventions = [];
+  #world;
+  #seen = new Set();
+
+  constructor(world) {
+    this.#world = world;
+  }
+
+  /** Resolves with whether it is known to have been applied. */
+  change(change) {
+    return this.#ask(change.kind, (replica) => replica.change(change, 'operator'));
+  }
+
+  deploy(version, { isLarge = false } = {}) {
+    const transformed = { 'process.bpel': Buffer.alloc(isLarge ? 300_000 : 10, version) };
+    const bundle = { manifest: manifestOf(version), transformed, contracts: {} };
+    return this.#ask('deploy', (replica) => replica.deploy(bundle, 'operator'));
+  }
+
+  async deployFirst() {
+    while (!(await this.deploy('v1'))) await this.#world.sleep(100);
+  }
+
+  cancel({ id, number }) {
+    this.#world.witness({ kind: 'excused', request: id });
+    return this.change({ kind: 'cancelInstance', instance: number });
+  }
+
+  async keepWatch() {
+    for (;;) {
+      await this.#world.sleep(ROUND_MS);
+      for (const instance of this.#world.state?.instances.values() ?? []) {
+        if (instance.setAside) this.#world.spawn(this.#review(instance));
+        for (const call of instance.calls.values())
+          if (needsOperator(call)) this.#world.spawn(this.#settle(instance, call));
+      }
+    }
+  }
+
+  #review({ id, number, inputs, setAside }) {
+    this.interventions.push({ request: id, why: setAside.reason });
+    const { body } = inputs[0].request.message;
+    if (!Buffer.isBuffer(body) || !decode(body).isPoison)
+      return this.change({ kind: 'resumeInstance', instance: number });
+    this.#world.witness({ kind: 'excused', request: id });
+    return this.change({ kind: 'discardInstance', instance: number });
+  }
+
+  #settle(instance, { call, revision, state, partner }) {
+    const world = this.#world;
+    const name = `${instance.id}/${call}`;
+    const answer = world.partnerBooks.get(name);
+    const resolve = (resolution) =>
+      this.change({ kind: 'resolveCall', instance: instance.number, call, revision, resolution });
+    this.interventions.push({ request: instance.id, why: `${partner} ${state}` });
+    if (answer) return resolve({ kind: 'reply', reply: replyOf(answer) });
+    if (world.random.chance(0.2)) {
+      world.witness({ kind: 'excused', request: instance.id });
+      return resolve({ kind: 'fault', fault: 'aborted' });
+    }
+    // However often it is asked for, a retry of one revision allows one attempt.
+    if (!this.#seen.has(`${name} ${revision}`)) world.witness({ kind: 'retried', call: name });
+    this.#seen.add(`${name} ${revision}`);
+    return resolve('retry');
+  }
+
+  async #ask(what, action) {
+    const world = this.#world;
+    const machine = world.random.pick(world.machines.filter((each) => each.isRunning));
+    try {
+      return (await machine?.ask((replica) => action(replica).then(() => true))) ?? false;
+    } catch (error) {
+      if (!(error instanceof LockstepError)) throw error;
+      world.note('operator', `${what} failed: ${error.message}`);
+      return false;
+    }
+  }
+}
