@@ -8,6 +8,7 @@ const mayImport = {
   coordinator: ['common'],
   transformer: ['common'],
   proxy: ['common', 'coordinator'],
+  console: ['proxy'], // Types only: a browser is served nothing else.
   compose: ['common', 'coordinator', 'proxy', 'transformer'],
   cli: ['common', 'coordinator', 'proxy', 'transformer', 'compose'],
 };

@@ -1,11 +1,20 @@
 import { readFileSync } from 'node:fs';
 import { Command } from 'commander';
 import { packageFile } from '../compose/assets.js';
+import { registerCalls } from './commands/calls.js';
 import { registerDoctor } from './commands/doctor.js';
 import { registerEngine } from './commands/engine.js';
-import { registerScale } from './commands/scale.js';
+import { registerEvents } from './commands/events.js';
 import { registerGateway } from './commands/gateway.js';
+import { registerInstances } from './commands/instances.js';
+import { registerReplica } from './commands/replica.js';
+import { registerResolve } from './commands/resolve.js';
+import { registerScale } from './commands/scale.js';
+import { registerSettings } from './commands/settings.js';
 import { registerSidecar } from './commands/sidecar.js';
+import { registerStatus } from './commands/status.js';
+import { registerTrace } from './commands/trace.js';
+import { registerUnits } from './commands/units.js';
 import { registerUp } from './commands/up.js';
 
 /** A command imports what it needs only when it runs, so that a sidecar does not carry the transformer or launcher. */
@@ -23,5 +32,16 @@ export function createProgram(): Command {
   registerGateway(program);
   registerEngine(program);
   registerDoctor(program);
+
+  program.commandsGroup('Operating a running group:');
+  registerStatus(program);
+  registerReplica(program);
+  registerUnits(program);
+  registerSettings(program);
+  registerInstances(program);
+  registerTrace(program);
+  registerCalls(program);
+  registerResolve(program);
+  registerEvents(program);
   return program;
 }

@@ -4,7 +4,7 @@ import { LockstepError, messageOf } from '../../common/errors.js';
 import type { Bundle } from '../../common/manifest.js';
 import { bundleCodec } from '../../coordinator/bodies.js';
 import type { ClientTlsConfig } from '../config-schema.js';
-import { ACTOR_HEADER, CHANGE_ID_HEADER, fieldOf, routes, takesJson } from './routes.js';
+import { ACTOR_HEADER, CHANGE_ID_HEADER, fieldOf, routes, STALE_HEADER, takesJson } from './routes.js';
 import type { ArgumentsOf, OutputOf, Route, RouteName } from './routes.js';
 import { failure, type Deployed } from './views.js';
 
@@ -21,6 +21,13 @@ export interface AdminTarget {
   /** Recorded with each change. */
   actor?: string;
   tls?: ClientTlsConfig;
+  /** Told when no replica is up to date, and the answer is that of one which is not. */
+  onStale?(): void;
+}
+
+interface Answer {
+  value: unknown;
+  stale: boolean;
 }
 
 interface Exchange {
@@ -69,11 +76,16 @@ export class AdminClient {
   private async askInTurn(exchange: Exchange): Promise<unknown> {
     const reasons: string[] = [];
     let code = 'unreachable';
+    let stale: Answer | undefined;
     for (const url of this.urls) {
       try {
         const answer = await this.ask(url, exchange);
+        if (answer.stale) {
+          stale ??= answer;
+          continue;
+        }
         this.urls = [url, ...this.urls.filter((other) => other !== url)];
-        return answer;
+        return answer.value;
       } catch (error) {
         if (error instanceof LockstepError) {
           if (error.code !== 'unavailable') throw error;
@@ -82,16 +94,19 @@ export class AdminClient {
         reasons.push(`  ${url}: ${reasonOf(error)}`);
       }
     }
-    throw new LockstepError(code, `No replica could answer:\n${reasons.join('\n')}`);
+    if (!stale) throw new LockstepError(code, `No replica could answer:\n${reasons.join('\n')}`);
+    this.target.onStale?.();
+    return stale.value;
   }
 
-  private async ask(url: string, { path, timeoutMs, ...options }: Exchange): Promise<unknown> {
+  private async ask(url: string, { path, timeoutMs, ...options }: Exchange): Promise<Answer> {
     const limits = { headersTimeout: timeoutMs, bodyTimeout: timeoutMs };
     const response = await request(url.replace(/\/$/, '') + path, { ...options, ...limits, dispatcher: this.agent });
     const text = await response.body.text();
     const isJson = String(response.headers['content-type']).startsWith('application/json');
-    if (response.statusCode === 200 && (isJson || path === routes.metrics.path))
-      return isJson ? JSON.parse(text) : text;
+    if (response.statusCode === 200 && (isJson || path === routes.metrics.path)) {
+      return { value: isJson ? JSON.parse(text) : text, stale: STALE_HEADER in response.headers };
+    }
     const refusal = isJson ? failure.safeParse(JSON.parse(text)).data?.error : undefined;
     if (refusal) throw new LockstepError(refusal.code, refusal.message);
     throw new Error(`it answers HTTP ${response.statusCode}, and not as an admin port of Lockstep does`);

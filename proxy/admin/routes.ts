@@ -7,8 +7,23 @@ import * as views from './views.js';
 
 export const ACTOR_HEADER = 'lockstep-actor';
 export const CHANGE_ID_HEADER = 'idempotency-key';
+/** Marks what a replica read while it was behind the log, or cut off from it. */
+export const STALE_HEADER = 'lockstep-stale';
 export const MAX_PAGE = 1000;
 export const MAX_WAIT_MS = 25_000;
+
+/** The HTTP status for each error code. */
+export const STATUS_OF_CODE: Record<string, number> = {
+  'bad-request': 400,
+  unauthorized: 401,
+  forbidden: 403,
+  'not-found': 404,
+  'wrong-method': 405,
+  refused: 409,
+  'too-large': 413,
+  'unit-rejected': 422,
+  unavailable: 503,
+};
 
 export interface Route {
   method: 'GET' | 'POST' | 'PUT';
@@ -49,7 +64,10 @@ function post<Input extends z.ZodObject>(path: string, summary: string, input: I
 
 const resolution = z.discriminatedUnion('kind', [
   z.strictObject({ kind: z.literal('retry') }),
-  z.strictObject({ kind: z.literal('reply'), xml: z.string().describe('A SOAP envelope, or what its body holds') }),
+  z.strictObject({
+    kind: z.literal('reply'),
+    xml: z.string().describe('A SOAP envelope, or what its body holds; empty for a one-way call'),
+  }),
   z.strictObject({ kind: z.literal('fault'), fault: raisedFault.default('aborted') }),
 ]);
 export type Resolution = z.input<typeof resolution>;

@@ -101,6 +101,7 @@ const call = z.object({
   request: z.string().describe('The id of the request that started the instance'),
   partner: z.string(),
   operation: z.string(),
+  oneWay: z.boolean(),
   state: z.enum(['ready', 'sending', 'verifying', 'doubt', 'held', 'done']),
   revision: z.number(),
   policy: z.string(),

@@ -4,6 +4,8 @@ import type { GroupEvent } from '../../coordinator/model.js';
 export interface Observer {
   /** `answer` is `reply`, `fault`, `accepted` or the name of a refusal. */
   requestAnswered(service: string, answer: string, durationMs: number): void;
+  /** Any request of the group, whichever gateway took it, timed by the log's clock. */
+  requestClosed?(durationMs: number): void;
   attemptEnded(partner: string, result: string, durationMs: number): void;
   recordAppended(entries: number, durationMs: number): void;
   event(event: GroupEvent): void;

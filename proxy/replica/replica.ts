@@ -3,6 +3,7 @@ import type { Logger } from '../../common/logger.js';
 import type { Bundle } from '../../common/manifest.js';
 import type { Change } from '../../coordinator/entries.js';
 import type { Body } from '../../coordinator/messages.js';
+import type { Receipt } from '../../coordinator/model.js';
 import type { Clock, Log, Network, Store } from '../../coordinator/ports.js';
 import { thresholdOf } from '../../coordinator/quorum.js';
 import { State, type Notice } from '../../coordinator/state.js';
@@ -278,11 +279,16 @@ export class Replica {
     for (const notice of notices) {
       if (notice.kind === 'group' || notice.kind === 'versions') changed[notice.kind] = true;
       else if (notice.kind === 'accepted') this.frontDesk.learn(notice.request);
-      else if (notice.kind === 'answered') this.frontDesk.learn(notice.receipt);
+      else if (notice.kind === 'answered') this.answered(notice.receipt);
       else if (this.journal.isCurrent) this.act(notice);
     }
     if (changed.versions) this.versionsChanged();
     if (changed.group) this.groupChanged();
+  }
+
+  private answered(receipt: Receipt): void {
+    this.frontDesk.learn(receipt);
+    if (this.journal.isCurrent) this.context.observer.requestClosed?.(receipt.answeredAt - receipt.at);
   }
 
   private act(notice: Extract<Notice, { kind: 'instance' | 'output' | 'call' | 'event' }>): void {

@@ -1,0 +1,55 @@
+import type { Command } from 'commander';
+import type { Status } from '../../proxy/admin/views.js';
+import { adminCommand, targetOf, withAdmin, type AdminOptions } from '../admin.js';
+import { examples } from '../options.js';
+import { print, table } from '../output.js';
+
+export function registerStatus(program: Command): void {
+  adminCommand(program, 'status')
+    .description('Show the replicas of a running group, and whether anything needs an operator.')
+    .addHelpText('after', examples('status --state .lockstep', 'status --admin http://127.0.0.1:8100 --json'))
+    .action(async (options: AdminOptions) => {
+      print(options, await withAdmin(options, (client) => client.call('status', {})), describe);
+    });
+
+  adminCommand(program, 'console')
+    .description('Print a link that opens the web console, signed in.')
+    .addHelpText('after', examples('console --state .lockstep'))
+    .action(async (options: AdminOptions) => {
+      const { urls, token } = await targetOf(options);
+      const { self, replicas } = await withAdmin(options, (client) => client.call('status', {}));
+      const answering = urls.find((url) => url === replicas.find(({ id }) => id === self)?.admin) ?? urls[0];
+      // A browser sends no fragment to any server.
+      const url = `${answering}/${token ? `#token=${encodeURIComponent(token)}` : ''}`;
+      print(options, { url }, () => url);
+    });
+}
+
+function describe(status: Status): string {
+  const live = status.replicas.filter(({ state }) => state === 'live').length;
+  const rows = status.replicas.map((replica) => [
+    replica.id,
+    replica.state,
+    replica.leader ? 'leader' : replica.role,
+    replica.lag,
+    replica.lostVotes,
+    replica.gateway,
+    Object.entries(replica.labels)
+      .map(([name, value]) => `${name}=${value}`)
+      .join(',') || undefined,
+  ]);
+  const counts: [number, string][] = [
+    [status.callsInDoubt, 'Calls in doubt (lockstep calls)'],
+    [status.callsHeld, 'Calls held (lockstep calls)'],
+    [status.instancesSetAside, 'Instances set aside (lockstep instances --show stuck)'],
+    [status.unmatchedRequests, 'Requests that wait for an instance'],
+  ];
+  return [
+    `Group ${status.group}, seen from ${status.self}: ${live} of ${rows.length} replicas live, and an output needs ${status.voteThreshold}.`,
+    '',
+    table(['REPLICA', 'STATE', 'ROLE', 'LAG', 'LOST VOTES', 'GATEWAY', 'LABELS'], rows),
+    '',
+    `Open instances: ${status.openInstances}`,
+    ...counts.filter(([count]) => count > 0).map(([count, what]) => `${what}: ${count}`),
+  ].join('\n');
+}

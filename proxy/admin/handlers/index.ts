@@ -1,0 +1,51 @@
+import { LockstepError } from '../../../common/errors.js';
+import type { Change } from '../../../coordinator/entries.js';
+import { openApiDocument } from '../openapi.js';
+import { callHandlers } from './calls.js';
+import { perform, type Context, type Handlers } from './context.js';
+import { listEvents } from './events.js';
+import { listInstances } from './instances.js';
+import { setSettings } from './settings.js';
+import { statusOf } from './status.js';
+import { traceById } from './trace.js';
+import { unitHandlers } from './units.js';
+
+/** For a route whose input is the change itself. */
+function changing<Kind extends Change['kind']>(kind: Kind) {
+  type Input = Omit<Extract<Change, { kind: Kind }>, 'kind'> & { dryRun: boolean };
+  return (context: Context, { dryRun, ...fields }: Input) =>
+    perform(context, { kind, ...fields } as unknown as Change, dryRun);
+}
+
+export const handlers: Handlers = {
+  live: () => ({ ok: true }),
+  ready({ replica }) {
+    if (replica.ready) return { ok: true };
+    throw new LockstepError('unavailable', `${replica.id} takes no requests now. /status shows why.`);
+  },
+  openApi: openApiDocument,
+  status: ({ group, replica }) => statusOf(group, replica),
+  metrics: ({ metrics, group, replica }) => metrics.render(statusOf(group, replica)),
+  traffic: ({ metrics }) => metrics.traffic(),
+  events: listEvents,
+
+  addMember: changing('addMember'),
+  drainMember: changing('drainMember'),
+  removeMember: changing('removeMember'),
+  rebuildMember: changing('rebuildMember'),
+  handOver: changing('handOver'),
+
+  ...unitHandlers,
+  undeploy: changing('undeploy'),
+
+  settings: ({ replica: { state } }) => ({ revision: state.group.settingsRevision, settings: state.group.settings }),
+  setSettings,
+
+  instances: ({ replica }, query) => listInstances(replica.state, query),
+  cancelInstance: changing('cancelInstance'),
+  resumeInstance: changing('resumeInstance'),
+  discardInstance: changing('discardInstance'),
+  trace: ({ replica }, { id }) => traceById(replica.state, id),
+
+  ...callHandlers,
+};

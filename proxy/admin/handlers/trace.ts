@@ -1,0 +1,144 @@
+import { instancesCorrelatedBy, traceOf } from '../../../coordinator/fold/traces.js';
+import type { AgreedOutput, Call, OpenRequest, Receipt, Trace } from '../../../coordinator/model.js';
+import type { State } from '../../../coordinator/state.js';
+import { numberKey } from '../../../coordinator/tables.js';
+import type { Step, TraceView } from '../views.js';
+import { notFound } from './context.js';
+import { MAX_ROWS_SEARCHED } from './events.js';
+import { describeKeys, instanceThatTook, instanceView } from './instances.js';
+
+const MAX_LOST_VOTES = 50;
+
+/** One log record can hold a whole chain of causes. Within a millisecond, this is their usual order. */
+const CAUSAL_ORDER: Step['kind'][] = [
+  'request',
+  'timer',
+  'cancel',
+  'vote',
+  'call',
+  'attempt',
+  'event',
+  'outcome',
+  'answer',
+  'end',
+];
+
+export function traceById(state: State, id: string): TraceView {
+  const request = state.requests.get(id) ?? state.tables.receipts.get(id);
+  const number = request ? request.instance : instanceNamed(state, id);
+  const trace = number === undefined ? undefined : traceAt(state, number);
+  if (!request && !trace) {
+    throw notFound(`Nothing is known of "${id}". Finished instances are kept for the setting retentionMs.`);
+  }
+  const requestView = request && { ...pick(request), state: stateOfRequest(request) };
+  if (!trace) return { request: requestView, timeline: [], lostVotes: [] };
+  const lost = state.tables.lostVotes.scan({ prefix: `${numberKey(trace.number)}/`, limit: MAX_LOST_VOTES });
+  return {
+    request: requestView,
+    instance: instanceView(state, trace.number),
+    traceparent: trace.traceparent,
+    timeline: timelineOf(state, trace),
+    lostVotes: lost.map((row) => row.value),
+  };
+}
+
+function pick({ id, service, operation, at }: OpenRequest | Receipt) {
+  return { id, service, operation, at };
+}
+
+function traceAt(state: State, number: number): Trace | undefined {
+  const open = state.instances.get(number);
+  return open ? traceOf(open) : state.tables.traces.get(numberKey(number));
+}
+
+/** Clients' names come first, since an order number looks like an instance number. `#7` is always the instance. */
+function instanceNamed(state: State, id: string): number | undefined {
+  if (/^#\d+$/.test(id)) return Number(id.slice(1));
+  const named = instanceThatTook(state, id) ?? instancesCorrelatedBy(state, id, 1)[0];
+  return named ?? (/^\d+$/.test(id) ? Number(id) : undefined);
+}
+
+function stateOfRequest(request: OpenRequest | Receipt): string {
+  if (!('answer' in request)) return request.queued ? 'waiting for an instance to take it' : 'waiting for its reply';
+  if (request.answer.kind !== 'refused') return 'answered';
+  return request.answer.refusal === 'noInstance' ? 'dropped, since no instance took it' : 'left without a reply';
+}
+
+function step(kind: Step['kind'], at: number, text: string, more: Partial<Step> = {}): Step {
+  return { kind, at, text, trouble: false, ...more };
+}
+
+function timelineOf(state: State, trace: Trace): Step[] {
+  const { ended } = trace;
+  const steps = [
+    ...trace.inputs.flatMap((input) => stepsOfInput(state, input)),
+    ...trace.outputs.map(stepOfVote),
+    ...trace.calls.flatMap(stepsOfCall),
+    ...stepsOfEvents(state, trace),
+    ...(ended
+      ? [step('end', ended.at, `The instance ended: ${ended.how}`, { trouble: ended.how !== 'completed' })]
+      : []),
+  ];
+  return steps.sort((a, b) => a.at - b.at || CAUSAL_ORDER.indexOf(a.kind) - CAUSAL_ORDER.indexOf(b.kind));
+}
+
+function stepsOfInput(state: State, { kind, at, name, operation, keys }: Trace['inputs'][number]): Step[] {
+  switch (kind) {
+    case 'request': {
+      const receipt = state.tables.receipts.get(name);
+      const origin = (receipt ?? state.requests.get(name))?.origin;
+      const text = `${operation} ${name}${describeKeys(keys)}${origin ? `, through ${origin}` : ''}`;
+      if (!receipt || receipt.answeredAt === at) return [step(kind, at, text)];
+      return [
+        step(kind, at, text, { durationMs: receipt.answeredAt - at }),
+        step('answer', receipt.answeredAt, `${name} was ${stateOfRequest(receipt)}`),
+      ];
+    }
+    case 'timer':
+      return [step(kind, at, `The timer ${name} fired`)];
+    case 'cancel':
+      return [step(kind, at, 'The instance was cancelled', { trouble: true })];
+    case 'outcome':
+      return []; // The call's own steps show it.
+  }
+}
+
+function stepOfVote({ at, voters, effects }: AgreedOutput): Step {
+  return step('vote', at, `${voters.join(', ')} agreed: ${effects.join('; ')}`);
+}
+
+function stepsOfCall(call: Call): Step[] {
+  const done = call.state === 'done';
+  const name = `${call.partner}/${call.operation}`;
+  const attempts = call.attempts.map(({ number, by, address, startedAt, endedAt, result, reason }) =>
+    step(
+      'attempt',
+      startedAt,
+      `Attempt ${number} by ${by} to ${address}: ${result ?? 'under way'}${reason ? ` (${reason})` : ''}`,
+      {
+        durationMs: endedAt === undefined ? undefined : endedAt - startedAt,
+        trouble: result !== undefined && result !== 'answered',
+      },
+    ),
+  );
+  const unusual = done && call.ending !== 'answered';
+  return [
+    step('call', call.madeAt, `${name} (${call.call}): ${call.state}`, {
+      durationMs: done ? call.changedAt - call.madeAt : undefined,
+      trouble: call.state === 'doubt' || call.state === 'held',
+    }),
+    ...attempts,
+    ...(unusual ? [step('outcome', call.changedAt, `${name}: ${call.ending}`, { trouble: true })] : []),
+  ];
+}
+
+function stepsOfEvents(state: State, trace: Trace): Step[] {
+  return state.tables.events
+    .scan({ reverse: true, limit: MAX_ROWS_SEARCHED })
+    .map((row) => row.value)
+    .filter((event) => event.instance === trace.number)
+    .reverse()
+    .map(({ at, message, actor, severity }) =>
+      step('event', at, actor ? `${message} By ${actor}.` : message, { trouble: severity !== 'info' }),
+    );
+}

@@ -1,0 +1,124 @@
+import { collectDefaultMetrics, Counter, Gauge, Histogram, Registry } from 'prom-client';
+import { SEVERITIES } from '../../coordinator/model.js';
+import type { Observer } from '../replica/observer.js';
+import { TrafficWindow } from './traffic.js';
+import type { Status, Traffic } from './views.js';
+
+const MAX_LABEL_VALUES = 100;
+const SECONDS = [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60];
+
+type Member = Status['replicas'][number];
+
+const GROUP_GAUGES: [name: string, help: string, read: (status: Status) => number | boolean][] = [
+  ['ready', 'Whether this replica takes requests', (status) => status.ready],
+  ['leader', 'Whether this replica leads', (status) => status.leader === status.self],
+  ['epoch', 'Grows by one with each new leader', (status) => status.epoch],
+  ['log_position', 'The log records that this replica has folded', (status) => status.position],
+  ['vote_threshold', 'How many replicas must agree on an output', (status) => status.voteThreshold],
+  ['open_instances', 'Instances that have not finished', (status) => status.openInstances],
+  ['instances_set_aside', 'Instances that are not run until an operator decides', (status) => status.instancesSetAside],
+  ['unmatched_requests', 'Requests that no instance has taken yet', (status) => status.unmatchedRequests],
+  ['calls_in_doubt', 'Calls that were sent, with no outcome logged', (status) => status.callsInDoubt],
+  ['calls_held', 'Calls that failed, with no try left', (status) => status.callsHeld],
+];
+
+const MEMBER_GAUGES: [name: string, help: string, read: (member: Member) => number | boolean | undefined][] = [
+  ['member_voting', 'Whether a member is caught up and votes', ({ state }) => state === 'live' || state === 'draining'],
+  ['member_lag_records', 'How far a member is behind the furthest', ({ lag }) => lag],
+  ['member_resident_instances', "Instances in a member's engine", ({ residentInstances }) => residentInstances],
+  ['member_lost_votes', 'How often a member has been outvoted', ({ lostVotes }) => lostVotes],
+];
+
+export interface Metrics {
+  observer: Observer;
+  /** In Prometheus's text format. */
+  render(status: Status): Promise<string>;
+  traffic(): Traffic;
+}
+
+export function createMetrics(now: () => number = Date.now): Metrics {
+  const registry = new Registry();
+  collectDefaultMetrics({ register: registry, eventLoopMonitoringPrecision: 100 });
+  // These gauges are named like counters, which Prometheus's own linter refuses.
+  for (const kind of ['handles', 'requests', 'resources']) registry.removeSingleMetric(`nodejs_active_${kind}_total`);
+  const window = new TrafficWindow(now);
+  const setGauges = createGauges(registry);
+  return {
+    observer: createObserver(registry, window),
+    render(status) {
+      setGauges(status);
+      return registry.metrics();
+    },
+    traffic: () => window.read(),
+  };
+}
+
+function described<Label extends string>(registry: Registry, name: string, help: string, ...labelNames: Label[]) {
+  return { name: `lockstep_${name}`, help, labelNames, registers: [registry] };
+}
+
+function createGauges(registry: Registry): (status: Status) => void {
+  const ofGroup = GROUP_GAUGES.map(([name, help, read]) => ({
+    read,
+    gauge: new Gauge(described(registry, name, help)),
+  }));
+  const ofMembers = MEMBER_GAUGES.map(([name, help, read]) => ({
+    read,
+    gauge: new Gauge(described(registry, name, help, 'member')),
+  }));
+  return (status) => {
+    for (const { gauge, read } of ofGroup) gauge.set(Number(read(status)));
+    for (const { gauge, read } of ofMembers) {
+      gauge.reset();
+      for (const member of status.replicas) {
+        const value = read(member);
+        if (value !== undefined) gauge.set({ member: member.id }, Number(value));
+      }
+    }
+  };
+}
+
+/** Names come from units, and units come and go without limit. */
+function boundedLabel(): (value: string) => string {
+  const known = new Set<string>();
+  return (value) => {
+    if (known.size < MAX_LABEL_VALUES) known.add(value);
+    return known.has(value) ? value : 'other';
+  };
+}
+
+function createObserver(registry: Registry, window: TrafficWindow): Observer {
+  const counter = <Label extends string>(name: string, help: string, ...labels: Label[]) =>
+    new Counter(described(registry, `${name}_total`, help, ...labels));
+  const timings = <Label extends string>(name: string, help: string, ...labels: Label[]) =>
+    new Histogram({ ...described(registry, `${name}_duration_seconds`, help, ...labels), buckets: SECONDS });
+
+  const requests = counter('requests', 'Requests that this gateway answered', 'service', 'answer');
+  const requestTimes = timings('request', 'How long this gateway took to answer', 'service');
+  const attempts = counter('attempts', 'Tries at sending a call, by this replica', 'partner', 'result');
+  const attemptTimes = timings('attempt', 'How long a partner took', 'partner');
+  const entries = counter('log_entries', 'Entries that this replica appended');
+  const appendTimes = timings('log_append', 'How long ZooKeeper took to commit a record');
+  const events = counter('events', "The group's events", 'severity');
+  for (const severity of SEVERITIES) events.inc({ severity }, 0);
+  const [serviceLabel, partnerLabel] = [boundedLabel(), boundedLabel()];
+
+  return {
+    requestAnswered(name, answer, durationMs) {
+      const service = serviceLabel(name);
+      requests.inc({ service, answer });
+      requestTimes.observe({ service }, durationMs / 1000);
+    },
+    requestClosed: (durationMs) => window.add(durationMs),
+    attemptEnded(name, result, durationMs) {
+      const partner = partnerLabel(name);
+      attempts.inc({ partner, result });
+      attemptTimes.observe({ partner }, durationMs / 1000);
+    },
+    recordAppended(count, durationMs) {
+      entries.inc(count);
+      appendTimes.observe(durationMs / 1000);
+    },
+    event: ({ severity }) => events.inc({ severity }),
+  };
+}
