@@ -43,7 +43,7 @@ export function startGateway(
     const settings = requests.settings();
     admit(bodies.declaredBytes(incoming.request, settings));
     const body = await bodies.read(incoming.request, incoming.response, settings);
-    const message = await decodeMessage(incoming, body, settings);
+    const message = await bodies.decode(incoming.request, body, () => decodeMessage(incoming, body, settings));
     return invoke({ incoming, target, message, requests, gatewayUrl });
   }
 

@@ -6,14 +6,19 @@ import { refused } from './rejections.js';
 /** A body must grow by this much in each period, so that a trickle cannot hold memory for long. */
 const MIN_PROGRESS_BYTES = 1024;
 
+const SMALL_BODY_BYTES = 64 * 1024;
+
 export interface BodyLimits {
   maxPayloadBytes: number;
   maxBytesInFlight: number;
 }
 
+const ignore = () => undefined;
+
 /** Reads request bodies within a bound on each, and on all that are being read together. */
 export class BodyReader {
   private heldBytes = 0;
+  private lastInLine: Promise<unknown> = Promise.resolve();
 
   constructor(private readonly patienceMs = 20_000) {}
 
@@ -22,6 +27,19 @@ export class BodyReader {
     const sizeBytes = Number(headers['content-length'] ?? 0);
     if (sizeBytes > maxPayloadBytes) throw tooLarge(maxPayloadBytes);
     return sizeBytes;
+  }
+
+  /**
+   * Runs `work` on a body that has been read. Decoding can take many times a body's size in memory, most of all when it
+   * is compressed, so all but small plain bodies take turns, and count as held while they wait.
+   */
+  decode<T>({ headers }: IncomingMessage, body: Buffer, work: () => Promise<T>): Promise<T> {
+    const mayGrow = headers['content-encoding'] !== undefined || /multipart/i.test(headers['content-type'] ?? '');
+    if (body.length <= SMALL_BODY_BYTES && !mayGrow) return work();
+    this.heldBytes += body.length;
+    const result = this.lastInLine.then(work).finally(() => (this.heldBytes -= body.length));
+    this.lastInLine = result.then(ignore, ignore);
+    return result;
   }
 
   /** The body as it was sent. A client that waits for "100 Continue" gets it now. */

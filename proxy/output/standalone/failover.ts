@@ -23,6 +23,7 @@ export class Failover {
   async send(request: HttpRequest<Buffer>): Promise<Reply<Buffer>> {
     const { upstreams } = this;
     const first = this.preferred;
+    const startedAt = performance.now();
     let deadline = Infinity;
     let mayRun = false;
     let refusal: Reply<Buffer> | undefined;
@@ -30,7 +31,8 @@ export class Failover {
       const index = (first + tries - 1) % upstreams.length;
       const result = await upstreams[index]!.send(request);
       if (result.kind === 'badAnswer') throw new LockstepError('no-gateway', `The request ran, but ${result.reason}.`);
-      if (result.kind === 'answered' && !isPassingRefusal(result.reply)) {
+      const isEarly = tries < upstreams.length && performance.now() - startedAt < this.retryForMs;
+      if (result.kind === 'answered' && !isPassingRefusal(result.reply, isEarly)) {
         this.preferred = index;
         return result.reply;
       }
@@ -65,9 +67,13 @@ export class Failover {
   }
 }
 
-/** A gateway's own refusal, which another gateway or a later try may not repeat. */
-function isPassingRefusal({ headers }: Reply<Buffer>): boolean {
-  return headers[CAUSE_HEADER] !== undefined && headers['retry-after'] !== undefined;
+/**
+ * A gateway's own refusal, which another gateway or a later try may not repeat. One that stops or falls behind says
+ * `timeout` before the time is up, so an early timeout is worth a try elsewhere.
+ */
+function isPassingRefusal({ headers }: Reply<Buffer>, isEarly: boolean): boolean {
+  const cause = headers[CAUSE_HEADER];
+  return cause === 'timeout' ? isEarly : cause !== undefined && headers['retry-after'] !== undefined;
 }
 
 function pauseMs(round: number): number {

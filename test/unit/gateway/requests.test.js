@@ -358,6 +358,17 @@ describe('the gateway', () => {
     });
   });
 
+  it('decodes compressed requests that come together, whatever becomes of the one before', async () => {
+    const bodies = [note('a'), note('x'.repeat(LIMIT)), '<broken', note('b')];
+    const replies = bodies.map((body) =>
+      send(group.url, { body: gzipSync(body), headers: { 'content-encoding': 'gzip' } }),
+    );
+    assert.deepEqual(
+      (await Promise.all(replies)).map(({ status }) => status),
+      [200, 413, 500, 200],
+    );
+  });
+
   it('goes on with a request whose client has hung up', async () => {
     const body = note('x');
     rawPost(`Content-Length: ${body.length}`).end(body).resume();

@@ -81,6 +81,12 @@ describe('the stand-alone gateway', () => {
     assert.equal(new Set(group.submitted.map(({ id }) => id)).size, 1);
   });
 
+  it('asks each gateway once after a timeout', async () => {
+    group.answer = () => ({ kind: 'refused', refusal: 'timeout' });
+    await start([group.base, group.base]);
+    assert.deepEqual([textOf((await post()).text, 'cause'), group.submitted.length], ['timeout', 2]);
+  });
+
   it("does not try again after a fault, and leaves the client's own id alone", async () => {
     group.answer = () => replyWith(fault(''), 500);
     await start([group.base, broken.url]);
