@@ -82,7 +82,7 @@ function urlsIn(list: string): string[] {
   });
 }
 
-function currentUser(): string {
+export function currentUser(): string {
   try {
     return `${userInfo().username}@${hostname()}`;
   } catch {

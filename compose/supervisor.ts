@@ -34,8 +34,8 @@ export class Supervisor {
     return supervised;
   }
 
-  async remove(supervised: Supervised): Promise<void> {
-    await supervised.stop();
+  async remove(supervised: Supervised, graceMs?: number): Promise<void> {
+    await supervised.stop(graceMs);
     this.programs.delete(supervised);
   }
 
@@ -104,10 +104,10 @@ export class Supervised {
     await this.child.stop();
   }
 
-  async stop(): Promise<void> {
+  async stop(graceMs = this.program.graceMs): Promise<void> {
     this.phase = 'stopped';
     clearTimeout(this.restart);
-    await this.child?.stop(this.program.graceMs);
+    await this.child?.stop(graceMs);
   }
 
   private died(how: string, lastWords: string): void {

@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { changeCommand, runChange, type ChangeOptions } from '../admin.js';
+import { changeCommand, currentUser, runChange, type ChangeOptions } from '../admin.js';
 import { examples } from '../options.js';
 import { changeLocalGroup } from './scale.js';
 
@@ -22,10 +22,10 @@ export function registerReplica(program: Command): void {
       .description(description)
       .addHelpText('after', examples(`replica ${name} r2 --state .lockstep`))
       .action((member: string, options: ChangeOptions) => {
-        const { state, admin, dryRun, json } = options;
+        const { state, admin, dryRun, json, actor = currentUser() } = options;
         // The launcher of a local group also stops the replica's processes.
         return name === 'remove' && state !== undefined && admin === undefined && !dryRun
-          ? changeLocalGroup({ kind: 'remove', replica: member }, { state, json })
+          ? changeLocalGroup({ kind: 'remove', replica: member, actor }, { state, json })
           : runChange(options, (client) => client.call(route, { member, dryRun }));
       });
   }

@@ -1,6 +1,7 @@
 import type { Command } from 'commander';
 import type { Order } from '../../compose/up/control.js';
 import { MAX_REPLICAS } from '../../compose/up/limits.js';
+import { currentUser } from '../admin.js';
 import { examples, wholeNumber } from '../options.js';
 import { print } from '../output.js';
 
@@ -17,7 +18,9 @@ export function registerScale(program: Command): void {
     .requiredOption('--state <dir>', 'the folder that "lockstep up" runs on')
     .option('--json', 'print the result as JSON')
     .addHelpText('after', examples('scale 5 --state /tmp/shop'))
-    .action((replicas: number, options: Options) => changeLocalGroup({ kind: 'scale', replicas }, options));
+    .action((replicas: number, options: Options) =>
+      changeLocalGroup({ kind: 'scale', replicas, actor: currentUser() }, options),
+    );
 }
 
 /** Has the running launcher carry out an order, and prints the replicas that the group then has. */

@@ -33,7 +33,7 @@ x-sidecar: &sidecar
   command: [sidecar, --config, /srv/lockstep/sidecar.yaml]
   secrets: [admin-token, peer-secret, zookeeper-auth]
   # Time for a leader to finish its calls, so that it leaves none in doubt.
-  stop_grace_period: 30s
+  stop_grace_period: 90s
   healthcheck:
     test: [CMD, curl, -fsSo, /dev/null, 'http://127.0.0.1:8100/ready']
     interval: 5s

@@ -1,10 +1,12 @@
-import { userInfo } from 'node:os';
 import { LockstepError } from '../../common/errors.js';
 import { AdminClient } from '../../proxy/admin/client.js';
 import type { Status } from '../../proxy/admin/views.js';
 
 /** The launcher's way to its own group's admin API. The replicas change, so each use gets a client of its own. */
 export class GroupAdmin {
+  /** Who is recorded as making the change in hand. */
+  actor: string | undefined;
+
   constructor(
     private readonly urls: () => string[],
     private readonly token: () => string,
@@ -13,7 +15,7 @@ export class GroupAdmin {
   /** An abort ends the requests in flight, and is thrown as its reason. */
   async use<T>(signal: AbortSignal, work: (client: AdminClient) => Promise<T>, urls = this.urls()): Promise<T> {
     signal.throwIfAborted();
-    const client = new AdminClient({ urls, token: this.token(), actor: actor() });
+    const client = new AdminClient({ urls, token: this.token(), actor: this.actor });
     const close = () => void client.close();
     signal.addEventListener('abort', close);
     try {
@@ -41,14 +43,5 @@ export class GroupAdmin {
     const views = await Promise.all(this.urls().map((url) => this.statusAt(url, signal)));
     const current = views.filter((view) => view !== undefined).filter((view) => view.ready);
     return current.sort((one, other) => other.position - one.position)[0];
-  }
-}
-
-function actor(): string {
-  try {
-    return `${userInfo().username} (lockstep up)`;
-  } catch {
-    // A container may run as a user that has no name.
-    return 'lockstep up';
   }
 }

@@ -43,7 +43,7 @@ export class Group implements Deployment {
   }
 
   start(): Promise<void> {
-    return this.inTurn(() => this.bringUp());
+    return this.inTurn('lockstep up', () => this.bringUp());
   }
 
   describe(): Cluster {
@@ -96,8 +96,11 @@ export class Group implements Deployment {
   }
 
   /** One change to the membership at a time, and none before the group is up. */
-  private inTurn(work: () => Promise<void>): Promise<void> {
-    const done = this.lastTurn.then(work);
+  private inTurn(actor: string, work: () => Promise<void>): Promise<void> {
+    const done = this.lastTurn.then(() => {
+      this.membership.admin.actor = actor;
+      return work();
+    });
     this.lastTurn = done.catch(() => undefined);
     return done;
   }
@@ -118,9 +121,9 @@ export class Group implements Deployment {
   private carryOut(order: Order): Promise<void> {
     switch (order.kind) {
       case 'scale':
-        return this.inTurn(() => this.membership.scale(order.replicas));
+        return this.inTurn(order.actor, () => this.membership.scale(order.replicas));
       case 'remove':
-        return this.inTurn(() => this.membership.remove(order.replica));
+        return this.inTurn(order.actor, () => this.membership.remove(order.replica));
       case 'replaceEngine':
         return this.membership.replica(order.replica).replaceEngine();
     }

@@ -66,9 +66,13 @@ export class Membership {
   async untilLive(replicas: LocalReplica[]): Promise<void> {
     const signal = this.watching(replicas);
     let behind: string[] = [];
+    // A replica that has not read this far knows nothing of the latest units.
+    const position = (await this.admin.status(signal))?.position ?? 0;
     const allLive = async () => {
       const views = await Promise.all(replicas.map(({ adminUrl }) => this.admin.statusAt(adminUrl, signal)));
-      behind = replicas.map(({ id }) => id).filter((id) => !views.every((view) => isSettled(view, id)));
+      behind = replicas
+        .map(({ id }) => id)
+        .filter((id) => !views.every((view) => view && view.position >= position && isSettled(view, id)));
       return behind.length === 0;
     };
     await waitFor(allLive, {
@@ -180,11 +184,11 @@ export class Membership {
   }
 }
 
-function memberOf(status: Status | undefined, id: string) {
-  return status?.replicas.find((member) => member.id === id);
+function memberOf(status: Status, id: string) {
+  return status.replicas.find((member) => member.id === id);
 }
 
-function isSettled(view: Status | undefined, id: string): boolean {
+function isSettled(view: Status, id: string): boolean {
   const member = memberOf(view, id);
   return member?.role === 'draining' || (member?.state === 'live' && !member.pendingInstalls);
 }

@@ -10,8 +10,9 @@ import { PortPlan, requireFree, type ReplicaPorts } from './port-plan.js';
 import { ADMIN_TOKEN_FILE, type GroupPlan, type PlannedReplica } from './state-folder.js';
 import type { Supervised } from '../supervisor.js';
 
-/** Long enough for a leader to see its calls in flight through, so that it leaves none in doubt. */
+/** Time for a leader to see its calls in flight through. A removal can wait longer than someone who pressed Ctrl-C. */
 const SIDECAR_GRACE_MS = 15_000;
+const REMOVAL_GRACE_MS = 90_000;
 
 /** One engine and its sidecar: two processes, each restarted on its own. */
 export class LocalReplica {
@@ -67,7 +68,7 @@ export class LocalReplica {
 
   /** Stops it for good and deletes its folder. */
   async discard(): Promise<void> {
-    await this.launch.supervisor.remove(this.sidecar);
+    await this.launch.supervisor.remove(this.sidecar, REMOVAL_GRACE_MS);
     await this.launch.supervisor.remove(this.engine);
     rmSync(this.folder, { recursive: true, force: true });
   }

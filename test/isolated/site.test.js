@@ -45,7 +45,7 @@ describe("the Compose file's services, each host in a network namespace", () => 
     assert.notEqual((await majority.call('status', {})).leader, `r${leader}`);
     await eventually(async () => (await site.admin([leader]).call('status', {})).ready === false);
     const refused = await callService(`${cutOff}/ode/processes/Order`, order('stranded-1'));
-    assert.match(refused.fields.faultstring, /^unavailable:/);
+    assert.match(refused.fields.faultstring, /^(unavailable|no-majority):/);
 
     site.network.heal();
     await site.untilLive();

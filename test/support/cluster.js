@@ -3,6 +3,7 @@ import { existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { PORTS_PER_GROUP } from '../../dist/compose/up/limits.js';
 import { waitFor } from '../../dist/compose/wait.js';
+import { AdminClient } from '../../dist/proxy/admin/client.js';
 import { eventually } from './eventually.js';
 import { runLockstep, spawnLockstep } from './lockstep.js';
 import { freePorts } from './ports.js';
@@ -38,6 +39,7 @@ export async function stopSharedCluster() {
 class Cluster {
   /** The `lockstep up` process; see `spawnLockstep`. */
   launcher;
+  #admins = new Map();
 
   constructor(state, port) {
     this.state = state;
@@ -128,6 +130,30 @@ class Cluster {
     return JSON.parse(stdout);
   }
 
+  /** An `AdminClient` for the replicas that the group has now. */
+  admin() {
+    const urls = this.replicas.map(({ admin }) => admin);
+    if (!this.#admins.has(String(urls))) this.#admins.set(String(urls), new AdminClient({ urls, token: this.token }));
+    return this.#admins.get(String(urls));
+  }
+
+  gateways() {
+    return this.replicas.map(({ gateway }) => gateway);
+  }
+
+  /** Signals one part of a replica, and resolves once the launcher has started it again and all are live. */
+  async restart(id, part, signal = 'SIGKILL') {
+    const pid = this.replica(id)[`${part}Pid`];
+    process.kill(pid, signal);
+    await eventually(() => this.replica(id)[`${part}Pid`] !== pid);
+    await this.untilLive();
+  }
+
+  /** Resolves once no instance is open. */
+  untilIdle() {
+    return eventually(async () => assert.equal((await this.status()).openInstances, 0));
+  }
+
   /** Resolves once the units are active. */
   deploy(...units) {
     return this.lockstep('deploy', ...units);
@@ -171,6 +197,16 @@ class Cluster {
     const { sidecarPid, enginePid } = this.replica(id);
     const pids = { sidecar: [sidecarPid], engine: [enginePid], both: [sidecarPid, enginePid] }[part];
     for (const pid of pids) signalIfAlive(pid, signal);
+  }
+}
+
+/** A process that has ended and waits for its parent to notice counts as dead. */
+export function isAlive(pid) {
+  try {
+    process.kill(pid, 0);
+    return !existsSync('/proc/self') || !/^State:\s+Z/m.test(readFileSync(`/proc/${pid}/status`, 'utf8'));
+  } catch {
+    return false;
   }
 }
 

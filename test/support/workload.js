@@ -25,6 +25,7 @@ export class Workload {
   idempotent = new Set();
   #gateways;
   #tryTimeoutMs;
+  #inFlight = new Map();
   #serial = 0;
   #turn = 0;
 
@@ -110,6 +111,11 @@ export class Workload {
     };
   }
 
+  /** How many requests wait for that gateway now. */
+  inFlightAt(gateway) {
+    return [...this.#inFlight.values()].filter((each) => each === gateway).length;
+  }
+
   violations(options) {
     return checkHistory(this.events, options);
   }
@@ -124,7 +130,9 @@ export class Workload {
       const gateways = this.#gateways();
       const gateway = gateways[attempt % gateways.length];
       this.events.push({ kind: 'sent', request, ...expected });
+      this.#inFlight.set(request, gateway);
       const reason = await this.#try(`${gateway}/ode/processes/${service}`, request, message);
+      this.#inFlight.delete(request);
       if (reason === undefined) return;
       this.events.push({ kind: 'refused', request });
       this.errors.push({ request, gateway, reason });

@@ -1,0 +1,27 @@
+import assert from 'node:assert/strict';
+import { isAlive, startCluster } from '../../support/cluster.js';
+import { exampleUnit } from '../../support/examples.js';
+import { startPartner } from '../../support/partner.js';
+import { Workload } from '../../support/workload.js';
+
+describe('lockstep up --baseline logging', () => {
+  let cluster, partner;
+  after(() => Promise.all([cluster?.stop(), partner?.stop()]));
+
+  it('gives on plain ODE what the tests expect of a group, and resumes an instance past a paused leftover', async () => {
+    const workload = new Workload({ gateways: () => cluster.gateways() });
+    partner = await startPartner({ respond: workload.respond });
+    const units = ['order', 'booking'].map((name) => exampleUnit(name, partner.url));
+    cluster = await startCluster({ units, baseline: 'logging' });
+    const booking = await workload.book();
+    for (let count = 0; count < 10; count++) await workload.order();
+
+    const { enginePid } = cluster.replica();
+    cluster.pause('r1', 'engine');
+    await cluster.stop('SIGKILL');
+    await cluster.up({ units });
+    assert.equal(isAlive(enginePid), false);
+    await workload.confirm(booking);
+    assert.deepEqual(workload.violations(), []);
+  });
+});

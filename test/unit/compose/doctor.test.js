@@ -1,0 +1,90 @@
+import assert from 'node:assert/strict';
+import { once } from 'node:events';
+import { copyFileSync, mkdirSync, writeFileSync } from 'node:fs';
+import { createServer } from 'node:net';
+import { join } from 'node:path';
+import { packageFile } from '../../../dist/compose/assets.js';
+import { checkEngineSettings } from '../../../dist/compose/doctor/engine-settings.js';
+import { checkZooKeeper } from '../../../dist/compose/doctor/zookeeper.js';
+import { runLockstep } from '../../support/lockstep.js';
+import { freePorts } from '../../support/ports.js';
+import { scratchFolder } from '../../support/scratch.js';
+
+const subjects = (checks, verdict) => checks.filter((check) => check.verdict === verdict).map(({ subject }) => subject);
+
+describe('the doctor', () => {
+  it('finds what bites in an ODE as shipped, and its remedies cure it', () => {
+    const conf = scratchFolder('conf');
+    const checks = checkEngineSettings(conf, 500);
+    assert.deepEqual(subjects(checks, 'problem'), [
+      'ode-axis2.http.connection-manager.max-per-host',
+      'ode-axis2.http.connection-manager.max-total',
+      'ode-axis2.mex.inmem.ttl',
+      'ode.scheduler.immediateTransactionRetryLimit',
+      'ServiceClient.autoOperationCleanup',
+      'mex.timeout',
+      'http.socket.timeout',
+    ]);
+    const cures = checks.flatMap(({ remedy }) => remedy?.match(/^Set (\S+)/)[1] ?? []);
+    for (const file of ['ode-axis2.properties', 'cure.endpoint']) {
+      writeFileSync(join(conf, file), [...cures, 'ode-axis2.db.mode=INTERNAL'].join('\r\n'));
+    }
+    assert.deepEqual(
+      subjects(checkEngineSettings(conf, 500), 'ok'),
+      checks.map(({ subject }) => subject),
+    );
+  });
+
+  it('finds a timeout that overflows, a bounded pool and a shared database, whose password it does not show', () => {
+    const conf = scratchFolder('conf');
+    copyFileSync(packageFile('compose/ode/replica.endpoint'), join(conf, 'a.endpoint'));
+    writeFileSync(join(conf, 'z.endpoint'), 'http.socket.timeout = 99999999999');
+    const settings = [
+      'ode-axis2.threads.pool.size: 50',
+      'ode-axis2.db.int.jdbcurl=jdbc:mysql://db/ode?password=hunter2',
+    ];
+    writeFileSync(join(conf, 'ode-axis2.properties'), settings.join('\n'));
+    const checks = checkEngineSettings(conf, 500);
+    const verdictOf = (key) => checks.find(({ subject }) => subject.endsWith(key)).verdict;
+    const verdicts = ['mex.timeout', 'socket.timeout', 'threads.pool.size', 'jdbcurl'].map(verdictOf);
+    assert.deepEqual(verdicts, ['ok', 'problem', 'problem', 'warning']);
+    assert.doesNotMatch(JSON.stringify(checks), /hunter2/);
+  });
+
+  it('finds ZooKeeper servers that are no ensemble', async () => {
+    const server = createServer((socket) => socket.once('data', () => socket.end('Mode: standalone\n')));
+    await once(server.listen(0, '127.0.0.1'), 'listening');
+    const servers = Array(3).fill(`127.0.0.1:${server.address().port}`);
+    const checks = await checkZooKeeper({ servers, sessionTimeoutMs: 6000 }).finally(() => server.close());
+    assert.equal(checks.filter(({ verdict, found }) => verdict === 'problem' && /standalone/.test(found)).length, 3);
+  });
+
+  it('exits with 1 and names each part that is not there', async () => {
+    const folder = scratchFolder('replica');
+    const port = await freePorts(6);
+    const at = (offset) => ({ listen: `127.0.0.1:${port + offset}` });
+    mkdirSync(join(folder, 'lib'));
+    writeFileSync(join(folder, 'lib', 'openjpa-1.2.1.jar'), '');
+    const engine = {
+      url: `http://${at(4).listen}/ode/processes`,
+      processesDir: 'processes',
+      restartCommand: ['restart ode'],
+    };
+    const config = {
+      id: 'r1',
+      dataDir: 'data',
+      zookeeper: { servers: [at(5).listen] },
+      gateway: at(0),
+      admin: at(1),
+      peer: { ...at(2), secret: 'sixteen or more letters' },
+      engine: { ...engine, outputProxy: at(3) },
+    };
+    writeFileSync(join(folder, 'sidecar.json'), JSON.stringify(config));
+    const { code, stdout } = await runLockstep(['doctor', '--config', join(folder, 'sidecar.json'), '--json']);
+    const { checks } = JSON.parse(stdout);
+    const missing = ['engine.url', 'engine.processesDir', 'engine.restartCommand', `ZooKeeper ${at(5).listen}`];
+    assert.deepEqual(subjects(checks, 'problem'), missing);
+    assert.ok(subjects(checks, 'warning').includes('OpenJPA'));
+    assert.equal(code, 1);
+  });
+});
