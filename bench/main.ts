@@ -1,0 +1,66 @@
+import { availableParallelism, cpus, totalmem } from 'node:os';
+import { Command, Option } from 'commander';
+import { wholeNumber } from '../cli/options.js';
+import { packageFile } from '../compose/assets.js';
+import { ensureRuntime } from '../compose/runtime.js';
+import { tablesOf, writeResults, type Results } from './report.js';
+import { SIDES } from './sides.js';
+import { SUITES } from './suites.js';
+import { WORKLOADS } from './workloads.js';
+
+type SuiteName = keyof typeof SUITES;
+
+interface Options {
+  quick?: boolean;
+  suites?: SuiteName[];
+  sides?: string[];
+  workloads?: string[];
+  port: number;
+  out: string;
+}
+
+const QUICK = {
+  suites: ['times'] satisfies SuiteName[],
+  sides: ['logging', 'memory', 'lockstep-3'],
+  workloads: ['request-reply', 'one-call', 'ten-calls', 'conversation', 'racing', '100-kb'],
+};
+
+const namesOf = (all: { name: string }[]) => all.map(({ name }) => name);
+const options = new Command('npm run bench --')
+  .description('Measures Lockstep against plain ODE, checks every reply, and writes JSON, tables and charts.')
+  .option('--quick', 'three sides and the smaller workloads, in under five minutes')
+  .addOption(new Option('--suites <names...>', 'only these').choices(Object.keys(SUITES)))
+  .addOption(new Option('--sides <names...>', 'only these, for "times"').choices(namesOf(SIDES)))
+  .addOption(new Option('--workloads <names...>', 'only these, for "times"').choices(namesOf(WORKLOADS)))
+  .option('--port <port>', 'the first of 1,000 free ports', wholeNumber(1024, 64_000), 15_000)
+  .option('--out <folder>', 'where the results go', packageFile('bench/results'))
+  .parse()
+  .opts<Options>();
+
+const quick = options.quick === true;
+const chosen = { ...(quick && QUICK), ...options };
+const pick = <T extends { name: string }>(all: T[], names?: string[]) =>
+  all.filter(({ name }) => names?.includes(name) ?? true);
+const say = (line: string) => console.error(`${(performance.now() / 1000).toFixed(0).padStart(5)} s  ${line}`);
+const plan = {
+  port: options.port,
+  quick,
+  sides: pick(SIDES, chosen.sides),
+  workloads: pick(WORKLOADS, chosen.workloads),
+  say,
+};
+
+const results: Results = {
+  machine: `${availableParallelism()} cores (${cpus()[0]?.model}), ${Math.round(totalmem() / 2 ** 30)} GB, Node ${process.version}`,
+  quick,
+  ...{ times: [], crashes: [], partitions: [], history: [], openInstances: [], ordering: [], skipped: [] },
+};
+
+for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => process.exit(1));
+await ensureRuntime({ say });
+try {
+  for (const name of chosen.suites ?? (Object.keys(SUITES) as SuiteName[])) await SUITES[name](plan, results);
+} finally {
+  writeResults(results, options.out);
+  console.log(`${tablesOf(results)}\n\nThe JSON, these tables and the charts are in ${options.out}.`);
+}

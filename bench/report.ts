@@ -1,0 +1,148 @@
+import { mkdirSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { barChart, timelineChart } from './charts.js';
+import type { HistoryPoint, OpenPoint } from './endurance.js';
+import type { Recovery } from './incidents.js';
+import type { Ordering } from './ordering.js';
+import type { ResponseTimes } from './response-times.js';
+import { LOGGING } from './sides.js';
+import { ROLES, type ByRole } from './usage.js';
+
+export interface Results {
+  machine: string;
+  quick: boolean;
+  times: ResponseTimes[];
+  crashes: Recovery[];
+  partitions: Recovery[];
+  history: HistoryPoint[];
+  openInstances: OpenPoint[];
+  ordering: Ordering[];
+  /** What could not be measured, and why. */
+  skipped: string[];
+}
+
+type Cell = string | number;
+
+function show(cell: Cell): string {
+  if (typeof cell === 'string') return cell;
+  if (!Number.isFinite(cell)) return '-';
+  const decimals = Number.isInteger(cell) || cell >= 100 ? 0 : cell >= 10 ? 1 : 2;
+  return cell.toLocaleString('en', { minimumFractionDigits: decimals, maximumFractionDigits: decimals });
+}
+
+function table<Row>(title: string, rows: Row[], columns: Record<string, (row: Row) => Cell>): string[] {
+  if (rows.length === 0) return [];
+  const cells = [Object.keys(columns), ...rows.map((row) => Object.values(columns).map((column) => show(column(row))))];
+  const widths = Object.keys(columns).map((_, index) => Math.max(...cells.map((line) => line[index]?.length ?? 0)));
+  const [head = [], ...body] = cells;
+  const lines = [head, widths.map((width) => '-'.repeat(width)), ...body].map(
+    (line) => `| ${line.map((cell, index) => cell.padEnd(widths[index] ?? 0)).join(' | ')} |`,
+  );
+  return [`## ${title}\n\n${lines.join('\n')}`];
+}
+
+function byWorkload(times: ResponseTimes[]): [string, ResponseTimes[]][] {
+  return [...new Set(times.map(({ workload }) => workload))].map((name) => [
+    name,
+    times.filter(({ workload }) => workload === name),
+  ]);
+}
+
+function recoveryTable(title: string, rows: Recovery[]): string[] {
+  return table(title, rows, {
+    Side: (row) => row.side,
+    Incident: (row) => row.incident,
+    'Longest stall, ms': (row) => row.stallMs,
+    'Slowest reply, ms': (row) => row.slowestMs,
+    Requests: (row) => row.requests,
+    Failed: (row) => row.failed,
+    'Repeated calls': (row) => row.repeatedCalls,
+  });
+}
+
+export function tablesOf(results: Results): string {
+  const times = byWorkload(results.times).flatMap(([, rows]) => rows);
+  const logging = ({ workload }: ResponseTimes) =>
+    times.find((row) => row.workload === workload && row.side === LOGGING.name);
+  const named = { Workload: (row: ResponseTimes) => row.workload, Side: (row: ResponseTimes) => row.side };
+  const roles = (values: ByRole<number>) => ROLES.map((role) => show(values[role])).join(' / ');
+  return [
+    `# Benchmark${results.quick ? ' (quick)' : ''}\n\n${results.machine}`,
+    ...table('Response time and throughput', times, {
+      ...named,
+      'One client p50, ms': (row) => row.oneClient.p50Ms,
+      'p99, ms': (row) => row.oneClient.p99Ms,
+      'Times lower': (row) => (logging(row)?.oneClient.p50Ms ?? NaN) / row.oneClient.p50Ms,
+      'Fixed rate, 1/s': (row) => row.fixedRate.perSecond,
+      'Its p50, ms': (row) => row.fixedRate.p50Ms,
+      'Its p99, ms': (row) => row.fixedRate.p99Ms,
+      'Peak, 1/s': (row) => row.peak.perSecond,
+      'Times higher': (row) => row.peak.perSecond / (logging(row)?.peak.perSecond ?? NaN),
+      Failed: (row) => row.oneClient.failed + row.fixedRate.failed + row.peak.failed,
+    }),
+    ...table('Where the time and memory go (engine / sidecar / ZooKeeper)', times, {
+      ...named,
+      'Processor ms, all of a kind': (row) => roles(row.processorMs),
+      'MB at peak, largest of a kind': (row) => roles(row.megabytes),
+      'Mean waits, ms': (row) =>
+        Object.entries(row.meanMs)
+          .map(([name, mean]) => `${name} ${show(mean)}`)
+          .join(', '),
+    }),
+    ...recoveryTable('Crashes', results.crashes),
+    ...recoveryTable('Partitions of 30 seconds', results.partitions),
+    ...table('History, with one instance open throughout', results.history, {
+      'Finished requests': (row) => row.finishedRequests,
+      'p50, ms': (row) => row.p50Ms,
+      'Sidecar, MB': (row) => row.sidecarMegabytes,
+      'ZooKeeper nodes': (row) => row.zookeeperNodes,
+    }),
+    ...table('Open instances', results.openInstances, {
+      Open: (row) => row.openInstances,
+      'Sidecar, MB': (row) => row.sidecarMegabytes,
+      'Live again after, s': (row) => row.rebuildMs / 1000,
+      'Replayed by then': (row) => row.replayedAtOnce,
+      'All continued after a further, s': (row) => row.continueAllMs / 1000,
+    }),
+    ...table('Ordering alone, 2 KB', results.ordering, {
+      System: (row) => row.system,
+      Durable: (row) => (row.durable ? 'yes' : 'no'),
+      'p50, ms': (row) => row.p50Ms,
+      'p99, ms': (row) => row.p99Ms,
+      '64 in flight, 1/s': (row) => row.perSecond,
+    }),
+    ...results.skipped.map((reason) => `Not measured: ${reason}`),
+  ].join('\n\n');
+}
+
+export function writeResults(results: Results, folder: string): void {
+  mkdirSync(folder, { recursive: true });
+  const write = (name: string, text: string) => writeFileSync(join(folder, name), text);
+  write('results.json', JSON.stringify(results));
+  write('results.md', `${tablesOf(results)}\n`);
+
+  const bars = (name: string, title: string, valueOf: (row: ResponseTimes) => number) => {
+    const groups = byWorkload(results.times).map(([workload, rows]) => ({
+      name: workload,
+      bars: rows.map((row) => ({ name: row.side, value: valueOf(row), text: show(valueOf(row)) })),
+    }));
+    if (groups.length > 0) write(name, barChart(title, groups));
+  };
+  bars(
+    'response-time.svg',
+    'Median response time at one client, in ms (shorter is better)',
+    (row) => row.oneClient.p50Ms,
+  );
+  bars('throughput.svg', 'Peak throughput, a second (longer is better)', (row) => row.peak.perSecond);
+
+  const timelines = (name: string, title: string, rows: Recovery[]) => {
+    const panels = rows.map(({ side, incident, struckAtMs, samples }) => ({
+      name: `${side}: ${incident}`,
+      markMs: struckAtMs,
+      samples,
+    }));
+    if (panels.length > 0) write(name, timelineChart(`${title}. Failed requests are red.`, panels));
+  };
+  timelines('crashes.svg', 'Response time through a crash', results.crashes);
+  timelines('partitions.svg', 'Response time through a partition of 30 s', results.partitions);
+}

@@ -1,0 +1,147 @@
+import { spawn, type ChildProcess } from 'node:child_process';
+import { once } from 'node:events';
+import { cpSync, existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { builderFor, parseXml, writeXml, type XmlElement } from '../common/xml/index.js';
+import { packageFile } from '../compose/assets.js';
+import type { Cluster } from '../compose/up/launch.js';
+import { waitFor } from '../compose/wait.js';
+import type { ByRole } from './usage.js';
+
+const START_TIMEOUT_MS = 300_000;
+const WSDL = 'http://schemas.xmlsoap.org/wsdl/';
+
+export interface Side {
+  name: string;
+  flags: string[];
+  eventsOff?: boolean;
+}
+
+export function lockstep(replicas: number, zookeepers = 1): Side {
+  const name = `lockstep-${replicas}${zookeepers === 1 ? '' : `-zk${zookeepers}`}`;
+  return { name, flags: ['--replicas', String(replicas), '--zookeepers', String(zookeepers)] };
+}
+
+export const LOGGING: Side = { name: 'logging', flags: ['--baseline', 'logging'] };
+
+export const SIDES: Side[] = [
+  LOGGING,
+  { ...LOGGING, name: 'logging-tuned', eventsOff: true },
+  { name: 'memory', flags: ['--baseline', 'memory'] },
+  lockstep(1),
+  lockstep(3),
+  lockstep(5),
+  lockstep(3, 3),
+];
+
+/** The addresses of the unit's partners, by the name of their WSDL service. */
+export type Partners = Record<'Worker' | 'ReplicatedWorker', string>;
+
+/** What one `lockstep up` runs, in a folder of its own. */
+export class Group {
+  private constructor(
+    private readonly folder: string,
+    private readonly launcher: ChildProcess,
+  ) {}
+
+  static ofSide(side: Side, port: number, partners: Partners, flags: string[] = []): Promise<Group> {
+    return Group.start(port, (folder) => [placeUnit(folder, side, partners), ...side.flags, ...flags]);
+  }
+
+  /** Three replicas of the worker, as a stateless service. */
+  static ofWorkers(port: number): Promise<Group> {
+    const script = fileURLToPath(new URL('worker-service.js', import.meta.url));
+    return Group.start(port, () => ['--service', 'worker', '--', process.execPath, script]);
+  }
+
+  private static async start(port: number, argumentsIn: (folder: string) => string[]): Promise<Group> {
+    const folder = mkdtempSync(join(tmpdir(), 'lockstep-bench-'));
+    const command = [packageFile('bin/lockstep.js'), 'up', '--state', join(folder, 'state'), '--port', String(port)];
+    const launcher = spawn(process.execPath, [...command, ...argumentsIn(folder)], {
+      stdio: ['ignore', 'pipe', 'pipe'],
+    });
+    process.once('exit', () => launcher.kill());
+    let said = '';
+    for (const stream of [launcher.stdout, launcher.stderr])
+      stream.on('data', (data) => (said = (said + data).slice(-4000)));
+    const group = new Group(folder, launcher);
+    const failure = () => new Error(`lockstep up did not get ready:\n${said}`);
+    const isReady = () =>
+      launcher.exitCode === null ? existsSync(group.file('cluster.json')) : Promise.reject(failure());
+    await waitFor(isReady, { timeoutMs: START_TIMEOUT_MS, failure });
+    return group;
+  }
+
+  get cluster(): Cluster {
+    return JSON.parse(readFileSync(this.file('cluster.json'), 'utf8')) as Cluster;
+  }
+
+  get gateway(): string {
+    return this.cluster.replicas[0]?.gateway ?? '';
+  }
+
+  get pids(): ByRole<number[]> {
+    const { replicas, zookeeper } = this.cluster;
+    return {
+      engine: replicas.flatMap(({ enginePid }) => enginePid ?? []),
+      sidecar: replicas.flatMap(({ sidecarPid }) => sidecarPid ?? []),
+      zookeeper: zookeeper.flatMap(({ pid }) => pid ?? []),
+    };
+  }
+
+  /** Nothing for a baseline, which has no admin API. */
+  async admin(path: string, replica = this.cluster.replicas[0]): Promise<Response | undefined> {
+    if (!replica?.admin) return undefined;
+    const token = readFileSync(this.file('admin-token'), 'utf8').trim();
+    return fetch(replica.admin + path, { headers: { authorization: `Bearer ${token}` } });
+  }
+
+  async status(replica?: Cluster['replicas'][number]): Promise<Status | undefined> {
+    return (await (await this.admin('/status', replica))?.json()) as Status | undefined;
+  }
+
+  async stop(): Promise<void> {
+    if (this.launcher.kill()) await once(this.launcher, 'exit');
+    rmSync(this.folder, { recursive: true, force: true });
+  }
+
+  private file(name: string): string {
+    return join(this.folder, 'state', name);
+  }
+}
+
+interface Status {
+  leader?: string;
+  replicas: { id: string; state: string; residentInstances?: number }[];
+}
+
+export async function withGroup<T>(starting: Promise<Group>, use: (group: Group) => Promise<T>): Promise<T> {
+  const group = await starting;
+  return use(group).finally(() => group.stop());
+}
+
+function placeUnit(folder: string, side: Side, partners: Partners): string {
+  const unit = join(folder, 'bench');
+  cpSync(packageFile('bench/unit'), unit, { recursive: true });
+  edit(join(unit, 'bench.wsdl'), (root) => {
+    for (const [name, address] of Object.entries(partners)) {
+      const service = root.elements(WSDL, 'service').find((each) => each.attribute('name') === name);
+      service?.element(WSDL, 'port')?.elements()[0]?.setAttribute('location', address);
+    }
+  });
+  if (side.eventsOff) {
+    edit(join(unit, 'deploy.xml'), (root) => {
+      const build = builderFor(root.namespace, root.prefix);
+      for (const process of root.elements()) process.append(build('process-events', { generate: 'none' }));
+    });
+  }
+  return unit;
+}
+
+function edit(file: string, change: (root: XmlElement) => void): void {
+  const document = parseXml(readFileSync(file));
+  change(document.root);
+  writeFileSync(file, writeXml(document));
+}
