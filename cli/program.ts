@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import { Command } from 'commander';
 import { packageFile } from '../compose/assets.js';
 import { registerCalls } from './commands/calls.js';
+import { registerCheck } from './commands/check.js';
 import { registerDoctor } from './commands/doctor.js';
 import { registerEngine } from './commands/engine.js';
 import { registerEvents } from './commands/events.js';
@@ -14,6 +15,7 @@ import { registerSettings } from './commands/settings.js';
 import { registerSidecar } from './commands/sidecar.js';
 import { registerStatus } from './commands/status.js';
 import { registerTrace } from './commands/trace.js';
+import { registerTransform } from './commands/transform.js';
 import { registerUnits } from './commands/units.js';
 import { registerUp } from './commands/up.js';
 
@@ -26,6 +28,8 @@ export function createProgram(): Command {
     .showHelpAfterError('(--help shows how to call it)')
     .exitOverride();
 
+  registerCheck(program);
+  registerTransform(program);
   registerUp(program);
   registerScale(program);
   registerSidecar(program);

@@ -1,4 +1,24 @@
+import { instrument } from './instrument/index.js';
+import { runPipeline, type Transformation } from './pipeline.js';
+import type { Report } from './report.js';
+
 export type { Bundle, Files, Manifest, ProcessClass } from '../common/manifest.js';
+export type { Reason } from './analysis/reason.js';
 export { writeBundle } from './bundle.js';
 export { formatFinding, type Finding, type Severity } from './findings.js';
-export { transformUnit, transformUnit as checkUnit, type Transformation } from './pipeline.js';
+export type { ProcessReport } from './report.js';
+export type { Report, Transformation };
+
+/**
+ * Rewrites the unit in a folder for replication, in memory. It never writes a file or opens a connection, the same files
+ * give the same bytes, and whatever is wrong with them is a finding rather than an exception.
+ */
+export function transformUnit(directory: string): Transformation {
+  return runPipeline(directory, instrument);
+}
+
+/** What `transformUnit` would say, without the bundle. */
+export function checkUnit(directory: string): Report {
+  const { unit, ok, processes, findings } = transformUnit(directory);
+  return { unit, ok, processes, findings };
+}

@@ -1,45 +1,53 @@
 import { basename, resolve } from 'node:path';
 import { MANIFEST_FORMAT, type Bundle, type Manifest } from '../common/manifest.js';
 import type { XmlDocument } from '../common/xml/index.js';
-import { classify, type Analysis } from './analysis/classify.js';
+import type { Analysis } from './analysis/classify.js';
 import { validate } from './analysis/validate.js';
 import { bundleOf, contractsOf, versionOf } from './bundle.js';
-import { Findings, type Finding } from './findings.js';
-import { instrument } from './instrument/index.js';
+import { Findings } from './findings.js';
+import type { Instrument } from './instrument/index.js';
 import { partnersOf } from './manifest/partners.js';
 import { servicesOf } from './manifest/services.js';
-import { expandInlineHandlers } from './passes/inline-handlers.js';
 import { nameScopes } from './passes/name-scopes.js';
+import { prepareProcess, type PreparedProcess } from './prepare.js';
+import type { Report } from './report.js';
 import { readFiles } from './unit/files.js';
 import type { Process, Unit } from './unit/model.js';
 import { readUnit } from './unit/read.js';
 import { Sources } from './unit/sources.js';
 
-export interface Transformation {
-  findings: Finding[];
+export interface Transformation extends Report {
   /** Absent when a finding is more than a warning. */
   bundle?: Bundle;
 }
 
-export function transformUnit(directory: string): Transformation {
+/** Read, validate, prepare each process, describe, instrument, write. It stops at the first stage that is refused. */
+export function runPipeline(directory: string, instrument: Instrument): Transformation {
+  const name = basename(resolve(directory));
   const documents = new Map<string, XmlDocument>();
   const findings = new Findings(documents);
+  const prepared: PreparedProcess[] = [];
+
   const bundle = findings.attempt(() => {
-    const name = basename(resolve(directory));
     const originals = readFiles(directory);
     const unit = readUnit(name, new Sources(originals, documents, findings), findings);
     if (!unit) return undefined;
     for (const process of unit.processes) validate(process, findings);
     if (findings.has('error')) return undefined;
-    for (const process of unit.processes) expandInlineHandlers(process.root);
-    const analyses = new Map(unit.processes.map((process) => [process, classify(process)]));
+
+    for (const process of unit.processes) prepared.push(prepareProcess(unit, process, findings));
+    if (findings.has('error', 'unsafe')) return undefined;
+
+    const analyses = new Map(prepared.flatMap(({ process, analysis }) => (analysis ? [[process, analysis]] : [])));
     const manifest = manifestOf(unit, versionOf(name, originals), analyses);
     const contracts = contractsOf(unit, originals);
     instrument(unit, analyses, manifest);
-    for (const process of unit.processes) nameScopes(process.root);
+    for (const { root } of unit.processes) nameScopes(root);
     return bundleOf(unit, manifest, contracts);
   });
-  return { findings: findings.list(), bundle };
+
+  const processes = prepared.map(({ report }) => report);
+  return { unit: name, ok: bundle !== undefined, processes, findings: findings.list(), bundle };
 }
 
 function manifestOf(unit: Unit, version: string, analyses: Map<Process, Analysis>): Manifest {

@@ -35,7 +35,11 @@ export function raceIn(process: Process, fork: XmlElement, order: Order): Reason
   );
   const overlap = (one: Step, other: Step): boolean =>
     isParallelForEach(fork) || (one.branch !== other.branch && !order.isOrdered(one.activity, other.activity));
-  const hasCompany = (step: Step): boolean => steps.some((other) => overlap(step, other));
+  const follows = (later: Step, earlier: Step): boolean =>
+    later.branch !== earlier.branch && order.precedes(earlier.activity, later.activity);
+  // A fault turns its links false before it stops the siblings, so those that wait for it get to run too.
+  const hasCompany = (step: Step): boolean =>
+    steps.some((other) => overlap(step, other) || (!isBpel(step.activity, 'reply') && follows(other, step)));
 
   const conflict = findConflict(fork, steps, overlap);
   if (conflict) return conflict;
@@ -60,10 +64,16 @@ function findConflict(
       const rival = steps.find((step) => uses(step) && overlap(writer, step));
       if (!rival) continue;
       const other = rival === writer ? 'in every parallel iteration' : `while line ${lineOf(rival.activity)} uses it`;
-      return because(writer.activity, `${describe(writer.activity)} writes "${declaredName(declaration)}" ${other}`);
+      return because(writer.activity, `${describe(writer.activity)} writes ${meaningOf(declaration)} ${other}`);
     }
   }
   return undefined;
+}
+
+/** The user has never heard of a variable that a pass declared, so the pass says what it is for. */
+function meaningOf(declaration: XmlElement): string {
+  const purpose = declaration.line === 0 ? declaration.element(BPEL, 'documentation')?.text : undefined;
+  return purpose ?? `"${declaredName(declaration)}"`;
 }
 
 function effectOnSiblings(process: Process, activity: XmlElement, fork: XmlElement): string | undefined {

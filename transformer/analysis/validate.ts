@@ -3,10 +3,10 @@ import { requireDeclaration } from '../bpel/declarations.js';
 import { linkEndsIn } from '../bpel/links.js';
 import { correlationsOf, createsInstance, operationOf, propertiesOf, receiversIn } from '../bpel/messaging.js';
 import { bodyOf, describe, elementsIn, isBpel } from '../bpel/tree.js';
+import { namedUses } from '../bpel/uses.js';
 import { refuse, type Findings } from '../findings.js';
-import { BPEL, ODE_DEPLOY } from '../namespaces.js';
+import { ODE_DEPLOY } from '../namespaces.js';
 import type { Process } from '../unit/model.js';
-import { namedUses } from './access.js';
 
 const NEED_AN_ACTIVITY = [
   ...['scope', 'sequence', 'while', 'repeatUntil', 'forEach', 'if', 'elseif', 'else', 'onMessage', 'onEvent'],
@@ -27,7 +27,7 @@ export function validate(process: Process, findings: Findings): void {
 }
 
 function requireActivity(element: XmlElement): void {
-  if (bodyOf(element) ?? element.element(BPEL, 'then')) return;
+  if (bodyOf(element)) return;
   refuse({
     code: 'missing-activity',
     at: element,

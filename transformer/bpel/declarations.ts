@@ -44,7 +44,15 @@ export function requireDeclaration(kind: DeclarationKind, name: string, at: XmlE
 }
 
 export function declaredName(declaration: XmlElement): string {
-  return implicitVariableOf(declaration) ?? declaration.attribute('name') ?? '';
+  return declaration.attribute(namingAttributeOf(declaration)) ?? '';
+}
+
+export function namingAttributeOf(declaration: XmlElement): string {
+  return IMPLICIT_VARIABLES.get(declaration.local) ?? 'name';
+}
+
+export function kindOf(declaration: XmlElement): DeclarationKind {
+  return IMPLICIT_VARIABLES.has(declaration.local) ? 'variable' : (declaration.local as DeclarationKind);
 }
 
 /** The element within which a declaration is visible: a scope, the process, a flow, a handler or a forEach. */

@@ -1,7 +1,7 @@
 import type { XmlElement } from '../../common/xml/index.js';
 import { BPEL, XPATH_1, XPATH_FUNCTIONS, XQUERY } from '../namespaces.js';
 import { elementsIn, isBpel } from './tree.js';
-import { findCalls, tokenize, type Call } from './xpath.js';
+import { findCalls, tokenize, type Call, type Token } from './xpath.js';
 
 const HOLDERS = [
   ...['condition', 'joinCondition', 'transitionCondition', 'for', 'until', 'repeatEvery', 'query', 'from', 'to'],
@@ -56,8 +56,11 @@ export function readsClock(call: ResolvedCall): boolean {
 
 /** The names after `$`, as written: with a part after a dot, or with a prefix. */
 export function referencesIn(expression: XmlElement): string[] {
-  const tokens = tokenize(expression.ownText, quotesOf(expression));
-  return tokens.filter(({ kind }) => kind === 'variable').map(({ value }) => value);
+  return referenceTokensIn(expression).map(({ value }) => value);
+}
+
+export function referenceTokensIn(expression: XmlElement): Token[] {
+  return tokenize(expression.ownText, quotesOf(expression)).filter(({ kind }) => kind === 'variable');
 }
 
 /** The names of the BPEL variables that an expression may use. Some may be its own, as in `for $item in`. */

@@ -22,6 +22,8 @@ export interface Process {
   name: QName;
   file: string;
   root: XmlElement;
+  /** The namespace of BPEL that it was written in. */
+  dialect: string;
   /** Its `<process>` in deploy.xml. */
   deployment: XmlElement;
   /** The WSDL that it imports, directly or not. */

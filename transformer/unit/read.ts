@@ -2,6 +2,8 @@ import type { XmlElement } from '../../common/xml/index.js';
 import { callsIn, expressionsIn, isCallTo } from '../bpel/expressions.js';
 import type { Findings } from '../findings.js';
 import { BPEL } from '../namespaces.js';
+import { upgradeDefinitions } from '../passes/upgrade/definitions.js';
+import { upgradeProcess } from '../passes/upgrade/process.js';
 import { Definitions } from '../wsdl/definitions.js';
 import { readDescriptor, readProcesses, type ProcessSource } from './descriptor.js';
 import { isEndpointFile } from './endpoint-settings.js';
@@ -15,11 +17,14 @@ export function readUnit(name: string, sources: Sources, findings: Findings): Un
   // ODE looks for services in every WSDL of the unit, imported or not.
   const contracts = sources.pathsEndingIn('.wsdl').flatMap((path) => [...sources.openWithImports(path)]);
   const processes = readProcesses(deployment, sources, findings).map((process) => {
+    const dialect = process.root.namespace;
+    findings.attempt(() => upgradeProcess(process, findings));
     const imported = sources.openWithImports(process.file);
     const stylesheets = openStylesheets(process, sources, findings);
-    return { ...process, stylesheets, definitions: new Definitions(imported) };
+    return { ...process, dialect, stylesheets, definitions: new Definitions(imported) };
   });
   if (findings.has('error')) return undefined;
+  for (const { root } of sources.documents.values()) upgradeDefinitions(root);
 
   const settingsFiles = [...sources.files].filter(([path]) => isEndpointFile(path)).map(([, bytes]) => bytes);
   const endpoints = new EndpointReader(settingsFiles, findings);

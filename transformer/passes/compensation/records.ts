@@ -1,0 +1,72 @@
+import { declarePrefix, type XmlElement } from '../../../common/xml/index.js';
+import { declaredName, typeOf } from '../../bpel/declarations.js';
+import { copy, expression, fromVariable, IF_SET, toVariable } from '../../bpel/statements.js';
+import { bpel } from '../../bpel/tree.js';
+import { ODE_EXTENSION, XPATH_2 } from '../../namespaces.js';
+
+/*
+ * A scope lists its completed children in an element variable, one record each, oldest first. A record is named for its
+ * scope, and holds an element `v0`, `v1`… for each variable of the snapshot that had a value.
+ *
+ * Nothing here is built from a literal, whose namespace declarations would leak into the values that pass through.
+ */
+
+export type NameSource = (stem: string) => string;
+
+/** Statements, with the variables that they work in. */
+export interface Fragment {
+  variables: XmlElement[];
+  copies: XmlElement[];
+}
+
+export function elementVariable(name: string, element = name): XmlElement {
+  return bpel('variable', { name, element: { namespace: '', local: element } });
+}
+
+/** Gives a list a value if it has none. No scope does that as it starts, since nothing may precede a start activity. */
+export function openList(list: string, freshName: NameSource): Fragment {
+  const scratch = freshName('scratch-');
+  return {
+    variables: [elementVariable(scratch)],
+    copies: [
+      copy("''", toVariable(scratch)),
+      copy(fromVariable(list), toVariable(scratch), IF_SET),
+      copy(fromVariable(scratch), toVariable(list)),
+    ],
+  };
+}
+
+/** Adds to a list a record with the present values of some variables. */
+export function appendRecord(list: string, kind: string, snapshot: XmlElement[], freshName: NameSource): Fragment {
+  const { variables, copies } = openList(list, freshName);
+  const record = freshName('record-');
+  variables.push(elementVariable(record, kind));
+  copies.push(copy("''", toVariable(record)));
+  for (const [index, variable] of snapshot.entries()) {
+    const slot = freshName('slot-');
+    variables.push(elementVariable(slot, `v${index}`));
+    copies.push(copy(whole('from', variable), toVariable(slot), IF_SET), append(record, slot));
+  }
+  return { variables, copies: [...copies, append(list, record)] };
+}
+
+/** Declares the variables of a snapshot anew, with the values that a record holds. */
+export function restoreRecord(record: string, snapshot: XmlElement[]): Fragment {
+  return {
+    variables: snapshot.map((variable) => bpel('variable', { name: declaredName(variable), ...typeOf(variable) })),
+    copies: snapshot.map((variable, index) =>
+      copy(`$${record}/v${index}`, whole('to', variable), { ignoreMissingFromData: 'yes' }),
+    ),
+  };
+}
+
+/** With a query, ODE treats a message as one element, with its parts and headers inside. */
+function whole(side: 'from' | 'to', variable: XmlElement): XmlElement {
+  return bpel(side, { variable: declaredName(variable) }, typeOf(variable).messageType && expression('query', '.'));
+}
+
+function append(parent: string, child: string): XmlElement {
+  const from = expression('from', '', XPATH_2);
+  from.text = `${declarePrefix(from, ODE_EXTENSION)}:insert-as-last-into($${parent}, $${child})`;
+  return copy(from, toVariable(parent), IF_SET);
+}
