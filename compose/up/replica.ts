@@ -14,6 +14,9 @@ import type { Supervised } from '../supervisor.js';
 const SIDECAR_GRACE_MS = 15_000;
 const REMOVAL_GRACE_MS = 90_000;
 
+/** The clients and partners of a local group are on this machine, and reach any of its ports without Lockstep's help. */
+const LOCAL_SETTINGS = { allowedAddresses: ['http://127.0.0.1:*', 'http://localhost:*'] };
+
 /** One engine and its sidecar: two processes, each restarted on its own. */
 export class LocalReplica {
   readonly id: string;
@@ -100,7 +103,10 @@ export class LocalReplica {
       id,
       dataDir: join(this.folder, 'data'),
       zookeeper: { servers: ensemble.map(({ host, clientPort }) => `${host}:${clientPort}`) },
-      ...(plan.founders.includes(id) && { founders: plan.founders, settings: plan.firstSettings }),
+      ...(plan.founders.includes(id) && {
+        founders: plan.founders,
+        settings: { ...LOCAL_SETTINGS, ...plan.firstSettings },
+      }),
       gateway: at(ports.gateway),
       admin: { ...at(ports.admin), token: state.secret(ADMIN_TOKEN_FILE) },
       peer: { ...at(ports.peer), secret: state.secret('peer-secret') },
