@@ -91,7 +91,7 @@ export class Appender {
     const overflow = this.queue.findIndex(({ entry }) => (bytes += estimateBytes(entry)) > BATCH_BYTES);
     for (let count = overflow === -1 ? this.queue.length : Math.max(1, overflow); count > 0; count >>= 1) {
       const entries = this.queue.slice(0, count).map(({ entry }) => entry);
-      const record = recordCodec.encode({ by: this.context.id, at: this.context.clock.now(), entries });
+      const record = recordCodec.encode({ by: this.context.id, at: this.context.logTime(), entries });
       if (record.length <= MAX_RECORD_BYTES) return { taken: this.queue.splice(0, count), record };
     }
     this.queue.shift()?.reject(new LockstepError('too-large', `A log entry may have ${MAX_RECORD_BYTES} bytes.`));

@@ -84,6 +84,8 @@ export class Calls {
   private begin(placed: PlacedCall): void {
     const { id, failure } = this.callerOf(placed);
     if (id !== this.context.id || this.isStopping) return;
+    // Others judge an attempt by when it began, so none begins while this replica does not know the time.
+    if (this.context.time.now() === undefined) return;
     const number = attemptsMade(placed.call) + 1;
     this.perform(placed, `attempt ${number}`, async () => {
       this.attemptsInFlight += 1;

@@ -2,12 +2,14 @@ import { messageOf } from '../../common/errors.js';
 import type { Logger } from '../../common/logger.js';
 import type { Clock, Store } from '../../coordinator/ports.js';
 import type { State } from '../../coordinator/state.js';
+import { GroupTime } from './group-time.js';
 import type { Observer } from './observer.js';
 
 /** What every part of one replica shares. */
 export class Context {
   /** Tells this run of the sidecar from earlier ones with the same id. */
   readonly incarnation: string;
+  readonly time: GroupTime;
   private halted = false;
   private readonly timers = new Set<() => void>();
 
@@ -24,6 +26,7 @@ export class Context {
     private readonly onFatal: (error: unknown) => void,
   ) {
     this.incarnation = randomId();
+    this.time = new GroupTime(clock);
   }
 
   get isHalted(): boolean {
@@ -36,7 +39,7 @@ export class Context {
 
   /** The time that an entry written now would be folded at, or later. */
   logTime(): number {
-    return Math.max(this.clock.now(), this.state.group.clock);
+    return Math.max(this.time.now() ?? 0, this.state.group.clock);
   }
 
   after(delayMs: number, task: () => void): () => void {

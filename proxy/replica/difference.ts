@@ -7,7 +7,7 @@ const EXCERPT_CHARACTERS = 600;
 /** The stretch in which two outputs differ, with a little of what is around it, for an operator to read. */
 export function differenceOf(agreed: Output | undefined, own: Output): { agreed: string; own: string } {
   const ownText = textOf(own);
-  if (!agreed) return { agreed: '(no longer kept)', own: ownText.slice(0, EXCERPT_CHARACTERS) };
+  if (!agreed) return { agreed: '(none, or no longer kept)', own: ownText.slice(0, EXCERPT_CHARACTERS) };
   const agreedText = textOf(agreed);
   let start = 0;
   while (start < ownText.length && ownText[start] === agreedText[start]) start += 1;

@@ -43,6 +43,7 @@ export class Liveness {
   /** Returns whether the peer says something new about who is fit for what. */
   heard(peer: string, heartbeat: Heartbeat): boolean {
     const before = this.contacts.get(peer);
+    this.context.time.heard(peer, heartbeat.wallTime);
     this.contacts.set(peer, { heartbeat, heardAt: this.context.clock.elapsed(), isUnlinked: false });
     const telling = ['incarnation', 'condition', 'mayLead', 'deposes'] as const;
     return !before || before.isUnlinked || telling.some((field) => before.heartbeat[field] !== heartbeat[field]);

@@ -12,6 +12,8 @@ export type Checkpoint = z.infer<typeof checkpoint>;
 const heartbeat = z.object({
   kind: z.literal('heartbeat'),
   incarnation: z.string(),
+  /** By its own clock. */
+  wallTime: z.number(),
   condition,
   position: z.number(),
   checkpoint,

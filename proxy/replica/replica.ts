@@ -42,6 +42,7 @@ import { Runs } from './runs.js';
 import { Sender } from './sender.js';
 import { Snapshots } from './snapshots.js';
 import { Tally } from './tally.js';
+import { Timekeeper } from './timekeeper.js';
 import { Voter } from './voter.js';
 
 /** A stopping replica waits this long for its partners' answers, and then for its last entries. */
@@ -80,6 +81,7 @@ export class Replica {
   private readonly snapshots;
   private readonly blobs;
   private readonly blobKeeper;
+  private readonly timekeeper;
   private readonly election;
   private readonly enrolment;
   private readonly catalog;
@@ -122,6 +124,7 @@ export class Replica {
     this.checkpoints = new Checkpoints(context, log, journal, liveness, appender, options.logLimits);
     this.snapshots = new Snapshots(context, peers, liveness);
     this.blobKeeper = new BlobKeeper(context, blobs);
+    this.timekeeper = new Timekeeper(context, liveness, appender);
     this.election = new Election(context, liveness, appender);
     this.enrolment = new Enrolment(context, appender, options);
     this.duties = new Duties(context, appender, liveness);
@@ -264,6 +267,7 @@ export class Replica {
     return {
       kind: 'heartbeat',
       incarnation: this.context.incarnation,
+      wallTime: this.context.clock.now(),
       condition: this.condition,
       position: this.state.position,
       checkpoint: this.checkpoints.latest,
@@ -353,6 +357,7 @@ export class Replica {
   private reviewRoles(): void {
     this.admission.tick();
     if (!this.journal.isCurrent) return;
+    this.timekeeper.review();
     this.enrolment.review(this.condition === 'sound' && this.blobKeeper.isComplete);
     this.election.review();
     this.calls.lookAtAll();

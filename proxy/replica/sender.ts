@@ -9,6 +9,7 @@ import { isAllowed, notAllowed } from './addresses.js';
 import type { Appender } from './appender.js';
 import type { Blobs } from './blobs.js';
 import type { Context } from './context.js';
+import { CLOCK_TOLERANCE_MS } from './group-time.js';
 import { SILENCE_MS } from './liveness.js';
 
 const QUERY_INTERVAL_MS = 1000;
@@ -53,7 +54,8 @@ export class Sender {
     const wanted = () => this.isStill('verifying', placed, attempt);
     for (let unanswered = 0; wanted() && isResponsible(); await context.sleep(QUERY_INTERVAL_MS)) {
       const { verify, timeoutMs } = deliveryOf(context.state, placed.instance, placed.call);
-      const isOver = context.clock.now() > attempt.startedAt + leaseMsOf(attempt.number) + timeoutMs;
+      const isOver =
+        context.logTime() - attempt.startedAt > leaseMsOf(attempt.number) + timeoutMs + 2 * CLOCK_TOLERANCE_MS;
       const sending = await this.prepare(placed, attempt, () => true);
       const verdict = verify && !('kind' in sending) ? await this.partners.verify(sending, verify) : undefined;
       if (verdict?.kind === 'happened') return this.logAnswer(placed, attempt, verdict.reply);

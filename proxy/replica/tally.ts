@@ -105,13 +105,14 @@ export class Tally {
   private decide(instance: Instance, polls: Polls, poll: Poll): boolean {
     const { group } = this.context.state;
     const threshold = thresholdOf(group);
-    if (poll.votes.size < threshold) return false;
+    if (poll.votes.size + polls.surrenders.size < threshold) return false;
     const votes = this.counting(instance, poll.votes);
     const camps = votes.map(([, { output }]) => votes.filter(([, other]) => other.output.digest === output.digest));
     const [largest = []] = camps.sort((a, b) => b.length - a.length);
     const [first] = largest;
     if (!first || largest.length < threshold) {
-      const undecided = votersOf(group).length - votes.length;
+      const heard = new Set([...votes, ...this.counting(instance, polls.surrenders)].map(([voter]) => voter));
+      const undecided = votersOf(group).length - heard.size;
       if (largest.length + undecided < threshold) this.setAside(instance, polls, 'too few engines agree on its output');
       return false;
     }

@@ -40,6 +40,7 @@ export class Voter {
   ) {}
 
   cast(instance: Instance, output: Output<Buffer>): void {
+    this.unlogged.get(instance.number)?.delete(SURRENDER);
     const bytes = bodiesOfOutput(output).reduce((sum, body) => sum + body.length, 0);
     if (bytes <= INLINE_BYTES || instance.outputs.has(output.key)) this.vote(instance, output);
     else this.context.spawn(this.castLarge(instance, output));
@@ -55,6 +56,7 @@ export class Voter {
   }
 
   logged(instance: Instance, output: Output): void {
+    if (output.effects.some((effect) => effect.kind === 'end')) this.compareStrays(instance);
     const casts = this.unlogged.get(instance.number);
     const ballot = casts?.get(output.key)?.ballot;
     if (casts?.delete(output.key) && casts.size === 0) this.unlogged.delete(instance.number);
@@ -86,14 +88,21 @@ export class Voter {
     const refs = new Map<Buffer, BlobRef>(
       bodiesOfOutput(output).flatMap((body) => (body.length > 0 ? [[body, refOf(body)]] : [])),
     );
-    // With a full disk the vote still counts: the bytes are then taken from another voter's copy.
-    await Promise.all(Array.from(refs, ([body, ref]) => this.blobs.keep(ref, body)));
+    const keepAll = async () =>
+      (await Promise.all(Array.from(refs, ([body, ref]) => this.blobs.keep(ref, body)))).every(Boolean);
+    let isKept = await keepAll();
     const stored = mapOutput(output, (body) => refs.get(body) ?? body);
     this.context.guard(() => this.vote(instance, stored));
+    // With a full disk the vote still counts, and another voter's copy may do. But every disk may be full.
+    const isUnlogged = () => {
+      const ballot = this.unlogged.get(instance.number)?.get(output.key)?.ballot;
+      return ballot?.kind === 'vote' && ballot.output === stored;
+    };
+    while (!isKept && isUnlogged()) isKept = await this.context.sleep(RESEND_MS).then(keepAll);
   }
 
   private vote(instance: Instance, output: Output): void {
-    if (instance.outputs.has(output.key)) {
+    if (instance.outputs.has(output.key) || isComplete(instance)) {
       const key = `${instance.number}/${output.key}`;
       this.compare(instance, output, this.agreed.get(key));
       this.agreed.delete(key);
@@ -123,6 +132,14 @@ export class Voter {
     if (isRecipient) this.listener.count(ballot);
   }
 
+  /** An engine that made an output which no other made meets no agreed one to be compared with, until the end. */
+  private compareStrays(instance: Instance): void {
+    if (!isComplete(instance)) return;
+    for (const [key, { ballot }] of this.unlogged.get(instance.number) ?? []) {
+      if (ballot.kind === 'vote' && !instance.outputs.has(key)) this.compare(instance, ballot.output, undefined);
+    }
+  }
+
   private compare(instance: Instance, own: Output, agreed: Output | undefined): void {
     if (instance.outputs.get(own.key)?.digest === own.digest) return;
     const { id: replica } = this.context;
@@ -130,4 +147,9 @@ export class Voter {
     this.appender.inform({ kind: 'lostVote', id: this.context.randomId(), lostVote });
     this.listener.outvoted(instance);
   }
+}
+
+/** An instance that completed has logged every output. One that faulted or exited may have cut a branch short. */
+function isComplete(instance: Instance): boolean {
+  return instance.ended?.how === 'completed';
 }

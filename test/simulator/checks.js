@@ -4,6 +4,7 @@ import { fold } from '../../dist/coordinator/fold/fold.js';
 import { State } from '../../dist/coordinator/state.js';
 import { checkHistory } from '../support/history.js';
 import { contentsOf } from '../support/state-contents.js';
+import { START_OF_TIME } from './fakes/process.js';
 import { FakeStore } from './fakes/store.js';
 
 const membersOf = (world) => world.state?.group.members.map(({ id }) => world.machine(id)) ?? [];
@@ -32,6 +33,7 @@ export function assertGuarantees(world, options) {
 export function assertSameState(world) {
   const reference = new State(new FakeStore());
   for (const record of world.ensemble.records) fold(reference, recordCodec.decode(record), record.length);
+  assert.ok(reference.group.clock < START_OF_TIME + world.scheduler.now + 3000, "the log's time has run ahead");
   const contents = contentsOf(reference);
   for (const { replica } of membersOf(world)) assert.deepEqual(contentsOf(replica.state), contents);
   for (const { value } of reference.tables.lostVotes.scan({ limit: Infinity })) {

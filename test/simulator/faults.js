@@ -45,8 +45,15 @@ export const REPLICA_FAULTS = {
 export const MINORITY_FAULTS = {
   goWrong(world, { id, engine }, durationMs) {
     world.wrongVoters.add(id);
-    engine.wrongness = world.random.pick([0.3, 1]);
-    later(world, durationMs, () => (engine.wrongness = 0));
+    const kind = world.random.pick(['wrongness', 'wrongness', 'strayness', 'brittleness']);
+    engine[kind] = world.random.pick([0.3, 1]);
+    later(world, durationMs, () => (engine[kind] = 0));
+  },
+  breakClock(world, machine, durationMs) {
+    // A founder has no one to compare its clock with.
+    if (world.machines.some(({ replica }) => replica.state.group.nonce === '')) return;
+    machine.clockSkewMs = world.random.pick([-1, 1, 1]) * world.random.spread(5000, 100 * 86_400_000);
+    later(world, durationMs, () => (machine.clockSkewMs = 0));
   },
   loseDisk(world, machine, downMs) {
     machine.crash({ downMs });
@@ -76,7 +83,7 @@ export const GROUP_FAULTS = {
       later(world, durationMs, () => world.wires.mend(...ends));
     }
   },
-  jumpClock: (world, machine) => (machine.clockSkewMs = world.random.between(-700, 700)),
+  skewClock: (world, machine) => (machine.clockSkewMs = world.random.between(-700, 700)),
 };
 
 /** Ends every fault, except that a machine which was taken away for good stays away. */
@@ -86,10 +93,11 @@ export function heal(world) {
   world.ensemble.cutOff.clear();
   world.wires.mendAll();
   for (const machine of world.machines.filter((each) => !each.isRetired)) {
-    Object.assign(machine.engine, { slowness: 1, wrongness: 0 });
+    Object.assign(machine.engine, { slowness: 1, wrongness: 0, strayness: 0, brittleness: 0 });
     if (machine.engine.state !== 'up') machine.engine.kill(100);
     machine.disk.space = 'ample';
     machine.downMs = 100;
+    machine.clockSkewMs = 0;
     machine.process.effectsLeft = Infinity;
     machine.process.resume();
     machine.start();

@@ -4,23 +4,30 @@
  */
 export const PLANTED_BUGS = {
   /** A deposed leader sends a call that the log has granted to its successor. */
-  'no-fencing': { file: 'proxy/replica/calls.js', from: 'attempt.incarnation !== incarnation', to: 'false' },
+  'no-fencing': {
+    breaks: 'once',
+    file: 'proxy/replica/calls.js',
+    from: 'attempt.incarnation !== incarnation',
+    to: 'false',
+  },
   'no-duplicate-filter': {
+    breaks: 'once',
     file: 'coordinator/fold/routing.js',
     from: 'state.requests.has(request.id) || state.tables.receipts.get(request.id)',
     to: 'false',
   },
   'vote-of-one': {
+    breaks: 'agreed',
     file: 'proxy/replica/tally.js',
     from: 'const threshold = thresholdOf(group)',
     to: 'const threshold = 1',
   },
-  'repeat-unsafe-calls': { file: 'coordinator/fold/calls.js', from: 'if (mayRepeat)', to: 'if (true)' },
-  'believe-the-query-at-once': { file: 'proxy/replica/sender.js', from: 'if (isOver)', to: 'if (true)' },
-  'truncate-on-one-checkpoint': {
-    file: 'proxy/replica/checkpoints.js',
-    from: '.at(-majorityOf(group))',
-    to: '.at(-1)',
+  'repeat-unsafe-calls': { breaks: 'once', file: 'coordinator/fold/calls.js', from: 'if (mayRepeat)', to: 'if (true)' },
+  'believe-the-query-at-once': {
+    breaks: 'once',
+    file: 'proxy/replica/sender.js',
+    from: 'if (isOver)',
+    to: 'if (true)',
   },
 };
 

@@ -57,14 +57,14 @@ class Run {
     const { world, random } = this;
     const deployment = this.operator.deployFirst();
     if (random.chance(0.9)) await deployment;
-    const rate = () => (random.chance(0.4) ? random.pick([0.02, 0.1, 0.3]) : 0);
+    const rate = () => (random.chance(0.5) ? random.pick([0.02, 0.1, 0.4]) : 0);
     world.hazards = Object.fromEntries(Object.keys(NO_HAZARDS).map((name) => [name, rate()]));
     const business = [deployment, this.#load()];
     if (random.chance(0.02)) business.push(this.clients.order({ id: 'poison', branches: [], isPoison: true }));
     const target = () => (random.chance(0.5) && world.leader) || random.pick(world.machines);
     await Promise.all([
-      this.#repeat(5, () => this.#strike({ ...REPLICA_FAULTS, ...GROUP_FAULTS }, target())),
-      this.#repeat(this.culprits.length > 0 ? 1.5 : 0, () => this.#strike(MINORITY_FAULTS, random.pick(this.culprits))),
+      this.#repeat(7, () => this.#strike({ ...REPLICA_FAULTS, ...GROUP_FAULTS }, target())),
+      this.#repeat(this.culprits.length > 0 ? 2.5 : 0, () => this.#strike(MINORITY_FAULTS, random.pick(this.culprits))),
       this.#repeat(2, () => this.#change(CHANGES)),
       this.#repeat(random.chance(0.2) ? 1 : 0, () => this.#change(DEPARTURES)),
     ]);
@@ -138,13 +138,22 @@ class Run {
 
   /** Requests and faults gather at a few moments, since a fault finds most in an instance's busy milliseconds. */
   #moment() {
-    return Math.floor(this.random.between(0, 3) * (this.durationMs / 3)) + this.random.between(0, 120);
+    return Math.floor(this.random.between(0, 3) * (this.durationMs / 3)) + this.random.between(0, 60);
   }
 
   /** Does something up to `most` times, at moments chosen by chance. */
   #repeat(most, action) {
     const count = Math.round(this.random.fraction() * most);
-    return Promise.all(Array.from({ length: count }, () => this.world.sleep(this.#moment()).then(action)));
+    return Promise.all(Array.from({ length: count }, () => this.#awaitMoment().then(action)));
+  }
+
+  /** Most often within a few milliseconds of a record, when replicas differ in what they know. */
+  async #awaitMoment() {
+    const { world, random } = this;
+    await world.sleep(this.#moment());
+    if (random.chance(0.3)) return;
+    await Promise.race([world.ensemble.nextCommit(), world.sleep(500)]);
+    await world.sleep(random.between(0, 12));
   }
 
   #strike(faults, machine, durationMs = this.random.spread(50, 7000)) {

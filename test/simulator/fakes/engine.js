@@ -12,6 +12,10 @@ export class EngineHost {
   slowness = 1;
   /** How likely a run is to go wrong at each value that it sends. */
   wrongness = 0;
+  /** How likely it is to make a call that no other engine makes. */
+  strayness = 0;
+  /** How likely a run is to break at each input. */
+  brittleness = 0;
   onChange = () => {};
   #scheduler;
   #cancelStart = () => {};
@@ -82,11 +86,15 @@ export class FakeEngine {
     const use = (input) => {
       if (!isRunning()) return;
       if (input.request && decode(input.request.message.body).isPoison) return host.kill();
-      if (random.chance(hazards.failedRun)) {
+      if (random.chance(hazards.failedRun + host.brittleness)) {
         isVoid = true;
         return sink.failed('the connection to the engine broke');
       }
-      for (const output of toy(input)) if (isRunning()) sink.output(output);
+      const outputs = toy(input);
+      if (outputs[0]?.effects[0].kind === 'call' && target.process === 'order' && random.chance(host.strayness)) {
+        outputs.unshift({ ...outputs[0], key: 'stray', digest: 'stray' });
+      }
+      for (const output of outputs) if (isRunning()) sink.output(output);
       if (--unused === 0 && isRunning()) sink.idle();
     };
     return {

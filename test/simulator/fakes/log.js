@@ -15,7 +15,14 @@ export class Ensemble {
   sessions = new Set();
   onCommit = () => {};
 
+  #awaited = [];
+
+  nextCommit() {
+    return new Promise((resolve) => this.#awaited.push(resolve));
+  }
+
   commit(record) {
+    for (const resolve of this.#awaited.splice(0)) resolve();
     this.onCommit(this.records.length, record);
     this.records.push(record);
     for (const session of this.sessions) session.lookSoon(PUSH_GRACE_MS);

@@ -11,29 +11,21 @@ export class FakePartners {
   }
 
   async send(sending) {
-    const { random, hazards, partnerBooks } = this.#world;
+    const { random, hazards, scheduler } = this.#world;
     await this.#process.sleep(this.#world.latencyMs(), 'partners');
     if (random.chance(hazards.refusedCall)) return { kind: 'neverReached', reason: 'connection refused' };
     if (!sending.mayStart() || !this.#process.mayAct()) return { kind: 'neverReached', reason: 'not started' };
 
-    const { call, value } = decode(sending.request.body);
-    const isLost = random.chance(hazards.lostCall);
-    if (!isLost || random.chance(0.5)) {
-      const policy = new URL(sending.address).hostname.split('.')[0];
-      this.#world.witness({
-        kind: 'received',
-        call,
-        value,
-        policy,
-        messageId: sending.messageId,
-        by: this.#process.id,
-      });
-      partnerBooks.set(call, answerTo(value));
-    }
-    const delayMs = random.spread(1, random.chance(hazards.slowCall) ? 2 * sending.timeoutMs : 100);
-    await this.#process.sleep(Math.min(delayMs, sending.timeoutMs), 'partners');
-    if (isLost || delayMs > sending.timeoutMs) return { kind: random.pick(['noAnswer', 'badAnswer']), reason: 'lost' };
-    return { kind: 'answered', reply: replyOf(answerTo(value), sending.request.body.length > 1000) };
+    // The partner acts within the call's timeout or not at all, whatever becomes of the sender. Its answer may be later.
+    const [isLost, isSlow] = [random.chance(hazards.lostCall), random.chance(hazards.slowCall)];
+    const actsAfterMs = random.between(1, isSlow ? sending.timeoutMs - 1 : 10);
+    const answersAfterMs = actsAfterMs + random.spread(1, isSlow ? 2 * sending.timeoutMs : 80);
+    if (!isLost || random.chance(0.5)) scheduler.after(actsAfterMs, () => this.#act(sending));
+    await this.#process.sleep(Math.min(answersAfterMs, sending.timeoutMs), 'partners');
+    if (isLost || answersAfterMs > sending.timeoutMs)
+      return { kind: random.pick(['noAnswer', 'badAnswer']), reason: 'lost' };
+    const { body } = sending.request;
+    return { kind: 'answered', reply: replyOf(answerTo(decode(body).value), body.length > 1000) };
   }
 
   async verify(sending) {
@@ -46,4 +38,11 @@ export class FakePartners {
   }
 
   async close() {}
+
+  #act({ request, address, messageId }) {
+    const { call, value } = decode(request.body);
+    const policy = new URL(address).hostname.split('.')[0];
+    this.#world.witness({ kind: 'received', call, value, policy, messageId, by: this.#process.id });
+    this.#world.partnerBooks.set(call, answerTo(value));
+  }
 }

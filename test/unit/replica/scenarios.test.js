@@ -1,0 +1,182 @@
+import assert from 'node:assert/strict';
+import { BLOB_GRACE_MS } from '../../../dist/proxy/replica/blobs.js';
+import { Disk } from '../../simulator/fakes/store.js';
+import { scenario } from '../../simulator/scenario.js';
+import { NO_HAZARDS } from '../../simulator/world.js';
+
+const DAY_MS = 86_400_000;
+const order = (id, ...partners) => ({ id, branches: partners.length > 0 ? [partners] : [] });
+
+describe('a simulated group', () => {
+  describe('whose leader fails', () => {
+    it('holds an unsafe call in doubt, and lets other instances go on', () =>
+      scenario(async ({ world, clients, operator, leader, followers, received, callOf }) => {
+        clients.gateways = followers;
+        const answer = clients.order(order('a', 'unsafe'));
+        await world.until(() => received('a/0.0').length > 0, 1);
+        leader.crash();
+        await clients.order(order('b', 'unsafe'));
+        await world.sleep(60_000);
+        assert.equal(callOf('a', '0.0').state, 'doubt');
+        world.spawn(operator.keepWatch());
+        await answer;
+      }));
+
+    for (const policy of ['idempotent', 'verifiable']) {
+      it(`finishes a call that is ${policy} with no operator`, () =>
+        scenario(async ({ world, clients, leader, followers, received }) => {
+          clients.gateways = followers;
+          const answer = clients.order(order('a', policy));
+          await world.until(() => received('a/0.0').length > 0, 1);
+          leader.crash();
+          await answer;
+          assert.equal(received('a/0.0').length, policy === 'idempotent' ? 2 : 1);
+        }));
+    }
+
+    it('makes a call once, at whichever millisecond the leader is paused', async () => {
+      for (let delayMs = 0; delayMs < 50; delayMs += 1) {
+        await scenario(async ({ world, clients, leader, followers }) => {
+          clients.gateways = followers;
+          const answer = clients.order({ id: 'a', branches: [['verifiable'], ['unsafe']] });
+          await world.sleep(delayMs);
+          leader.process.pause();
+          await world.sleep(10_000);
+          leader.process.resume();
+          await answer;
+        });
+      }
+    });
+  });
+
+  describe('with a wrong engine', () => {
+    it('flags an output that no other engine made', () =>
+      scenario(async ({ clients, world, followers: [wrong], events }) => {
+        world.wrongVoters.add(wrong.id);
+        wrong.engine.strayness = 1;
+        await clients.order(order('a', 'unsafe'));
+        await world.until(() => events('lostVote').length > 0);
+        assert.match(events('lostVote')[0].message, new RegExp(`${wrong.id} was outvoted on output stray`));
+      }));
+
+    it('sets an instance aside when one engine gives it up and the other two differ', () =>
+      scenario(async ({ world, clients, operator, leader, followers: [wrong], events }) => {
+        world.wrongVoters.add(wrong.id);
+        wrong.engine.wrongness = leader.engine.brittleness = 1;
+        const answer = clients.order(order('a'));
+        await world.until(() => events('setAside').length > 0);
+        wrong.engine.wrongness = leader.engine.brittleness = 0;
+        world.spawn(operator.keepWatch());
+        await answer;
+      }));
+
+    it('sets aside a request that kills every engine, and only that one', () =>
+      scenario(async ({ world, clients, operator, events }) => {
+        world.spawn(operator.keepWatch());
+        const others = ['a', 'b', 'c'].map((id) => clients.order(order(id, 'unsafe', 'unsafe')));
+        assert.equal(await clients.order({ ...order('poison'), isPoison: true }), 'noReply');
+        await Promise.all(others);
+        assert.equal(events('setAside').length, 1);
+      }));
+  });
+
+  describe('with a wrong clock', () => {
+    for (const skewMs of [400 * DAY_MS, -400 * DAY_MS]) {
+      it(`keeps timers, retries and replies when the leader's jumps ${skewMs > 0 ? 'ahead' : 'back'}`, () =>
+        scenario(async ({ world, clients, leader, events, received }) => {
+          await clients.order(order('a', 'unsafe'));
+          const longBooking = clients.booking({ id: 'long' }, 20_000);
+          await world.sleep(1000);
+          leader.clockSkewMs = skewMs;
+          clients.gateways = [leader];
+          await clients.booking({ id: 'short', timeoutMs: 500 });
+          await world.until(() => received('short/settle').length > 0);
+          leader.crash({ downMs: 10 });
+          assert.equal(await longBooking, 'closed long');
+          assert.equal(events('clockWrong')[0].replica, leader.id);
+        }));
+    }
+  });
+
+  describe('and its disks', () => {
+    const large = (id, ...partners) => ({ ...order(id, ...partners), isLarge: true });
+
+    it('finishes a large request that met full disks everywhere', () =>
+      scenario(async ({ world, clients }) => {
+        const answer = clients.order(large('a', 'unsafe'));
+        await world.until(() => world.state.instances.size > 0, 1);
+        for (const { disk } of world.machines) disk.space = 'full';
+        await world.sleep(5000);
+        for (const { disk } of world.machines) disk.space = 'ample';
+        await answer;
+      }));
+
+    it('survives the loss of each disk in turn, with the log cut and a large instance open', () =>
+      scenario(async ({ world, clients }) => {
+        const booking = clients.booking({ id: 'open', isLarge: true }, 30_000);
+        for (const machine of world.machines) {
+          for (const number of [1, 2, 3]) await clients.order(order(`${machine.id}-${number}`, 'idempotent'));
+          await world.sleep(2000);
+          assert.ok(world.ensemble.first > 0);
+          machine.crash({ downMs: 100 });
+          machine.disk = new Disk();
+          await world.sleep(5000);
+        }
+        assert.equal(await booking, 'closed open');
+      }));
+
+    it('cuts the log only where a majority has stored it', () =>
+      scenario(async ({ world, clients, leader, followers }) => {
+        clients.gateways = [leader];
+        for (const { disk } of followers) disk.space = 'full';
+        for (let number = 0; number < 10; number += 1) await clients.order(order(`q${number}`, 'unsafe'));
+        await world.sleep(2000);
+        assert.ok(followers.every(({ disk }) => disk.position >= world.ensemble.first));
+      }));
+
+    it('sweeps the blobs of finished instances, and keeps those of open ones', () =>
+      scenario(
+        async ({ world, clients, leader }) => {
+          const booking = clients.booking({ id: 'open', isLarge: true }, BLOB_GRACE_MS + 200_000);
+          await world.sleep(1000);
+          const before = new Set(leader.disk.blobs.keys());
+          await clients.order(large('a', 'unsafe'), { repeatable: false });
+          await world.sleep(BLOB_GRACE_MS + 150_000);
+          assert.ok([...leader.disk.blobs.keys()].every((digest) => before.has(digest)));
+          for (const { engine } of world.machines) engine.kill();
+          assert.equal(await booking, 'closed open');
+        },
+        { limitMs: 2 * BLOB_GRACE_MS },
+      ));
+  });
+
+  it('fails by name without a majority, and logs nothing meanwhile', () =>
+    scenario(async ({ world, clients, leader, followers }) => {
+      for (const follower of followers) follower.crash();
+      await world.sleep(100);
+      const answer = clients.order(order('a', 'unsafe'));
+      await world.sleep(15_000);
+      assert.deepEqual([clients.refusals[0].refusal, leader.replica.state.requests.size], ['noMajority', 0]);
+      for (const follower of followers) follower.start();
+      await answer;
+    }));
+
+  it('outlasts a partner that refuses connections', () =>
+    scenario(async ({ world, clients, events }) => {
+      world.hazards = { ...NO_HAZARDS, refusedCall: 1 };
+      const answer = clients.order(order('a', 'unsafe'));
+      await world.sleep(30_000);
+      world.hazards = NO_HAZARDS;
+      await answer;
+      assert.deepEqual([events('callFailing').length, events('callInDoubt').length], [1, 0]);
+    }));
+
+  it('serves with four of nine replicas dead', () =>
+    scenario(
+      async ({ clients, leader, followers }) => {
+        for (const machine of [leader, ...followers.slice(0, 3)]) machine.crash();
+        assert.equal(await clients.booking({ id: 'a', partner: 'unsafe' }, 100), 'closed a');
+      },
+      { replicas: 9 },
+    ));
+});
