@@ -5,6 +5,9 @@ import { answerCall } from '../../dist/examples/partners.js';
 import { readMessage } from '../../dist/examples/soap.js';
 import { closeServer } from '../../dist/proxy/listen.js';
 
+/** An answer that closes the connection after the call has arrived, which leaves an unsafe call in doubt. */
+export const HANG_UP = Symbol('hang up');
+
 /**
  * A partner that records in `calls` all that reaches it: `{ path, headers, text, namespace, name, fields, answer }`.
  * `respond(call, serial)` gives `{ status, body }` or a promise of it, and can be replaced at any time. By default it
@@ -18,6 +21,7 @@ export async function startPartner({ respond = answerCall, host = '127.0.0.1', p
     if (body === undefined) return;
     const call = { path: request.url, headers: request.headers, text: body, ...readMessage(body) };
     call.answer = await partner.respond(call, partner.calls.push(call));
+    if (call.answer === HANG_UP) return response.destroy();
     response.writeHead(call.answer.status, { 'content-type': 'text/xml; charset=utf-8' }).end(call.answer.body);
   });
   server.keepAliveTimeout = 60_000;
