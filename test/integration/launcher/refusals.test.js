@@ -5,8 +5,9 @@ import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { PORTS_PER_GROUP } from '../../../dist/compose/up/limits.js';
 import { isAlive } from '../../support/cluster.js';
+import { eventually } from '../../support/eventually.js';
 import { exampleUnit } from '../../support/examples.js';
-import { runLockstep } from '../../support/lockstep.js';
+import { spawnLockstep } from '../../support/lockstep.js';
 import { freePorts } from '../../support/ports.js';
 import { scratchFolder } from '../../support/scratch.js';
 
@@ -21,10 +22,12 @@ describe('lockstep up says plainly', () => {
   });
 
   async function assertRefusal(args, message, { code = 1, env } = {}) {
-    const result = await runLockstep(['up', '--state', state, '--port', port, ...args], { env });
-    assert.match(result.stderr, message);
-    assert.doesNotMatch(result.stderr, /\n\s+at /, 'no stack trace');
-    assert.equal(result.code, code);
+    const run = spawnLockstep(['up', '--state', state, '--port', port, ...args], { env });
+    await eventually(() => run.over || run.stdout.includes('Ready.'), { timeoutMs: 200_000 });
+    run.child.kill();
+    assert.match(run.stderr, message);
+    assert.doesNotMatch(run.stderr, /\n\s+at /, 'no stack trace');
+    assert.equal(await run.ended, code);
     assert.equal(existsSync(join(state, 'cluster.json')), false);
     const children = join(state, 'children.json');
     if (existsSync(children)) assert.deepEqual(JSON.parse(readFileSync(children, 'utf8')).filter(isAlive), []);
@@ -58,10 +61,11 @@ describe('lockstep up says plainly', () => {
   });
 
   describe("why ODE rejected a unit, in ODE's words,", () => {
-    const broken = () => exampleUnit('order', PARTNERS, (text) => text.replace('<sequence>', '<sequence><rethrow/>'));
-    it('for a group', () => assertRefusal([broken(), '--replicas', 1], /RethrowNotAllowed/));
+    const broken = () =>
+      exampleUnit('order', PARTNERS, (text) => text.replace('inputVariable="charge"', 'inputVariable="reserve"'));
+    it('for a group', () => assertRefusal([broken(), '--replicas', 1], /VariableTypeMismatch/));
     it('for a baseline', () =>
-      assertRefusal([broken(), '--baseline', 'memory'], /ODE rejected order:[^]*RethrowNotAllowed/));
+      assertRefusal([broken(), '--baseline', 'memory'], /ODE rejected order:[^]*VariableTypeMismatch/));
   });
 
   it('why a child does not start', () =>
