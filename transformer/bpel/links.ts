@@ -29,3 +29,10 @@ export function suppressesJoinFailure(activity: XmlElement): boolean {
   const settings = [activity, ...activity.ancestors()].map((each) => each.attribute('suppressJoinFailure'));
   return settings.find(Boolean) === 'yes';
 }
+
+/** Removes a `<source>` or `<target>`, and the section that it leaves without one. */
+export function removeLinkEnd(end: XmlElement): void {
+  const section = end.parent;
+  end.remove();
+  if (section?.elements(BPEL, end.local).length === 0) section.remove();
+}

@@ -4,7 +4,7 @@ import { Order } from '../analysis/order.js';
 import { isFork, raceIn } from '../analysis/races.js';
 import type { Reason } from '../analysis/reason.js';
 import { ownerOf } from '../bpel/declarations.js';
-import { activityAt, linkEndsIn, linkOf } from '../bpel/links.js';
+import { activityAt, linkEndsIn, linkOf, removeLinkEnd } from '../bpel/links.js';
 import { activitiesIn, childActivities, contains, elementsIn, isBpel, isParallelForEach } from '../bpel/tree.js';
 import { BPEL } from '../namespaces.js';
 import type { Process } from '../unit/model.js';
@@ -90,10 +90,7 @@ function chain(plan: Map<XmlElement, XmlElement[]>): void {
 }
 
 function removeLinks(flow: XmlElement): void {
-  for (const end of elementsIn(flow, 'source', 'target').filter((each) => contains(flow, ownerOf(linkOf(each))))) {
-    const section = end.parent;
-    end.remove();
-    if (section?.elements(BPEL, end.local).length === 0) section.remove();
-  }
+  const ends = elementsIn(flow, 'source', 'target');
+  ends.filter((end) => contains(flow, ownerOf(linkOf(end)))).forEach(removeLinkEnd);
   for (const links of elementsIn(flow, 'links')) links.remove();
 }

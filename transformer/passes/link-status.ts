@@ -1,8 +1,18 @@
 import type { XmlElement } from '../../common/xml/index.js';
+import { ownerOf } from '../bpel/declarations.js';
 import { callsIn, isCallTo, referenceTokensIn } from '../bpel/expressions.js';
-import { linkOf, suppressesJoinFailure, targetsOf } from '../bpel/links.js';
+import { linkOf, removeLinkEnd, suppressesJoinFailure, targetsOf } from '../bpel/links.js';
 import { copy, expression, fromVariable, IF_SET, sequence, toVariable } from '../bpel/statements.js';
-import { activitiesIn, bpel, elementsIn, nameSource, sectionOf, wrapActivity } from '../bpel/tree.js';
+import {
+  activitiesIn,
+  ancestorsBelow,
+  bpel,
+  elementsIn,
+  isBpel,
+  nameSource,
+  sectionOf,
+  wrapActivity,
+} from '../bpel/tree.js';
 import { replaceSpans } from '../bpel/xpath.js';
 import { BPEL, XSD } from '../namespaces.js';
 
@@ -32,6 +42,7 @@ export function keepLinkStatusInVariables(flow: XmlElement): void {
     publishing: publishingOf(activity, statuses),
     guard: guardOf(activity, statuses),
   }));
+  for (const source of elementsIn(flow, 'source')) if (statuses.has(linkOf(source))) liftOutOfHandlers(source);
   for (const { activity, publishing, guard } of plans) {
     if (guard || publishing.length > 0)
       wrapActivity(activity, () => sequence(guard?.(sequence(activity, publishing)) ?? [activity, publishing]));
@@ -43,6 +54,18 @@ export function keepLinkStatusInVariables(flow: XmlElement): void {
     wrapActivity(flow, () => bpel('scope', {}, flow)),
     'variables',
   ).append(...variables);
+}
+
+/**
+ * A link that leaves a fault or termination handler is fired by the handler's scope instead. On Java 9 and later, ODE
+ * can fail to find such a link among those of the handler that it runs, and then turns it false at once.
+ */
+function liftOutOfHandlers(source: XmlElement): void {
+  const around = ancestorsBelow(ownerOf(linkOf(source)), source);
+  const scope = around.findLast((each) => isBpel(each, 'faultHandlers', 'terminationHandler'))?.parent;
+  if (!scope) return;
+  removeLinkEnd(source);
+  sectionOf(scope, 'sources').append(source);
 }
 
 /** The activities that publish an activity's outgoing links. They take over its transition conditions. */

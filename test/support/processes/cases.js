@@ -202,6 +202,15 @@ const chainCases = {
     reply: 'ab',
     plainIsRandom: true,
   },
+  LinkFromHandler: {
+    body: flow(
+      links('l'),
+      scope(catchAll(linked(mark('a'), { sources: { l: '' } })), sequence(wait(0.02), fail())),
+      linked(mark('b'), { targets: ['l'] }),
+    ),
+    reply: 'ab',
+    plainIsRandom: true,
+  },
   SameScopeName: {
     body: named('s', scope(strings('v'), sequence(set('v', "'a'"), named('s', scope(append('$v')))))),
     reply: 'a',
