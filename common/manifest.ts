@@ -76,6 +76,11 @@ const process = z.object({
   class: z.enum(['straight', 'conversational', 'racing']),
 });
 
+/** The name of the one unit, process and service of a group that replicates an ordinary service. */
+export const REPLICATED_SERVICE = 'service';
+export const SERVICE_OPERATIONS = { request: 'request', snapshot: 'snapshot' };
+export const serviceMode = z.enum(['stateless', 'stateful', 'filter']);
+
 /** What the proxies know of a unit. They know no BPEL. */
 export const manifestSchema = z.object({
   format: z.literal(MANIFEST_FORMAT),
@@ -85,6 +90,8 @@ export const manifestSchema = z.object({
   processes: z.array(process),
   services: z.array(providedService),
   partners: z.array(partner),
+  /** Present when the unit stands for an ordinary service. */
+  replicated: z.object({ mode: serviceMode, snapshots: z.boolean() }).optional(),
 });
 
 export type Manifest = z.infer<typeof manifestSchema>;

@@ -33,7 +33,9 @@ function own<T>(record: Record<string, T> | undefined, key: string): T | undefin
 }
 
 export function partnerSettings(settings: Settings, partner: string): Settings['partners'][string] | undefined {
-  return own(settings.partners, partner);
+  const found = own(settings.partners, partner);
+  if (!found?.gateways) return found;
+  return { ...found, policy: found.policy ?? 'idempotent', endpoints: found.gateways.map((address) => ({ address })) };
 }
 
 /** The operation's settings come first, then the partner's, then what the unit says, then the group's. */
@@ -105,6 +107,7 @@ export function deliveryProblem(settings: Settings): string | undefined {
   const problem = (key: string) => `${key} is verifiable, and needs "verify" to say how`;
   if (lacksQuery(settings.delivery)) return problem('delivery');
   for (const [name, partner] of Object.entries(settings.partners)) {
+    if (partner.gateways && partner.endpoints) return `partners.${name} has both gateways and endpoints: keep one`;
     if (lacksQuery(partner, settings.delivery)) return problem(`partners.${name}`);
     for (const [operation, delivery] of Object.entries(partner.operations ?? {})) {
       if (lacksQuery(delivery, partner, settings.delivery)) return problem(`partners.${name}.operations.${operation}`);

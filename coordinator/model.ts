@@ -20,6 +20,23 @@ const member = z.object({
 });
 export type Member = z.infer<typeof member>;
 
+/** Where the history of a stateful service stands. All but `requests` are instance numbers. */
+const serviceProgress = z.object({
+  requests: z.number(),
+  agreedUpTo: z.number(),
+  /** The history is gone up to and including this one. */
+  cutAt: z.number(),
+  /** The latest snapshot that the replicas agreed on. */
+  snapshot: z.number().optional(),
+});
+export type ServiceProgress = z.infer<typeof serviceProgress>;
+
+export const historyRow = z.discriminatedUnion('kind', [
+  z.object({ kind: z.literal('request'), at: z.number(), message: httpRequest }),
+  z.object({ kind: z.literal('snapshot'), reply: reply.optional() }),
+]);
+export type HistoryRow = z.infer<typeof historyRow>;
+
 export const group = z.object({
   /** Random, and empty until the group is founded. It keeps one group's call ids apart from another's. */
   nonce: z.string(),
@@ -35,6 +52,7 @@ export const group = z.object({
   nextEvent: z.number(),
   /** Numbers everything whose order of arrival matters. */
   nextOrder: z.number(),
+  service: serviceProgress.optional(),
 });
 export type Group = z.infer<typeof group>;
 

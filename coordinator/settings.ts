@@ -34,6 +34,8 @@ const partner = delivery.extend({
     .array(z.strictObject({ address: httpUrl, labels: labels.optional() }))
     .min(1)
     .optional(),
+  /** The partner is a Lockstep group with these gateways. They become its endpoints, and its policy `idempotent`. */
+  gateways: z.array(httpUrl).min(1).optional(),
   /** Only a replica with these labels calls this partner. */
   callFrom: labels.optional(),
   /** Only endpoints with these labels are called. */
@@ -65,6 +67,8 @@ export const settingsSchema = z.strictObject({
   /** For the whole group. */
   maxOpenInstances: positive.default(100_000),
   maxUnmatchedRequests: positive.default(10_000),
+  /** How often a stateful service with snapshot routes is asked for one. */
+  snapshotEveryRequests: positive.default(1000),
   /** For every partner, unless it has its own. */
   delivery: delivery.default({}),
   partners: z.record(z.string(), partner).default({}),

@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { codec, type Codec } from './codec.js';
+import { blobRef } from './messages.js';
 import * as model from './model.js';
 import type { Row, Store } from './ports.js';
 
@@ -136,6 +137,9 @@ export function openTables(store: Store, logTime: () => number) {
     versions: table('version', model.unitVersion),
     instances: table('instance', model.instanceRow),
     requests: table('request', model.openRequest),
+    // On disk only, until a snapshot of the service covers them:
+    history: table('history', model.historyRow),
+    historyBlobs: table('historyBlob', blobRef),
     // On disk only, until they expire:
     receipts: table('receipt', model.receipt),
     traces: table('trace', model.trace),

@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { serviceMode } from '../common/manifest.js';
 import { labels, settingsSchema } from '../coordinator/settings.js';
 
 export const CONFIG_FORMAT = 1;
@@ -36,6 +37,34 @@ const odeEngine = z.strictObject({
   hangTimeoutMs: z.int().positive().default(20_000),
 });
 
+const route = z.string().regex(/^\/[!-~]*$/, 'write it as a path that begins with "/"');
+
+/** What is the same for every replica of a service. */
+export const serviceOptions = z.strictObject({
+  mode: serviceMode,
+  /** Answers GET with 2xx while the service is ready. Without it, a service is ready when it listens. */
+  healthPath: route.optional(),
+  /** GET on the first gives a stateful service's whole state, and POST of that to the second replaces it. */
+  snapshots: z.strictObject({ snapshotPath: route, restorePath: route }).optional(),
+});
+
+const serviceEngine = serviceOptions
+  .extend({
+    kind: z.literal('service'),
+    /** A request's path is appended to it. */
+    url: z.url({ protocol: /^https?$/ }),
+    tls: clientTls.optional(),
+    /** Replaces the service by an empty one, and returns only once the old process is gone. */
+    restartCommand: odeEngine.shape.restartCommand,
+    timeoutMs: z.int().positive().default(60_000),
+    /** Reply headers in which replicas may differ, besides Date, Server and the like. */
+    ignoredHeaders: z.array(z.string().toLowerCase()).default([]),
+  })
+  .refine(({ mode, snapshots }) => mode === 'stateful' || !snapshots, {
+    path: ['snapshots'],
+    message: 'only a stateful service has them',
+  });
+
 /** A sidecar's file, after secrets have been read and the environment applied. */
 export const sidecarConfigSchema = z.strictObject({
   format: z.literal(CONFIG_FORMAT).default(CONFIG_FORMAT),
@@ -57,7 +86,7 @@ export const sidecarConfigSchema = z.strictObject({
   gateway: listener,
   admin: listener.extend({ token: z.string().min(16).optional() }),
   peer: listener.extend({ secret: z.string().min(16) }),
-  engine: odeEngine,
+  engine: z.discriminatedUnion('kind', [odeEngine, serviceEngine]),
   partnerTls: clientTls.optional(),
   logLevel: z.enum(['debug', 'info', 'warn', 'error']).default('info'),
 });
@@ -65,6 +94,7 @@ export const sidecarConfigSchema = z.strictObject({
 export type SidecarConfig = z.infer<typeof sidecarConfigSchema>;
 export type SidecarConfigFile = z.input<typeof sidecarConfigSchema>;
 export type OdeEngineConfig = z.infer<typeof odeEngine>;
+export type ServiceEngineConfig = z.infer<typeof serviceEngine>;
 export type ListenerConfig = z.infer<typeof listener>;
 export type TlsConfig = z.infer<typeof tls>;
 export type ClientTlsConfig = z.infer<typeof clientTls>;

@@ -6,9 +6,12 @@ import { createMetrics } from './admin/metrics.js';
 import { startAdmin } from './admin/server.js';
 import type { SidecarConfig } from './config-schema.js';
 import { createOdeEngine } from './input/ode/engine.js';
+import { deployService } from './input/service/deploy.js';
+import { ServiceEngine } from './input/service/engine.js';
 import { urlOf } from './listen.js';
 import { startGateway } from './output/gateway.js';
 import { createPartners } from './output/http-partners.js';
+import { startServiceGateway } from './output/service/gateway.js';
 import { createNetwork } from './peers/network.js';
 import { Replica } from './replica/replica.js';
 import { systemClock } from './system-clock.js';
@@ -22,7 +25,7 @@ export interface Sidecar {
 
 /** Gives a replica its real clock, log, disk, peers, engine and partners, and opens its gateway and admin API. */
 export async function startSidecar(config: SidecarConfig): Promise<Sidecar> {
-  const { id, group } = config;
+  const { id, group, engine } = config;
   const logger = pino({
     level: config.logLevel,
     base: { group, replica: id },
@@ -42,7 +45,7 @@ export async function startSidecar(config: SidecarConfig): Promise<Sidecar> {
   stopped.catch(() => undefined);
 
   try {
-    const replica = new Replica({
+    const replica: Replica = new Replica({
       id,
       founders: config.founders,
       settings: config.settings,
@@ -52,12 +55,12 @@ export async function startSidecar(config: SidecarConfig): Promise<Sidecar> {
         admin: urlOf(config.admin),
         labels: config.labels,
       },
-      maxResidentInstances: config.engine.maxResidentInstances,
+      maxResidentInstances: engine.kind === 'ode' ? engine.maxResidentInstances : Infinity,
       clock: systemClock,
       store: own(openStore(config.dataDir)),
       log: own(openLog({ ...config.zookeeper, group }, logger)),
       network: own(createNetwork({ group, id, config: config.peer }, logger)),
-      engine: own(createOdeEngine(config.engine, logger)),
+      engine: own(engine.kind === 'ode' ? createOdeEngine(engine, logger) : new ServiceEngine(engine, () => replica)),
       partners: own(createPartners({ tls: config.partnerTls }, logger)),
       logger,
       observer: {
@@ -74,7 +77,10 @@ export async function startSidecar(config: SidecarConfig): Promise<Sidecar> {
     own(await startAdmin({ config, replica, metrics, logger }));
     own({ close: () => replica.stop() });
     await replica.start();
-    own(await startGateway(config.gateway, replica.requests, logger));
+    if (engine.kind === 'service') {
+      own(deployService(replica, engine, logger));
+      own(await startServiceGateway(config.gateway, engine, replica.requests, logger));
+    } else own(await startGateway(config.gateway, replica.requests, logger));
     logger.info({ gateway: urlOf(config.gateway), admin: urlOf(config.admin) }, 'the sidecar is running');
 
     const stop = async () => {

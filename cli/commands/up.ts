@@ -5,11 +5,12 @@ import { wrongCall } from '../exit.js';
 import { examples, wholeNumber } from '../options.js';
 import { printable, table } from '../output.js';
 import { stopOnSignals } from '../signals.js';
+import { addServiceOptions, serviceOf, type ServiceFlags } from './up-service.js';
 
 /** The longest that a timer of Node's can wait. */
 const MAX_RESTART_AFTER_MS = 2 ** 31 - 1;
 
-interface Options {
+interface Options extends ServiceFlags {
   state: string;
   port?: number;
   replicas?: number;
@@ -24,7 +25,7 @@ export function registerUp(program: Command): void {
   const baseline = new Option('--baseline <mode>', 'run one plain ODE with the original units instead')
     .choices(['logging', 'memory'])
     .conflicts('settings');
-  program
+  const command = program
     .command('up')
     .description('Run a local group in the foreground, until SIGINT or SIGTERM. An existing state folder resumes.')
     .argument('[unit...]', 'ODE deployment folders to deploy')
@@ -47,9 +48,11 @@ export function registerUp(program: Command): void {
         'up examples/order --state /tmp/shop',
         'up --state /tmp/shop',
         'up examples/order --state /tmp/plain --port 9080 --baseline logging',
+        'up --state /tmp/ledger --port 9080 --service stateful -- node dist/examples/ledger.js',
       ),
     )
     .action(run);
+  addServiceOptions(command);
 }
 
 function restartAfter(text: string): number | 'never' {
@@ -63,6 +66,7 @@ function restartAfter(text: string): number | 'never' {
 
 async function run(units: string[], { restartAfter, settings, json, ...options }: Options): Promise<void> {
   if (options.state === '') throw wrongCall('--state needs a folder.');
+  const service = serviceOf(units, options);
   const signal = stopOnSignals();
   // The group must outlive whoever reads its progress.
   process.stderr.on('error', () => undefined);
@@ -72,23 +76,26 @@ async function run(units: string[], { restartAfter, settings, json, ...options }
   ]);
   await up({
     ...options,
-    units,
+    units: service ? [] : units,
+    service,
     settings: settings === undefined ? undefined : readFirstSettings(settings),
     restartAfterMs: restartAfter,
     signal,
     say: (line) => (json ? console.error : console.log)(printable(line)),
-    published: json ? (cluster) => console.log(JSON.stringify(cluster)) : announceOnce(options.state),
+    published: json
+      ? (cluster) => console.log(JSON.stringify(cluster))
+      : announceOnce(options.state, service ? '' : '/ode/processes/NAME'),
   });
 }
 
-function announceOnce(state: string): (cluster: Cluster) => void {
+function announceOnce(state: string, path: string): (cluster: Cluster) => void {
   let announced = false;
   return ({ replicas }) => {
     if (announced) return;
     announced = true;
     const rows = replicas.map((each) => [each.id, each.gateway, each.admin, each.sidecarPid, each.enginePid]);
     console.log(`\n${table(['REPLICA', 'GATEWAY', 'ADMIN', 'SIDECAR PID', 'ENGINE PID'], rows)}\n`);
-    console.log(`Ready. A service is at ${replicas[0]?.gateway}/ode/processes/NAME, and the logs are in ${state}.`);
+    console.log(`Ready. A service is at ${replicas[0]?.gateway}${path}, and the logs are in ${state}.`);
     console.log('Ctrl-C stops everything.');
   };
 }

@@ -12,7 +12,7 @@ export async function examineMachine(): Promise<Check[]> {
 /** Whether a sidecar's engine, ZooKeeper and machine are fit for it. It changes nothing. */
 export async function examineReplica(config: SidecarConfig, engineConf?: string): Promise<Check[]> {
   const [engine, zookeeper] = await Promise.all([
-    checkEngine(config.engine, engineConf),
+    config.engine.kind === 'ode' ? checkEngine(config.engine, engineConf) : [],
     checkZooKeeper(config.zookeeper),
   ]);
   return [checkDataFolder(config.dataDir), ...checkOpenFiles(), ...engine, ...zookeeper];

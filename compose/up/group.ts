@@ -77,7 +77,19 @@ export class Group implements Deployment {
     for (const { sidecar } of membership.replicas) sidecar.start();
     await membership.settle();
 
-    await this.deploy();
+    await (plan.service ? this.untilServed() : this.deploy());
+  }
+
+  /** The sidecars deploy a service themselves. */
+  private async untilServed(): Promise<void> {
+    const { membership } = this;
+    const signal = membership.watching(membership.replicas);
+    const isActive = async () => {
+      const { units } = await membership.admin.use(signal, (client) => client.call('units', {}));
+      return units.some(({ state }) => state === 'active');
+    };
+    await untilAnswers('The service', { answers: isActive }, signal);
+    await membership.untilLive(membership.replicas);
   }
 
   /** Many at once: an engine looks for new units only every three seconds. */

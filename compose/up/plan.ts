@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { LockstepError } from '../../common/errors.js';
 import { DEFAULTS } from './limits.js';
+import type { PlannedService } from './service.js';
 import { STATE_FORMAT, type BaselinePlan, type GroupPlan, type Plan } from './state-folder.js';
 
 /** What the user asked for. What is absent comes from the state folder, or from `DEFAULTS` when that is new. */
@@ -10,6 +11,7 @@ export interface Wishes {
   zookeepers?: number | undefined;
   baseline?: BaselinePlan['mode'] | undefined;
   settings?: Record<string, unknown> | undefined;
+  service?: PlannedService | undefined;
 }
 
 export function newPlan(wishes: Wishes): Plan {
@@ -27,6 +29,7 @@ export function newPlan(wishes: Wishes): Plan {
     firstSettings: wishes.settings ?? {},
     replicas,
     replicasEverMade: replicas.length,
+    service: wishes.service,
   };
 }
 
@@ -39,9 +42,16 @@ export function resumedPlan(stored: Plan, wishes: Wishes, say: (line: string) =>
       `The state folder holds ${held}, not a ${wishes.baseline} baseline. Use another --state folder.`,
     );
   }
+  const service = stored.kind === 'group' ? stored.service : undefined;
+  if (wishes.service && wishes.service.options.mode !== service?.options.mode) {
+    throw new LockstepError(
+      'other-kind',
+      `The state folder does not hold a ${wishes.service.options.mode} service. Use another --state folder.`,
+    );
+  }
   say(`Resuming ${held}`);
   if (stored.kind === 'group') ignoredWishes(stored, wishes).forEach((line) => say(line));
-  return { ...stored, port: wishes.port ?? stored.port };
+  return { ...stored, port: wishes.port ?? stored.port, ...(wishes.service && { service: wishes.service }) };
 }
 
 function ignoredWishes(plan: GroupPlan, { replicas, zookeepers, settings }: Wishes): string[] {

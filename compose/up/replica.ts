@@ -7,6 +7,7 @@ import { tetheredLockstep } from '../node.js';
 import { isListening, LOOPBACK } from '../ports.js';
 import type { Cluster, Launch } from './launch.js';
 import { PortPlan, requireFree, type ReplicaPorts } from './port-plan.js';
+import { serviceCommand } from './service.js';
 import { ADMIN_TOKEN_FILE, type GroupPlan, type PlannedReplica } from './state-folder.js';
 import type { Supervised } from '../supervisor.js';
 
@@ -42,7 +43,7 @@ export class LocalReplica {
       name: `the engine of ${this.id}`,
       outputFile: join(engineFolder, 'output.log'),
       graceMs: 0,
-      prepare: () => this.ode.prepare(),
+      prepare: () => (plan.service ? serviceCommand(plan.service, this.id, this.ports.engine) : this.ode.prepare()),
     });
     this.sidecar = launch.supervisor.add({
       name: `the sidecar of ${this.id}`,
@@ -94,7 +95,7 @@ export class LocalReplica {
   }
 
   private config(): SidecarConfigFile {
-    const { id, plan, ports, ode } = this;
+    const { id, plan, ports } = this;
     const { state } = this.launch;
     const at = (port: number) => ({ listen: `${LOOPBACK}:${port}` });
     const ensemble = new PortPlan(plan.port).ensemble(plan.zookeepers);
@@ -110,18 +111,21 @@ export class LocalReplica {
       gateway: at(ports.gateway),
       admin: { ...at(ports.admin), token: state.secret(ADMIN_TOKEN_FILE) },
       peer: { ...at(ports.peer), secret: state.secret('peer-secret') },
-      engine: {
-        url: ode.url,
-        processesDir: ode.processesDir,
-        logFile: ode.logFile,
-        outputProxy: at(ports.outputProxy),
-        restartCommand: this.restartCommand(),
-      },
+      engine: { ...this.engineConfig(), restartCommand: this.restartCommand() },
     };
   }
 
+  private engineConfig(): SidecarConfigFile['engine'] {
+    const { plan, ports, ode } = this;
+    if (plan.service) return { kind: 'service', url: `http://${LOOPBACK}:${ports.engine}`, ...plan.service.options };
+    const outputProxy = { listen: `${LOOPBACK}:${ports.outputProxy}` };
+    return { url: ode.url, processesDir: ode.processesDir, logFile: ode.logFile, outputProxy };
+  }
+
   private restartCommand(): string[] | undefined {
-    if (this.launch.supervisor.options.restartAfterMs === 'never') return undefined;
+    // A stateful service cannot join a running group unless its sidecar can make sure that it is empty.
+    const isNeeded = this.plan.service?.options.mode === 'stateful';
+    if (this.launch.supervisor.options.restartAfterMs === 'never' && !isNeeded) return undefined;
     const script = fileURLToPath(new URL('replace-engine.js', import.meta.url));
     return [process.execPath, script, this.launch.state.root, this.id];
   }

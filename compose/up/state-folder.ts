@@ -4,6 +4,7 @@ import { join, resolve } from 'node:path';
 import { z } from 'zod';
 import { LockstepError, messageOf } from '../../common/errors.js';
 import { tryLock, type Lock } from '../lock.js';
+import { plannedService } from './service.js';
 
 export const STATE_FORMAT = 1;
 export const ADMIN_TOKEN_FILE = 'admin-token';
@@ -31,6 +32,7 @@ const planSchema = z.discriminatedUnion('kind', [
     firstSettings: z.record(z.string(), z.unknown()),
     replicas: z.array(plannedReplica),
     replicasEverMade: z.int(),
+    service: plannedService.optional(),
   }),
 ]);
 

@@ -1,4 +1,5 @@
 import { rmSync } from 'node:fs';
+import { LockstepError } from '../../common/errors.js';
 import { ensureRuntime, requireJava } from '../runtime.js';
 import { untilAborted } from '../wait.js';
 import { Baseline } from './baseline.js';
@@ -40,6 +41,9 @@ export async function up(options: UpOptions): Promise<void> {
 
 async function run(state: StateFolder, plan: Plan, options: UpOptions): Promise<void> {
   const { say, restartAfterMs } = options;
+  if (plan.kind === 'group' && plan.service && options.units.length > 0) {
+    throw new LockstepError('other-kind', 'The state folder holds a service, which runs no units. Use another one.');
+  }
   const bundles = plan.kind === 'group' ? await transformUnits(options.units, options) : [];
   const runtime = await ensureRuntime(options);
 

@@ -5,6 +5,7 @@ import type { Instance } from '../model.js';
 import { isBusy, type State } from '../state.js';
 import { answer } from './answers.js';
 import { addCall } from './calls.js';
+import { settleInHistory } from './history.js';
 import type { Plan } from './plan.js';
 import { advance, replaceWaits } from './routing.js';
 import { closeIfFinished } from './traces.js';
@@ -73,6 +74,7 @@ function end(state: State, instance: Instance, how: NonNullable<Instance['ended'
   instance.ended = { at: state.group.clock, how };
   instance.setAside = undefined;
   instance.inbox = [];
+  if (state.group.service) settleInHistory(state, instance, reply);
   for (const caller of instance.callers) answerCaller(state, instance, caller, reply);
   replaceWaits(state, instance, { listens: [], timers: [], expects: [] });
 }

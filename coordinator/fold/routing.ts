@@ -5,6 +5,7 @@ import type { Input, Match, Request } from '../messages.js';
 import type { Instance, OpenRequest } from '../model.js';
 import { isBusy, wishesOf, type State } from '../state.js';
 import { answer } from './answers.js';
+import { remember } from './history.js';
 
 export function applyRequest(state: State, { request, madeAt }: EntryOf<'request'>, origin: string): void {
   const { group } = state;
@@ -77,6 +78,7 @@ function start(state: State, open: OpenRequest, request: Request): void {
   };
   take(state, instance, open, request);
   state.openInstance(instance);
+  if (manifest.replicated?.mode === 'stateful') remember(state, instance, request);
 }
 
 function take(state: State, instance: Instance, open: OpenRequest, request: Request, wait?: string): void {

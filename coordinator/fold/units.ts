@@ -3,6 +3,7 @@ import type { ChangeOf, EntryOf } from '../entries.js';
 import type { UnitVersion } from '../model.js';
 import { isVoter } from '../quorum.js';
 import type { State } from '../state.js';
+import { askForSnapshot } from './history.js';
 import type { Plan } from './plan.js';
 import { route } from './routing.js';
 
@@ -110,5 +111,6 @@ export function applyActivate(state: State, entry: EntryOf<'activate'>): void {
   retire(state, version.manifest, 'active');
   state.saveVersion({ ...version, state: 'active', activation: state.group.nextOrder++ });
   state.report({ severity: 'info', type: 'unitActive', message: `${nameOf(version.manifest)} is active.` });
+  askForSnapshot(state);
   for (const request of [...state.queued]) route(state, request);
 }

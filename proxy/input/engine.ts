@@ -3,6 +3,8 @@ import type { Input, Output } from '../../coordinator/messages.js';
 
 /** What stands behind an input proxy. It holds nothing that a replay of the log cannot give back. */
 export interface Engine {
+  /** Whether one instance affects the next, so that a single wrong output calls for a rebuild. */
+  readonly keepsState?: boolean;
   /** Starts watching the engine, which counts as down until `up` is called. */
   open(watcher: EngineWatcher): Promise<void>;
   /**

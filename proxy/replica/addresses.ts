@@ -28,7 +28,15 @@ export function addressOf(state: State, { instance, call }: PlacedCall, ownGatew
   const reason = settings?.callTo
     ? `no endpoint has ${showLabels(settings.callTo)}, which partners.${call.partner}.callTo asks for`
     : `the partner ${call.partner} has no address`;
-  return fitting[call.failures % fitting.length]?.address ?? { kind: 'refused', reason };
+  const address = fitting[call.failures % fitting.length]?.address;
+  if (address === undefined) return { kind: 'refused', reason };
+  return settings?.gateways ? atGateway(address, bound) : address;
+}
+
+/** A gateway given with no path changes only the host and port of the unit's address. */
+function atGateway(gateway: string, bound = ''): string {
+  const [base, original] = [URL.parse(gateway), URL.parse(bound)];
+  return base?.pathname === '/' && original ? base.origin + original.pathname + original.search : gateway;
 }
 
 export function notAllowed(address: string): Failure {
@@ -48,6 +56,7 @@ export function isAllowed(state: State, address: string): boolean {
     ...own.map(({ gateway }) => gateway),
     ...(settings.publicUrl === undefined ? [] : [settings.publicUrl]),
     ...Object.values(settings.partners).flatMap(({ endpoints = [] }) => endpoints.map((endpoint) => endpoint.address)),
+    ...Object.values(settings.partners).flatMap(({ gateways = [] }) => gateways),
     ...[...state.versions.values()].flatMap(({ manifest }) => manifest.partners.map((partner) => partner.address)),
   ];
   return (

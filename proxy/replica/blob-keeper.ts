@@ -54,6 +54,7 @@ export class BlobKeeper {
 
 function* namedBlobs(state: State): Generator<BlobRef> {
   for (const body of openBodies(state)) if (body && isBlob(body)) yield body;
+  for (const { value } of state.tables.historyBlobs.scan({ limit: Infinity })) yield value;
   for (const { key, value } of state.tables.keptBlobs.scan({ limit: Infinity })) yield { blob: key, size: value };
 }
 

@@ -68,7 +68,8 @@ export class EngineKeeper implements EngineWatcher {
     const now = this.context.clock.elapsed();
     this.losses = { count: now - this.losses.at < FLAGGED_MS ? this.losses.count + 1 : 1, at: now };
     this.runs.diverged(instance);
-    if (this.losses.count < LOSSES_BEFORE_RESTART || now - this.restartedAt < RESTART_INTERVAL_MS) return;
+    const isToBlame = this.engine.keepsState || this.losses.count >= LOSSES_BEFORE_RESTART;
+    if (!isToBlame || now - this.restartedAt < RESTART_INTERVAL_MS) return;
     // When others lose votes too, the fault is in a process, and restarts would only cost the majority.
     const others = votersOf(this.context.state.group).filter(({ id }) => id !== this.context.id);
     if (others.some(({ id }) => this.liveness.of(id)?.condition !== 'sound')) return;

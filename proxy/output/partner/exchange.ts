@@ -16,6 +16,8 @@ const IDLE_CONNECTION_MS = 1000;
 export type Exchange = Pick<Sending, 'address' | 'request' | 'timeoutMs' | 'maxReplyBytes' | 'mayStart'> & {
   /** Gives the exchange up. */
   signal?: AbortSignal;
+  /** The Host header, when it is not that of the address. */
+  host?: string;
 };
 
 export function createAgent(tls: ClientTlsConfig | undefined): Agent {
@@ -37,7 +39,8 @@ export function exchange(agent: Dispatcher, sending: Exchange): Promise<AttemptR
       const { origin, pathname, search } = new URL(sending.address);
       const { method, path, headers, body } = sending.request;
       const target = joinTarget(pathname, search, path);
-      agent.dispatch({ origin, path: target, method, headers: endToEnd(headers), body, idempotent: false }, attempt);
+      const sent = { ...endToEnd(headers), host: sending.host };
+      agent.dispatch({ origin, path: target, method, headers: sent, body, idempotent: false }, attempt);
     } catch (error) {
       attempt.fail(`the request cannot be sent: ${messageOf(error)}`);
     }
