@@ -43,13 +43,16 @@ class Generator {
   constructor(seed, racy) {
     this.#random = new Random(seed);
     this.racy = racy;
+    // Without timers and fault handlers, a process that has no race stays on the fast path.
+    this.calm = seed % 4 === 0;
   }
 
   activity(outer) {
     const place = { ...outer, depth: outer.depth + 1 };
     if (place.depth > MAX_DEPTH || this.#budget-- <= 0 || this.#chance(place.depth * 0.12 - 0.1))
       return this.#basic(place);
-    const kinds = [this.#sequence, this.#flow, this.#flow, this.#choice, this.#guarded, this.#guarded];
+    const kinds = [this.#sequence, this.#flow, this.#flow, this.#choice];
+    if (!this.calm) kinds.push(this.#guarded, this.#guarded);
     if (place.counters.length < 2) kinds.push(this.#loop, this.#forEach);
     if (this.racy) kinds.push(this.#compensated, this.#terminable);
     return this.#pick(kinds).call(this, place);
@@ -68,7 +71,7 @@ class Generator {
         fail(this.#pick(['failed', 'other'])),
         call('ask', `concat(${text}, '${this.#pick(['!', ''])}')`, { into: log }),
       );
-    if (this.#chance(0.3)) kinds.push(wait(0.005));
+    if (!this.calm && this.#chance(0.3)) kinds.push(wait(0.005));
     return this.#pick(kinds);
   }
 
@@ -116,7 +119,7 @@ class Generator {
     }));
     const names = [];
     for (const [index, from] of branches.entries()) {
-      for (const to of branches.slice(index + 1).filter(() => this.#chance(0.4))) {
+      for (const to of branches.slice(index + 1).filter(() => this.#chance(0.6))) {
         names.push(this.#name('link'));
         from.sources[names.at(-1)] = this.#chance(0.5) ? this.#condition(from) : '';
         to.targets.push(names.at(-1));

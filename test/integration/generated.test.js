@@ -1,0 +1,23 @@
+import { sharedCluster } from '../support/cluster.js';
+import { startEngine } from '../support/engine.js';
+import { checkGenerated, deployGenerated } from '../support/processes/compare.js';
+import { startEchoPartner } from '../support/processes/run.js';
+
+/** `npm run test:generated` tries 500. */
+const SEEDS = [0, 1, 2, 3, 4, 5, 6, 7];
+
+describe('generated processes', () => {
+  const parts = {};
+
+  before(async () => {
+    parts.partner = await startEchoPartner();
+    parts.cluster = await sharedCluster();
+    // ODE's in-memory mode loses replies to parallel calls now and then.
+    parts.engine = await startEngine({ mode: 'logging' });
+    await deployGenerated(SEEDS, parts);
+  });
+
+  after(() => Promise.all([parts.engine?.stop(), parts.partner?.stop()]));
+
+  for (const seed of SEEDS) it(`replicas agree on seed ${seed}`, () => checkGenerated(seed, parts));
+});

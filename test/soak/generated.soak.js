@@ -1,0 +1,33 @@
+// LOCKSTEP_SEEDS=120-139 picks the seeds, and LOCKSTEP_TEST_KEEP=1 keeps their units and the logs.
+import { startCluster } from '../support/cluster.js';
+import { startEngine } from '../support/engine.js';
+import { checkGenerated, deployGenerated } from '../support/processes/compare.js';
+import { startEchoPartner } from '../support/processes/run.js';
+
+/** Each batch gets fresh engines, which keeps their memory small. */
+const BATCH_SIZE = 50;
+const DEPLOY_TIMEOUT_MS = 900_000;
+
+const [first, last = first] = (process.env.LOCKSTEP_SEEDS ?? '0-499').split('-').map(Number);
+if (!(first <= last)) throw new Error('LOCKSTEP_SEEDS must be a seed, or a range such as 120-139.');
+
+for (let start = first; start <= last; start += BATCH_SIZE) {
+  const seeds = Array.from({ length: Math.min(BATCH_SIZE, last - start + 1) }, (_, index) => start + index);
+
+  describe(`generated processes ${seeds[0]} to ${seeds.at(-1)}`, () => {
+    const parts = {};
+
+    before(async function () {
+      this.timeout(DEPLOY_TIMEOUT_MS);
+      // Uneven answers let parallel calls finish in any order.
+      parts.partner = await startEchoPartner({ delayMs: () => Math.random() * 4 });
+      parts.cluster = await startCluster();
+      parts.engine = await startEngine({ mode: 'logging' });
+      await deployGenerated(seeds, parts);
+    });
+
+    after(() => Promise.all([parts.cluster?.stop(), parts.engine?.stop(), parts.partner?.stop()]));
+
+    for (const seed of seeds) it(`replicas agree on seed ${seed}`, () => checkGenerated(seed, parts));
+  });
+}
