@@ -53,7 +53,7 @@ export class Group {
   /** Three replicas of the worker, as a stateless service. */
   static ofWorkers(port: number): Promise<Group> {
     const script = fileURLToPath(new URL('worker-service.js', import.meta.url));
-    return Group.start(port, () => ['--service', 'worker', '--', process.execPath, script]);
+    return Group.start(port, () => ['--service', 'stateless', '--', process.execPath, script]);
   }
 
   private static async start(port: number, argumentsIn: (folder: string) => string[]): Promise<Group> {
