@@ -1,5 +1,5 @@
 import { XML_NAMESPACE, type XmlElement } from '../../common/xml/index.js';
-import { BPEL, BPEL_1_1, BPEL_DRAFT, WSDL, XSD, XSLT } from '../namespaces.js';
+import { BPEL, BPEL_1_1, BPEL_DRAFT, WSDL, XSD } from '../namespaces.js';
 
 /** An element that names another document. */
 export interface Import {
@@ -11,17 +11,14 @@ export interface Import {
 /** The engine has the schemas of these namespaces built in, and never opens their locations. */
 const BUILT_IN_SCHEMAS = [XML_NAMESPACE, XSD];
 
-/** The imports of a process, WSDL, schema or stylesheet. */
+/** The imports of a process, WSDL or schema. */
 export function importsOf(root: XmlElement): Import[] {
   if ([BPEL, BPEL_DRAFT, BPEL_1_1, WSDL].includes(root.namespace)) {
     const schemas = root.elements(WSDL, 'types').flatMap((types) => types.elements(XSD, 'schema'));
     return [...located(root.elements(root.namespace, 'import'), 'location'), ...schemas.flatMap(importsOf)];
   }
-  if (root.is(XSD, 'schema')) {
-    const external = root.elements(XSD).filter((each) => !isBuiltIn(each));
-    return located(external, 'schemaLocation');
-  }
-  return located([...root.elements(XSLT, 'import'), ...root.elements(XSLT, 'include')], 'href');
+  const external = root.elements(XSD).filter((each) => !isBuiltIn(each));
+  return located(external, 'schemaLocation');
 }
 
 function isBuiltIn(element: XmlElement): boolean {

@@ -1,15 +1,13 @@
-import type { XmlElement } from '../../common/xml/index.js';
-import { callsIn, expressionsIn, isCallTo } from '../bpel/expressions.js';
 import type { Findings } from '../findings.js';
-import { BPEL } from '../namespaces.js';
 import { upgradeDefinitions } from '../passes/upgrade/definitions.js';
 import { upgradeProcess } from '../passes/upgrade/process.js';
 import { Definitions } from '../wsdl/definitions.js';
-import { readDescriptor, readProcesses, type ProcessSource } from './descriptor.js';
+import { readDescriptor, readProcesses } from './descriptor.js';
 import { isEndpointFile } from './endpoint-settings.js';
 import { EndpointReader } from './endpoints.js';
 import type { Unit } from './model.js';
 import type { Sources } from './sources.js';
+import { openStylesheets } from './stylesheets.js';
 
 /** Undefined when a file is missing or broken. */
 export function readUnit(name: string, sources: Sources, findings: Findings): Unit | undefined {
@@ -38,15 +36,4 @@ export function readUnit(name: string, sources: Sources, findings: Findings): Un
       ...endpoints.read(process.deployment, new Definitions([...process.definitions.roots, ...contracts])),
     })),
   };
-}
-
-function openStylesheets({ file, root }: ProcessSource, sources: Sources, findings: Findings): Map<string, XmlElement> {
-  const opened = expressionsIn(root).flatMap((expression) =>
-    callsIn(expression).flatMap((call) => {
-      const location = isCallTo(call, BPEL, 'doXslTransform') ? call.literals[0] : undefined;
-      const path = location && findings.attempt(() => sources.resolve(file, location.value, expression));
-      return path ? [...sources.openWithImports(path)] : [];
-    }),
-  );
-  return new Map(opened);
 }

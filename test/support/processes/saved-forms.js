@@ -3,8 +3,12 @@ import { call, mark, sequence } from './activities.js';
 import { unitFiles } from './unit.js';
 
 const SHEET = `<xsl:stylesheet version="1.0" xmlns:xsl="http://www.w3.org/1999/XSL/Transform">
+  <xsl:include href="letters.xsl"/>
   <xsl:output method="text"/>
-  <xsl:template match="/"><xsl:value-of select="concat('ß', .)"/></xsl:template>
+  <xsl:template match="/"><xsl:value-of select="concat($letter, .)"/></xsl:template>
+</xsl:stylesheet>`;
+const LETTERS = `<xsl:stylesheet version="1.0" xmlns:xsl="http://www.w3.org/1999/XSL/Transform">
+  <xsl:variable name="letter" select="'ß'"/>
 </xsl:stylesheet>`;
 const SCHEMA = `<xsd:schema xmlns:xsd="http://www.w3.org/2001/XMLSchema" targetNamespace="urn:extra">
   <!-- Größe -->
@@ -28,6 +32,7 @@ const SPACED = {
   'contract.wsdl': 'the contract.wsdl',
   'extra.xsd': 'more types/extra 1.xsd',
   'sheet.xsl': 'style sheet.xsl',
+  'letters.xsl': 'große letters.xsl',
 };
 
 export const SAVED_FORMS = {
@@ -40,13 +45,17 @@ export const SAVED_FORMS = {
   // `bpel` is the prefix of the elements that the transformer builds.
   OtherPrefixes: everyFile((text) => text.replaceAll('xmlns:t=', 'xmlns:bpel=').replace(/\bt:/g, 'bpel:')),
   Spaces: moved(SPACED, (name) => name),
-  EncodedSpaces: moved(SPACED, (name) => (name.endsWith('.xsl') ? name : encodeURI(name))),
+  EncodedSpaces: moved(SPACED, encodeURI),
 };
 
 /** The files of the unit in one of the `SAVED_FORMS`. */
 export function savedFiles(form, options) {
   const body = sequence(mark('é'), call('echo', "'ü'"), call('echo', "b:doXslTransform('sheet.xsl', $request.body)"));
-  const files = unitFiles({ ...options, body, files: { 'sheet.xsl': SHEET, 'extra.xsd': SCHEMA } });
+  const files = unitFiles({
+    ...options,
+    body,
+    files: { 'sheet.xsl': SHEET, 'letters.xsl': LETTERS, 'extra.xsd': SCHEMA },
+  });
   const schemaImport = '<xsd:import namespace="urn:extra" schemaLocation="extra.xsd"/>';
   files['contract.wsdl'] = files['contract.wsdl'].replace('<xsd:complexType', `${schemaImport}$&`);
   return SAVED_FORMS[form](files);
