@@ -74,7 +74,10 @@ export function keyNameOf(correlationSet: XmlElement): string {
 }
 
 /** ODE's treatment of a failed call. That of deploy.xml overrides the nearest one around the invoke. */
-export function failureHandlingOf(process: Process, invoke: XmlElement): { faults: boolean; retries: number } {
+export function failureHandlingOf(
+  process: Process,
+  invoke: XmlElement,
+): { faults: boolean; retries: number; delayMs: number } {
   const endpoint = process.invokes.get(invoke.attribute('partnerLink') ?? '');
   const holders = [endpoint?.deployment, invoke, ...invoke.ancestors()];
   const handling = holders.map((holder) => holder?.element(ODE_RECOVERY, 'failureHandling')).find(Boolean);
@@ -82,5 +85,6 @@ export function failureHandlingOf(process: Process, invoke: XmlElement): { fault
   return {
     faults: ['true', 'yes', '1'].includes(setting('faultOnFailure')),
     retries: Number(setting('retryFor')) || 0,
+    delayMs: (Number(setting('retryDelay')) || 0) * 1000,
   };
 }

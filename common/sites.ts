@@ -1,0 +1,194 @@
+/**
+ * The protocol between an instrumented process and its sidecar.
+ *
+ * The process reaches the sidecar only by two-way invokes, called exchanges. Each comes from a numbered site, and is
+ * labelled `SITE[.LANE…][~SERIAL]`. An exchange with a message of the user's has its label in the URL. Any other is a
+ * note: the label and some values in one text, separated by the run's secret URL, which no value can hold.
+ */
+import { z } from 'zod';
+
+export const SITES_FILE = 'lockstep-sites.json';
+export const SITES_FORMAT = 1;
+
+/** Of notes, and of the faults that Lockstep raises in a process. */
+export const LOCKSTEP_NAMESPACE = 'urn:lockstep:faults';
+
+export const NOTE = { operation: 'note', part: 'text', path: 'note' } as const;
+
+/** The SOAP headers of the request that starts a run. */
+export const CONTEXT_HEADERS = {
+  proxy: 'lockstepProxy',
+  gateway: 'lockstepGateway',
+  number: 'lockstepNumber',
+  now: 'lockstepNow',
+} as const;
+const contextValue = z.enum(['proxy', 'gateway', 'number', 'now']);
+export type ContextValue = z.infer<typeof contextValue>;
+
+/** Passes every handler. It stands in for `exit`, after which ODE would never answer the request that it holds. */
+export const EXIT_FAULT = 'exit';
+/** Has ODE answer a request that the process left without a reply. */
+export const NO_REPLY_FAULT = 'noReply';
+
+/** The answer that ends a waiting event handler. */
+export const STOP = 'stop';
+
+/** What the sidecar can have a process throw, after it has failed an exchange. */
+export type Verdict =
+  | typeof EXIT_FAULT
+  | 'activityFailure'
+  | 'neverReached'
+  | 'noAnswer'
+  | 'aborted'
+  | 'conflictingReceive'
+  | 'conflictingRequest'
+  | 'correlationViolation'
+  | 'invalidExpressionValue'
+  | 'missingRequest';
+
+const index = z.int().nonnegative();
+const qualifiedName = z.object({ namespace: z.string(), local: z.string() });
+
+/** How many parallel loops are around a declaration: that many lanes tell its copies apart. */
+const depth = index;
+
+const link = z.object({
+  depth,
+  /** The provided service, when the link has a role of its own. */
+  service: z.string().optional(),
+  /** The partner's address in the WSDL. */
+  address: z.string().optional(),
+  /** Whether a request's callback header replaces the partner's address. */
+  learnsAddress: z.boolean(),
+});
+
+const correlationSet = z.object({ depth, key: z.string() });
+
+/** A `receive`, `onMessage` or `onEvent`. */
+const receiver = z.object({
+  link: index,
+  service: z.string(),
+  operation: z.string(),
+  messageExchange: z.string(),
+  starts: z.boolean(),
+  /** The sets that a request must match; one that is not `required` counts once it is initiated. */
+  sets: z.array(z.object({ set: index, required: z.boolean() })),
+  /** What the engine expects the element around an rpc request to be called. */
+  wrapper: qualifiedName.optional(),
+});
+
+/** The receivers that the process may reach after a site. */
+const expects = z.array(index);
+
+const callSite = z.object({
+  kind: z.literal('call'),
+  name: z.string(),
+  link: index,
+  partner: z.string(),
+  operation: z.string(),
+  binding: z.enum(['soap', 'http']),
+  oneWay: z.boolean(),
+  /** Whether the message can hold credentials, which ODE sends only when it is challenged. */
+  authenticates: z.boolean(),
+  onFailure: z.object({ retries: z.number(), delayMs: z.number(), fault: z.boolean() }).optional(),
+  expects,
+});
+
+/** Waits for a request or an alarm, and is answered with the position of the one that came. Its values are the alarms'. */
+const listenSite = z.object({
+  kind: z.literal('listen'),
+  receivers: z.array(index),
+  alarms: z.array(z.enum(['for', 'until'])),
+  /** Whether the answer is the request itself, which saves a plain `receive` its `take`. */
+  takes: z.boolean(),
+  /** For an event handler, the site that stops it. */
+  stoppedBy: index.optional(),
+  /** Whether it counts only once the first request has been taken. */
+  afterStart: z.boolean(),
+  expects,
+});
+
+const replySite = z.object({
+  kind: z.literal('reply'),
+  link: index,
+  operation: z.string(),
+  messageExchange: z.string(),
+  fault: z.object({ name: qualifiedName, rpc: z.boolean() }).optional(),
+});
+
+/** The sidecar holds these until it is their thread's turn to go on. */
+const parkSite = z.discriminatedUnion('kind', [
+  callSite,
+  listenSite,
+  z.object({ kind: z.literal('turn'), afterStart: z.boolean() }),
+  /** A turn in a loop that may be waiting for a sibling. */
+  z.object({ kind: z.literal('pause'), expects }),
+  /** A turn that comes when no isolated scope is running. */
+  z.object({ kind: z.literal('lock') }),
+  /** The activity of a scope has ended, so its event handlers stop. */
+  z.object({ kind: z.literal('stop') }),
+  /** More lanes for an `onEvent`, wanted when all that it has are busy. */
+  z.object({ kind: z.literal('spare'), listen: index, stoppedBy: index }),
+  z.object({ kind: z.literal('exit') }),
+]);
+
+/** The sidecar answers these at once, and one-way calls too. */
+const promptSite = z.discriminatedUnion('kind', [
+  replySite,
+  /** Fetches the request that a `listen` announced. */
+  z.object({ kind: z.literal('take') }),
+  /** Its values are those of the set's properties. */
+  z.object({ kind: z.literal('initiate'), set: index }),
+  /** A scope starts again, so its sets are no longer initiated. */
+  z.object({ kind: z.literal('enter'), sets: z.array(index) }),
+  /** Its value is the address that the link has for the call that follows. */
+  z.object({ kind: z.literal('address'), link: index }),
+  z.object({ kind: z.literal('clock') }),
+  /** Its value is the label of an exchange that failed, and its answer a `Verdict`. */
+  z.object({ kind: z.literal('verdict') }),
+  /** Its values are how a straight instance ended, and the request that it has not replied to. */
+  z.object({ kind: z.literal('end') }),
+]);
+
+/** Always parked. Its values are the serials of the exchanges under way, and whether an isolated scope is running. */
+const probeSite = z.object({ kind: z.literal('probe') });
+
+const site = z.union([parkSite, promptSite, probeSite]);
+
+const mode = z.discriminatedUnion('kind', [
+  z.object({
+    kind: z.literal('straight'),
+    /** Otherwise the engine's answer to the request is also the end. */
+    reportsEnd: z.boolean(),
+    /** The faults that the process replies with, as `{namespace}local`. */
+    replyFaults: z.array(z.string()),
+    /** The engine's name for each provided service. */
+    services: z.record(z.string(), z.string()),
+  }),
+  z.object({ kind: z.literal('stepped'), concurrent: z.boolean(), service: z.string() }),
+]);
+
+const processSites = z.object({
+  mode,
+  context: z.array(contextValue),
+  sites: z.array(site),
+  links: z.array(link),
+  sets: z.array(correlationSet),
+  receivers: z.array(receiver),
+});
+
+export const unitSitesSchema = z.object({
+  format: z.literal(SITES_FORMAT),
+  processes: z.record(z.string(), processSites),
+});
+
+export type UnitSites = z.infer<typeof unitSitesSchema>;
+export type ProcessSites = z.infer<typeof processSites>;
+export type Mode = z.infer<typeof mode>;
+export type Site = z.infer<typeof site>;
+export type ParkSite = z.infer<typeof parkSite>;
+export type CallSite = z.infer<typeof callSite>;
+export type ListenSite = z.infer<typeof listenSite>;
+export type ReplySite = z.infer<typeof replySite>;
+export type Receiver = z.infer<typeof receiver>;
+export type Link = z.infer<typeof link>;

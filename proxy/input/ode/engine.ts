@@ -1,0 +1,97 @@
+import { invariant } from '../../../common/errors.js';
+import type { Logger } from '../../../common/logger.js';
+import type { Bundle } from '../../../common/manifest.js';
+import type { OdeEngineConfig } from '../../config-schema.js';
+import type { Engine, EngineWatcher, Run, RunSink, RunTarget } from '../engine.js';
+import { EngineClient } from './client.js';
+import { Deployments } from './deployments.js';
+import { Health } from './health.js';
+import { OutputProxy } from './output-proxy.js';
+import { runRestartCommand } from './restart.js';
+import type { EngineRun, RunHost } from './run.js';
+import { SteppedRun } from './stepped-run.js';
+import { StraightRun } from './straight-run.js';
+
+const SWEEP_INTERVAL_MS = 1000;
+
+export function createOdeEngine(config: OdeEngineConfig, logger: Logger): Engine {
+  return new OdeEngine(config, logger);
+}
+
+/** Apache ODE in its in-memory mode, running units that the transformer has instrumented. */
+class OdeEngine implements Engine {
+  readonly #client: EngineClient;
+  readonly #proxy: OutputProxy;
+  readonly #deployments: Deployments;
+  readonly #host: RunHost;
+  readonly #runs = new Set<EngineRun>();
+  #health?: Health;
+  #sweeper?: NodeJS.Timeout;
+
+  constructor(
+    private readonly config: OdeEngineConfig,
+    private readonly logger: Logger,
+  ) {
+    this.#client = new EngineClient(config);
+    this.#proxy = new OutputProxy(config.outputProxy);
+    this.#deployments = new Deployments(config, this.#client);
+    this.#host = {
+      client: this.#client,
+      proxy: this.#proxy,
+      checkEngine: async () => this.#health?.check(),
+      release: (run) => this.#runs.delete(run),
+    };
+  }
+
+  async open(watcher: EngineWatcher): Promise<void> {
+    await this.#proxy.open();
+    this.#health = new Health(this.config, () => this.#deployments.areIntact(), {
+      up: () => {
+        this.#deployments.engineUp();
+        watcher.up();
+      },
+      down: (cause) => {
+        this.#deployments.engineDown();
+        for (const run of this.#runs) run.abandon();
+        watcher.down(cause);
+      },
+    });
+    this.#sweeper = setInterval(
+      () => this.#runs.forEach((run) => run.sweep(this.config.hangTimeoutMs)),
+      SWEEP_INTERVAL_MS,
+    );
+  }
+
+  install(bundle: Bundle): Promise<void> {
+    return this.#deployments.install(bundle);
+  }
+
+  uninstall(version: string): Promise<void> {
+    return this.#deployments.uninstall(version);
+  }
+
+  run(target: RunTarget, sink: RunSink): Run {
+    const installed = this.#deployments.get(target.version);
+    const sites = installed?.sites.processes[target.process];
+    invariant(installed && sites, `the process ${target.process} is installed before it runs`);
+    const setup = { target, sink, sites, manifest: installed.manifest, host: this.#host };
+    const run = sites.mode.kind === 'straight' ? new StraightRun(setup, sites.mode) : new SteppedRun(setup, sites.mode);
+    this.#runs.add(run);
+    return run;
+  }
+
+  async restart(): Promise<boolean> {
+    const { restartCommand } = this.config;
+    if (!restartCommand) return false;
+    await runRestartCommand(restartCommand, this.logger);
+    await this.#health?.check();
+    return true;
+  }
+
+  async close(): Promise<void> {
+    clearInterval(this.#sweeper);
+    this.#deployments.engineDown();
+    for (const run of this.#runs) run.abandon();
+    await Promise.all([this.#health?.close(), this.#proxy.close(), this.#client.close()]);
+  }
+}

@@ -1,0 +1,83 @@
+import { Client } from 'undici';
+import type { OdeEngineConfig } from '../../config-schema.js';
+import type { EngineWatcher } from '../engine.js';
+
+const INTERVAL_MS = { up: 1000, down: 200 };
+
+type Finding = 'answers' | 'gone' | 'hung';
+
+/**
+ * Asks the engine for a page over one lasting connection. No engine can restart without closing that connection, and only
+ * then is it worth asking whether its units are still there.
+ */
+export class Health {
+  readonly #client: Client;
+  readonly #path: string;
+  #isUp = false;
+  #isClosed = false;
+  #wasCutOff = false;
+  #timer?: NodeJS.Timeout;
+  #latest: Promise<void> = Promise.resolve();
+  #queued?: Promise<void>;
+
+  constructor(
+    private readonly config: OdeEngineConfig,
+    private readonly unitsAreIntact: () => Promise<boolean>,
+    private readonly watcher: EngineWatcher,
+  ) {
+    const { origin, pathname } = new URL(config.url);
+    this.#path = `${pathname.replace(/\/$/, '')}/DeploymentService?wsdl`;
+    this.#client = new Client(origin, { connect: config.tls, keepAliveTimeout: 10 * INTERVAL_MS.up });
+    this.#client.on('disconnect', () => {
+      this.#wasCutOff = true;
+      if (this.#isUp) void this.check();
+    });
+    void this.check();
+  }
+
+  /** Resolves once the watcher has heard the result of a look that began after this call. */
+  check(): Promise<void> {
+    this.#queued ??= this.#latest = this.#latest.then(() => {
+      this.#queued = undefined;
+      return this.#look();
+    });
+    return this.#queued;
+  }
+
+  async close(): Promise<void> {
+    this.#isClosed = true;
+    clearTimeout(this.#timer);
+    await this.#client.destroy();
+  }
+
+  async #look(): Promise<void> {
+    clearTimeout(this.#timer);
+    let finding = await this.#ask();
+    // A server may close a kept connection at any moment.
+    if (finding === 'gone' && this.#isUp) finding = await this.#ask();
+    const isSuspect = finding === 'answers' && this.#isUp && this.#wasCutOff;
+    this.#wasCutOff = false;
+    const restarted = isSuspect && !(await this.unitsAreIntact().catch(() => false));
+    if (this.#isClosed) return;
+    if (this.#isUp && (restarted || finding !== 'answers')) {
+      this.#isUp = false;
+      this.watcher.down(finding === 'answers' ? 'restarted' : finding);
+    }
+    if (!this.#isUp && finding === 'answers') {
+      this.#isUp = true;
+      this.watcher.up();
+    }
+    this.#timer = setTimeout(() => void this.check(), this.#isUp ? INTERVAL_MS.up : INTERVAL_MS.down);
+  }
+
+  async #ask(): Promise<Finding> {
+    const signal = AbortSignal.timeout(this.config.hangTimeoutMs);
+    try {
+      const { statusCode, body } = await this.#client.request({ method: 'GET', path: this.#path, signal });
+      await body.arrayBuffer();
+      return statusCode === 200 ? 'answers' : 'gone';
+    } catch {
+      return signal.aborted ? 'hung' : 'gone';
+    }
+  }
+}

@@ -1,0 +1,38 @@
+import type { IncomingHttpHeaders, ServerResponse } from 'node:http';
+import type { Reply } from '../../../coordinator/messages.js';
+import { faultReply } from '../../soap/index.js';
+
+/** A fault that no operation declares, which ODE takes for a failure without logging a stack trace. */
+const SOAP_FAILURE = faultReply({ code: 'Server', reason: 'Lockstep has ended this invoke.' });
+const HTTP_FAILURE: Reply<Buffer> = { status: 503, headers: {}, body: Buffer.alloc(0) };
+
+export interface InvokeRequest {
+  method: string;
+  /** What follows the label in the URL. */
+  path: string;
+  headers: IncomingHttpHeaders;
+  body: Buffer;
+}
+
+/** One request of the engine, held until it is answered. */
+export class Invoke {
+  constructor(
+    /** As the URL has it. */
+    readonly label: string,
+    readonly request: InvokeRequest,
+    private readonly response: ServerResponse,
+  ) {}
+
+  answer({ status, headers, body }: Reply<Buffer>): void {
+    this.response.writeHead(status, { ...headers, 'content-length': body.length }).end(body);
+  }
+
+  fail(): void {
+    this.answer(this.request.headers.soapaction === undefined ? HTTP_FAILURE : SOAP_FAILURE);
+  }
+
+  /** The listener is called if the engine hangs up before it has an answer. */
+  onBroken(listener: () => void): void {
+    this.response.once('close', () => this.response.writableEnded || listener());
+  }
+}

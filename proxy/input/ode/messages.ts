@@ -1,0 +1,124 @@
+/** Turns what the engine sends into what clients and partners may see, and the reverse. */
+import type { IncomingHttpHeaders } from 'node:http';
+import { digestOf } from '../../../common/digest.js';
+import { CONTEXT_HEADERS, LOCKSTEP_NAMESPACE, type CallSite, type ReplySite } from '../../../common/sites.js';
+import { escapeText, parseXml, writeElement, type QName } from '../../../common/xml/index.js';
+import type { HttpRequest, Reply } from '../../../coordinator/messages.js';
+import { endToEnd } from '../../output/http-headers.js';
+import { fromUtf8, toUtf8 } from '../../soap/charset.js';
+import * as soap from '../../soap/index.js';
+import { parseMediaType } from '../../soap/media-type.js';
+import { charsetOf } from '../../soap/unpack.js';
+import type { InvokeRequest } from './invoke.js';
+
+const CONTEXT_NAMES: string[] = Object.values(CONTEXT_HEADERS);
+
+/** A message, and a digest that is the same for every engine's way of writing it. */
+export interface Digested<M> {
+  message: M;
+  digest: string;
+}
+
+interface Received {
+  headers: IncomingHttpHeaders;
+  body: Buffer;
+}
+
+export function utf8Of(message: Received): Buffer {
+  const charset = otherCharsetOf(message);
+  return charset === undefined ? message.body : toUtf8(message.body, charset);
+}
+
+export function contextHeader(name: string, value: string): string {
+  return `<c:${name} xmlns:c="${LOCKSTEP_NAMESPACE}">${escapeText(value)}</c:${name}>`;
+}
+
+/** ODE knows a header by its local name alone, so a client's block of such a name must not reach it. */
+export function withContext(request: Buffer, headers: string): Buffer {
+  const envelope = soap.scanEnvelope(request);
+  const impostors = envelope.headers.filter(({ local }) => CONTEXT_NAMES.includes(local));
+  return soap.applyEdits(request, [...impostors.map(soap.removeElement), soap.addHeaders(envelope, headers)]);
+}
+
+/** A request as the answer to the invoke that takes it. */
+export function asTaken(request: Buffer, wrapper: QName | undefined): Reply<Buffer> {
+  if (!wrapper) return soap.soapReply(200, request);
+  const envelope = soap.scanEnvelope(request);
+  const edits = envelope.payload ? soap.renameElement(envelope, envelope.payload, wrapper) : [];
+  return soap.soapReply(200, soap.applyEdits(request, edits));
+}
+
+/** A message that the process copied from its request has the start context in it still. */
+export function replyFrom(status: number, envelope: soap.Envelope): Digested<Reply<Buffer>> {
+  const ours = envelope.headers.filter(isContext);
+  const isBare = envelope.header && ours.length === envelope.headers.length;
+  const edits = envelope.header && isBare ? [soap.removeElement(envelope.header)] : ours.map(soap.removeElement);
+  const message = soap.soapReply(status, soap.applyEdits(envelope.bytes, edits));
+  return { message, digest: `${status} ${soap.canonicalDigest(envelope, isContext)}` };
+}
+
+/** What a `reply` activity sends, from the invoke that stands in for it. */
+export function replyOf({ fault }: ReplySite, request: InvokeRequest): Digested<Reply<Buffer>> {
+  const bytes = utf8Of(request);
+  if (!fault) return replyFrom(200, soap.scanEnvelope(bytes));
+  const payload = parseXml(bytes).root.elements().at(-1)?.elements()[0];
+  const part = fault.rpc ? payload?.elements()[0] : undefined;
+  const detail = part ? (part.elements()[0] ?? part) : payload;
+  return processFault(fault.name, detail ? writeElement(detail) : '');
+}
+
+/** A fault of the process, as ODE writes one. */
+export function processFault(name: QName, detail = ''): Digested<Reply<Buffer>> {
+  const reason = soap.nameElement('faultstring', name);
+  const fault = `<soapenv:Fault><faultcode>soapenv:Server</faultcode>${reason}<detail>${detail}</detail></soapenv:Fault>`;
+  return replyFrom(500, soap.scanEnvelope(soap.buildEnvelope(fault)));
+}
+
+/** `sessionHeaders` are those that ODE would have written for the user's own partner link. */
+export function callFrom(
+  site: CallSite,
+  request: InvokeRequest,
+  sessionHeaders: string,
+): Digested<HttpRequest<Buffer>> {
+  const { method, path } = request;
+  const headers = endToEnd(request.headers);
+  const { message: body, digest } =
+    site.binding === 'soap'
+      ? soapCallFrom(site, request, sessionHeaders)
+      : { message: request.body, digest: digestOf(request.body) };
+  // Engines of different builds may introduce themselves differently.
+  const voted = Object.entries(headers).filter(([name]) => name !== 'user-agent');
+  return { message: { method, path, headers, body }, digest: JSON.stringify([method, path, voted.sort(), digest]) };
+}
+
+function soapCallFrom({ oneWay }: CallSite, request: InvokeRequest, sessionHeaders: string): Digested<Buffer> {
+  const envelope = soap.scanEnvelope(utf8Of(request));
+  const written = (local: string) =>
+    envelope.headers.findLast((each) => each.local === local && soap.isAddressing(each));
+  const to = written('To');
+  // The engine sent a one-way message as two-way, and so asked for a reply.
+  const dropped = [
+    ...envelope.headers.filter(isContext),
+    ...(to && oneWay ? [written('ReplyTo'), written('MessageID')] : []),
+  ];
+  const added = to ? sessionHeaders : '';
+  const edits = [
+    ...dropped.flatMap((block) => (block ? soap.removeElement(block) : [])),
+    // It holds the run's secret. Whoever sends the call fills in the partner's address.
+    ...(to ? [soap.replaceText(to, '')] : []),
+    ...(added ? [soap.addHeaders(envelope, added)] : []),
+  ];
+  const edited = soap.applyEdits(envelope.bytes, edits);
+  const charset = otherCharsetOf(request);
+  const digest = soap.canonicalDigest(envelope, (block) => dropped.includes(block)) + added;
+  return { message: charset === undefined ? edited : fromUtf8(edited, charset).bytes, digest };
+}
+
+function isContext(block: soap.HeaderBlock): boolean {
+  return block.namespace === LOCKSTEP_NAMESPACE && CONTEXT_NAMES.includes(block.local);
+}
+
+function otherCharsetOf({ headers }: Received): string | undefined {
+  const type = headers['content-type'];
+  return type === undefined || type.endsWith('UTF-8') ? undefined : charsetOf(parseMediaType(type));
+}

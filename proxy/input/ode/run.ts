@@ -1,0 +1,228 @@
+import { invariant, messageOf } from '../../../common/errors.js';
+import type { Manifest } from '../../../common/manifest.js';
+import {
+  CONTEXT_HEADERS,
+  type CallSite,
+  type ContextValue,
+  type ProcessSites,
+  type Verdict,
+} from '../../../common/sites.js';
+import type { Input, Outcome, Reply, Request } from '../../../coordinator/messages.js';
+import { scanEnvelope, type Envelope } from '../../soap/index.js';
+import type { Run, RunSink, RunTarget } from '../engine.js';
+import type { EngineClient } from './client.js';
+import { drain } from './drain.js';
+import { isFrom, GO_ON, noteReply, readExchange, type Exchange } from './exchange.js';
+import type { Invoke } from './invoke.js';
+import { Links } from './links.js';
+import { callFrom, contextHeader, utf8Of } from './messages.js';
+import type { OutputProxy, Route } from './output-proxy.js';
+import type { Voted } from './outputs.js';
+
+const CHALLENGE: Reply<Buffer> = {
+  status: 401,
+  headers: { 'www-authenticate': 'Basic realm=""' },
+  body: Buffer.alloc(0),
+};
+
+/** What a run needs of its engine. */
+export interface RunHost {
+  client: EngineClient;
+  proxy: OutputProxy;
+  /** If the engine turns out to be down, every run has been abandoned by the time this resolves. */
+  checkEngine(): Promise<void>;
+  release(run: EngineRun): void;
+}
+
+export interface RunSetup {
+  target: RunTarget;
+  sink: RunSink;
+  sites: ProcessSites;
+  manifest: Manifest;
+  host: RunHost;
+}
+
+/** The engine's answer to the request that started a run. An accepted one-way request has no envelope. */
+export interface StartAnswer {
+  status: number;
+  envelope?: Envelope;
+}
+
+/** What straight and stepped runs share: the invokes that are held, calls, and every way in which a run can break. */
+export abstract class EngineRun implements Run {
+  protected readonly sink: RunSink;
+  protected readonly sites: ProcessSites;
+  protected readonly links: Links;
+  protected isOver = false;
+  readonly #held = new Set<Invoke>();
+  readonly #verdicts = new Map<string, Verdict>();
+  readonly #occurrences = new Map<string, number>();
+  #route?: Route;
+  #services = '';
+  /** Absent while the run waits for an input. */
+  #progressAt?: number;
+
+  constructor(protected readonly setup: RunSetup) {
+    ({ sink: this.sink, sites: this.sites } = setup);
+    this.links = new Links(setup.sites.links, `${setup.target.number} ${setup.target.id}`);
+  }
+
+  feed(input: Input<Buffer>): void {
+    this.guard(() => this.take(input));
+  }
+
+  abandon(): void {
+    if (this.isOver) return;
+    this.isOver = true;
+    this.setup.host.release(this);
+    if (this.#route) drain(this.#route, [...this.#held]);
+    this.#held.clear();
+  }
+
+  sweep(hangTimeoutMs: number): void {
+    if (this.#progressAt === undefined || performance.now() - this.#progressAt < hangTimeoutMs) return;
+    this.#progressAt = undefined;
+    this.#break(`the engine made no progress for ${hangTimeoutMs} ms`);
+  }
+
+  protected abstract take(input: Input<Buffer>): void;
+  protected abstract exchanged(exchange: Exchange): void;
+  protected abstract answered(answer: StartAnswer): void;
+
+  /** Whatever goes wrong in one run voids that run alone. */
+  protected guard(task: () => void): void {
+    try {
+      if (!this.isOver) task();
+    } catch (error) {
+      if (this.isOver) throw error;
+      this.#fail(messageOf(error));
+    }
+  }
+
+  /** The SOAP headers that carry the start context. A process that needs none of it never calls back. */
+  protected contextFor({ gateway }: Request<Buffer>, at: number): string {
+    const { host, target } = this.setup;
+    if (this.sites.context.includes('proxy')) this.#route = host.proxy.route((invoke) => this.#invoked(invoke));
+    this.#services = `${gateway.replace(/\/$/, '')}/ode/processes/`;
+    const values: Record<ContextValue, () => string> = {
+      proxy: () => this.#route?.url ?? '',
+      gateway: () => this.#services,
+      number: () => String(target.number),
+      now: () => new Date(at).toISOString(),
+    };
+    return this.sites.context.map((value) => contextHeader(CONTEXT_HEADERS[value], values[value]())).join('');
+  }
+
+  protected start(service: string, soapAction: string, body: Buffer): void {
+    this.progress();
+    this.setup.host.client
+      .post(service, soapAction, body)
+      .then((reply) => this.#startAnswered(reply))
+      .catch((error) => this.#break(`the request to the engine failed: ${messageOf(error)}`));
+  }
+
+  protected progress(): void {
+    this.#progressAt = performance.now();
+  }
+
+  protected idle(): void {
+    this.#progressAt = undefined;
+    if (!this.isOver) this.sink.idle();
+  }
+
+  protected answer({ invoke }: Exchange, reply: Reply<Buffer> = GO_ON): void {
+    this.#held.delete(invoke);
+    invoke.answer(reply);
+  }
+
+  /** Has the process throw a fault where it waits. */
+  protected raise(exchange: Exchange, verdict: Verdict): void {
+    this.#verdicts.set(exchange.place, verdict);
+    this.discard(exchange);
+  }
+
+  protected discard({ invoke }: Exchange): void {
+    this.#held.delete(invoke);
+    invoke.fail();
+  }
+
+  protected conclude(call: Exchange, outcome: Outcome<Buffer>): void {
+    if (outcome.kind === 'reply') this.answer(call, outcome.reply);
+    else this.raise(call, outcome.fault);
+  }
+
+  /** The place of an exchange, and how often the instance has been there. */
+  protected occurrenceOf({ place }: Exchange): string {
+    const occurrence = (this.#occurrences.get(place) ?? 0) + 1;
+    this.#occurrences.set(place, occurrence);
+    return `${place}-${occurrence}`;
+  }
+
+  protected callOf(exchange: Exchange<CallSite>): Voted & { id: string } {
+    const { site, lanes, invoke } = exchange;
+    const { name, link, partner, operation, oneWay, onFailure } = site;
+    const address = this.links.chosenAddress(link, lanes);
+    const call = `${name}.${this.occurrenceOf(exchange)}`;
+    const fields = {
+      call,
+      partner,
+      operation,
+      oneWay,
+      ...(address !== undefined && { address }),
+      ...(onFailure && { onFailure }),
+    };
+    const { message, digest } = callFrom(site, invoke.request, this.links.sessionHeaders(link, lanes, this.#services));
+    return { id: call, effect: { kind: 'call', ...fields, request: message }, meaning: [fields, digest] };
+  }
+
+  /** Answers the prompts that both kinds of process have. */
+  protected answerCommon(exchange: Exchange): void {
+    const [value = ''] = exchange.values;
+    if (isFrom(exchange, 'address')) {
+      this.links.assign(exchange.site.link, exchange.lanes, value.trim());
+      return this.answer(exchange);
+    }
+    invariant(isFrom(exchange, 'verdict'), `this class of process has no ${exchange.site.kind} site`);
+    // Without a verdict, the engine itself could not write the message or read the answer.
+    const verdict = this.#verdicts.get(value) ?? 'activityFailure';
+    this.#verdicts.delete(value);
+    this.answer(exchange, noteReply(verdict));
+  }
+
+  #invoked(invoke: Invoke): void {
+    this.#held.add(invoke);
+    invoke.onBroken(() => this.#break('the engine hung up on an invoke'));
+    this.guard(() => {
+      const exchange = readExchange(invoke, this.sites, this.#route?.url ?? '');
+      if (!needsChallenge(exchange)) return this.exchanged(exchange);
+      this.#held.delete(invoke);
+      invoke.answer(CHALLENGE);
+    });
+  }
+
+  async #startAnswered(reply: Reply<Buffer>): Promise<void> {
+    if (this.isOver) return;
+    const { status } = reply;
+    if (status !== 200 && status !== 202 && status !== 500) throw new Error(`it answered with the status ${status}`);
+    const envelope = status === 202 || reply.body.length === 0 ? undefined : scanEnvelope(utf8Of(reply));
+    // Only a fault of the process has a name. Any other may come from an engine that has lost its units.
+    if (status === 500 && envelope?.fault?.reasonName === undefined) await this.setup.host.checkEngine();
+    this.guard(() => this.answered({ status, envelope }));
+  }
+
+  /** A run that broke with its engine is not to blame. */
+  #break(reason: string): void {
+    if (!this.isOver) void this.setup.host.checkEngine().then(() => this.#fail(reason));
+  }
+
+  #fail(reason: string): void {
+    if (this.isOver) return;
+    this.abandon();
+    this.sink.failed(reason);
+  }
+}
+
+/** ODE sends the credentials that a message holds only to a server that has asked for them. */
+function needsChallenge({ site, invoke }: Exchange): boolean {
+  return site.kind === 'call' && site.authenticates && invoke.request.headers.authorization === undefined;
+}

@@ -1,0 +1,277 @@
+import { invariant } from '../../../common/errors.js';
+import { NOTE, STOP, type Mode, type ReplySite, type Verdict } from '../../../common/sites.js';
+import type { Input, Reply, Request } from '../../../coordinator/messages.js';
+import { Conversation } from './conversation.js';
+import { dueTime } from './due-time.js';
+import { byPlace, GO_ON, isFrom, noteEnvelope, noteReply, type Exchange } from './exchange.js';
+import { asTaken, processFault, replyFrom, replyOf } from './messages.js';
+import { endEffect, outputOf, replyEffect, waitsEffect, type Voted } from './outputs.js';
+import { isListen, Parks, type Listen, type Park } from './parks.js';
+import { EngineRun, type RunSetup, type StartAnswer } from './run.js';
+import { ProbedThreads, singleThread, type Rest, type Threads } from './threads.js';
+
+const CONFLICTING_REQUEST = {
+  namespace: 'http://docs.oasis-open.org/wsbpel/2.0/process/executable',
+  local: 'conflictingRequest',
+};
+const MAX_EXCHANGES_PER_STEP = 100_000;
+/** A loop that is still going after this many turns may be waiting for an input, so it sleeps and lets the step end. */
+const PAUSES_PER_STEP = 20;
+const PAUSE_MS = 50;
+
+/**
+ * Takes an instance from one input to the next. In a step it lets one thread go on at a time, and waits until the instance
+ * rests before it lets the next. The step's one output follows when no thread can go on.
+ */
+export class SteppedRun extends EngineRun {
+  readonly #conversation = new Conversation(this.sites, this.links);
+  readonly #parks: Parks;
+  readonly #threads: Threads;
+  readonly #inputs: Input<Buffer>[] = [];
+  #steps = 0;
+  #step?: { at: number; effects: Voted[]; exchanges: number; pauses: number };
+  #isLocked = false;
+  /** The request that started the instance, until a start activity has it. */
+  #first?: Request<Buffer>;
+  /** The request that the running thread is about to take. */
+  #announced?: Reply<Buffer>;
+
+  constructor(
+    setup: RunSetup,
+    private readonly mode: Mode & { kind: 'stepped' },
+  ) {
+    super(setup);
+    const pools = setup.sites.sites.flatMap((site) => (site.kind === 'spare' ? [site.listen] : []));
+    this.#parks = new Parks(this.#conversation, new Set(pools));
+    const rested = (rest: Rest): void => this.#rested(rest);
+    this.#threads = mode.concurrent ? new ProbedThreads(rested, (probe) => super.answer(probe)) : singleThread(rested);
+  }
+
+  override abandon(): void {
+    this.#threads.close();
+    super.abandon();
+  }
+
+  protected take(input: Input<Buffer>): void {
+    if (this.#inputs.push(input) === 1 && !this.#step) queueMicrotask(() => this.guard(() => this.#beginStep()));
+  }
+
+  protected exchanged(exchange: Exchange): void {
+    const { site, lanes, values } = exchange;
+    switch (site.kind) {
+      case 'probe':
+        return this.#threads.probed(exchange);
+      case 'reply':
+        return this.#reply({ ...exchange, site });
+      case 'take':
+        invariant(this.#announced, 'a request is announced before it is taken');
+        return this.answer(exchange, this.#announced);
+      case 'initiate':
+        this.#conversation.initiate(site.set, lanes, values);
+        return this.answer(exchange);
+      case 'enter':
+        for (const set of site.sets) this.#conversation.forget(set, lanes);
+        return this.answer(exchange);
+      case 'clock':
+        return this.answer(exchange, noteReply(new Date(this.#current.at).toISOString()));
+      case 'address':
+      case 'verdict':
+      case 'end':
+        return this.answerCommon(exchange);
+      default:
+        if (!isFrom(exchange, 'call') || !exchange.site.oneWay) return this.#threads.parked(exchange);
+        this.#current.effects.push(this.callOf(exchange));
+        return this.answer(exchange);
+    }
+  }
+
+  protected answered({ status, envelope }: StartAnswer): void {
+    if (!envelope?.fault) return this.#end(endEffect('completed'));
+    invariant(envelope.fault.reasonName, `the engine runs the process, but it says: ${envelope.fault.reason}`);
+    this.#end(endEffect('faulted', replyFrom(status, envelope)));
+  }
+
+  protected override answer(exchange: Exchange, reply = GO_ON): void {
+    super.answer(exchange, reply);
+    this.#released(exchange);
+  }
+
+  protected override raise(exchange: Exchange, verdict: Verdict): void {
+    super.raise(exchange, verdict);
+    this.#released(exchange);
+  }
+
+  get #current() {
+    invariant(this.#step, 'the instance moves only in a step');
+    return this.#step;
+  }
+
+  #released(exchange: Exchange): void {
+    const { exchanges } = this.#current;
+    if (exchanges >= MAX_EXCHANGES_PER_STEP) throw new Error(`it took ${exchanges} turns without waiting for anything`);
+    this.#current.exchanges += 1;
+    this.progress();
+    this.#parks.remove(exchange);
+    this.#threads.released(exchange);
+  }
+
+  #beginStep(): void {
+    const input = this.#step ? undefined : this.#inputs.shift();
+    if (!input) return;
+    this.#step = { at: input.at, effects: [], exchanges: 0, pauses: 0 };
+    if (this.#steps > 0) {
+      this.#apply(input);
+      return this.#goOn();
+    }
+    invariant(input.kind === 'request', 'an instance starts with a request');
+    this.#first = input.request;
+    this.start(
+      this.mode.service,
+      NOTE.operation,
+      noteEnvelope(NOTE.operation, '', this.contextFor(input.request, input.at)),
+    );
+  }
+
+  /** Readies the thread that an input is for. The outcome of a call that was terminated is for none. */
+  #apply(input: Input<Buffer>): void {
+    const blocked = this.#parks.blocked();
+    if (input.kind === 'cancel') {
+      const park = blocked.find(({ exchange: { site } }) => !('stoppedBy' in site) || site.stoppedBy === undefined);
+      return park && this.#readyToRaise(park, 'aborted');
+    }
+    if (input.kind === 'outcome') {
+      const call = blocked.find(({ id }) => id === input.call);
+      return call && this.#parks.makeReady(call, () => this.conclude(call.exchange, input.outcome));
+    }
+    const [id, position = ''] = (input.wait ?? '').split('/');
+    const park = blocked.find((each) => each.id === id);
+    invariant(park, `the instance waits for ${input.wait}`);
+    if (input.kind === 'timer') return this.#readyToAnswer(park, position);
+    invariant(isListen(park), 'a request goes to a listen');
+    this.#parks.makeReady(park, () => this.#deliver(park, Number(position), input.request));
+  }
+
+  #rested({ arrived, dead, locked }: Rest): void {
+    this.#isLocked = locked;
+    for (const exchange of dead) {
+      this.#parks.remove(exchange);
+      this.discard(exchange);
+    }
+    for (const exchange of arrived.sort(byPlace)) this.#admit(exchange);
+    this.#goOn();
+  }
+
+  #admit(exchange: Exchange): void {
+    const call = isFrom(exchange, 'call') ? this.callOf(exchange) : undefined;
+    const park: Park = { exchange, id: call?.id ?? this.occurrenceOf(exchange), dueTimes: [] };
+    const refusal = isListen(park) ? this.#refusalOf(park) : undefined;
+    this.#parks.add(park);
+    const { kind } = exchange.site;
+    if (call) this.#current.effects.push(call);
+    else if (refusal) this.#readyToRaise(park, refusal);
+    else if (kind === 'exit') this.#parks.makeReady(park, () => this.#end(endEffect('exited')));
+    else if (kind === 'stop') this.#stopHandlers(park);
+    else if (kind === 'pause' && ++this.#current.pauses > PAUSES_PER_STEP)
+      park.dueTimes = [this.#current.at + PAUSE_MS];
+    else if (kind !== 'listen' && kind !== 'spare') this.#readyToAnswer(park);
+  }
+
+  /** The fault that ODE throws instead of waiting. It sets the park's timers on the way. */
+  #refusalOf(park: Listen): Verdict | undefined {
+    const { site, lanes, values } = park.exchange;
+    const isUninitiated = (receiver: number) =>
+      !this.#conversation.matchOf(this.#conversation.receiver(receiver), lanes);
+    if (!site.afterStart && site.receivers.some(isUninitiated)) return 'correlationViolation';
+    park.dueTimes = site.alarms.flatMap((kind, index) => dueTime(kind, values[index] ?? '', this.#current.at) ?? []);
+    if (park.dueTimes.length < site.alarms.length) return 'invalidExpressionValue';
+    return this.#conflicts(park) ? 'conflictingReceive' : undefined;
+  }
+
+  /** As in ODE, two receivers conflict whatever their correlation sets. A handler that is not yet enabled does not. */
+  #conflicts({ exchange }: Listen): boolean {
+    const operationsOf = ({ site, lanes }: Listen['exchange']): string[] =>
+      (site.afterStart && this.#first ? [] : site.receivers)
+        .map((receiver) => this.#conversation.receiver(receiver))
+        .map(({ link, operation }) => `${this.links.identify(link, lanes)} ${operation}`);
+    const own = operationsOf(exchange);
+    if (own.length === 0) return false;
+    return this.#parks
+      .listens()
+      .filter((other) => this.#parks.handlerOf(other.exchange) !== this.#parks.handlerOf(exchange))
+      .some((other) => operationsOf(other.exchange).some((operation) => own.includes(operation)));
+  }
+
+  /** The handlers go first, so that the scope ends in the turn of its own activity if none of them is busy. */
+  #stopHandlers(stop: Park): void {
+    for (const handler of this.#parks.stoppedBy(stop.exchange)) this.#readyToAnswer(handler, STOP);
+    this.#readyToAnswer(stop);
+  }
+
+  /** Lets one thread go on, or else ends the step. */
+  #goOn(): void {
+    if (this.#first && this.#deliverFirst(this.#first)) return;
+    const mayGo = ({ exchange: { site } }: Park): boolean =>
+      site.kind === 'lock' ? !this.#isLocked : !(site.kind === 'turn' && site.afterStart && this.#first);
+    const ready = this.#parks.firstReady(mayGo);
+    if (ready) return ready.resume?.();
+    const spare = this.#parks.wantedSpare();
+    if (spare) return this.answer(spare.exchange);
+    this.#emit(waitsEffect(this.#parks.waits()));
+    if (this.#inputs.length === 0) return this.idle();
+    queueMicrotask(() => this.guard(() => this.#beginStep()));
+  }
+
+  #deliverFirst(request: Request<Buffer>): boolean {
+    for (const listen of this.#parks.listens()) {
+      const position = listen.exchange.site.receivers
+        .map((receiver) => this.#conversation.receiver(receiver))
+        .findIndex(
+          ({ starts, service, operation }) => starts && service === request.service && operation === request.operation,
+        );
+      if (position < 0) continue;
+      this.#first = undefined;
+      this.#deliver(listen, position, request);
+      return true;
+    }
+    return false;
+  }
+
+  #deliver({ exchange }: Listen, position: number, request: Request<Buffer>): void {
+    const receiver = this.#conversation.receiver(exchange.site.receivers[position] ?? NaN);
+    if (!this.#conversation.accept(receiver, exchange.lanes, request)) {
+      this.#current.effects.push(replyEffect(request.id, processFault(CONFLICTING_REQUEST)));
+      return this.raise(exchange, 'conflictingRequest');
+    }
+    const taken = asTaken(request.message.body, receiver.wrapper);
+    this.#announced = exchange.site.takes ? undefined : taken;
+    this.answer(exchange, exchange.site.takes ? taken : noteReply(String(position)));
+  }
+
+  #reply(exchange: Exchange<ReplySite>): void {
+    const request = this.#conversation.close(exchange.site, exchange.lanes);
+    if (request === undefined) return this.raise(exchange, 'missingRequest');
+    this.#current.effects.push(replyEffect(request, replyOf(exchange.site, exchange.invoke.request)));
+    this.answer(exchange);
+  }
+
+  #readyToAnswer(park: Park, text = ''): void {
+    this.#parks.makeReady(park, () => this.answer(park.exchange, noteReply(text)));
+  }
+
+  #readyToRaise(park: Park, verdict: Verdict): void {
+    this.#parks.makeReady(park, () => this.raise(park.exchange, verdict));
+  }
+
+  #end(effect: Voted): void {
+    invariant(this.#step, 'an instance ends in a step');
+    this.abandon();
+    this.#emit(effect);
+  }
+
+  #emit(last: Voted): void {
+    const { effects } = this.#current;
+    const after = this.#steps === 0 ? [] : [`step-${this.#steps}`];
+    this.#step = undefined;
+    this.sink.output(outputOf(`step-${++this.#steps}`, after, [...effects, last]));
+  }
+}

@@ -1,0 +1,150 @@
+import { invariant } from '../../../common/errors.js';
+import { EXIT_FAULT, LOCKSTEP_NAMESPACE, NO_REPLY_FAULT, type CallSite, type Mode } from '../../../common/sites.js';
+import { formatQName } from '../../../common/xml/index.js';
+import type { Input, Outcome, Request } from '../../../coordinator/messages.js';
+import { byPlace, isFrom, type Exchange } from './exchange.js';
+import { replyFrom, withContext } from './messages.js';
+import { endEffect, outputOf, replyEffect, type Ending, type Voted } from './outputs.js';
+import { EngineRun, type RunSetup, type StartAnswer } from './run.js';
+
+const REPLY_KEY = 'reply';
+const END_KEY = 'end';
+
+/** The faults by which an instrumented process has ODE let go of a request, and the ending that each stands for. */
+const SILENT_ENDINGS = new Map<string | undefined, Ending>([
+  [formatQName({ namespace: LOCKSTEP_NAMESPACE, local: EXIT_FAULT }), 'exited'],
+  [formatQName({ namespace: LOCKSTEP_NAMESPACE, local: NO_REPLY_FAULT }), 'completed'],
+]);
+
+/** Passes a request to the process's own `receive`, and gives one output for each effect as it happens. */
+export class StraightRun extends EngineRun {
+  #request?: Request<Buffer>;
+  /** Outcomes that came before their calls, and calls that wait for theirs. */
+  readonly #outcomes = new Map<string, Outcome<Buffer>>();
+  readonly #calls = new Map<string, Exchange>();
+  /** The latest one-way call from each place. No outcome shows that one was logged, so later outputs wait for it. */
+  readonly #oneWayCalls = new Map<string, string>();
+  #cancel?: { known: Set<string> };
+  #answer?: StartAnswer;
+  #report?: { how: Ending; replied: boolean };
+
+  constructor(
+    setup: RunSetup,
+    private readonly mode: Mode & { kind: 'straight' },
+  ) {
+    super(setup);
+  }
+
+  protected take(input: Input<Buffer>): void {
+    switch (input.kind) {
+      case 'request':
+        return this.#begin(input.request, input.at);
+      case 'outcome':
+        this.#outcomes.set(input.call, input.outcome);
+        break;
+      case 'cancel':
+        this.#cancel ??= { known: new Set(this.#outcomes.keys()) };
+        break;
+      case 'timer':
+        invariant(false, 'a straight instance has no timer');
+    }
+    this.#continueCalls();
+  }
+
+  protected exchanged(exchange: Exchange): void {
+    this.progress();
+    if (isFrom(exchange, 'call')) return this.#call(exchange);
+    if (!isFrom(exchange, 'end')) return this.answerCommon(exchange);
+    const [how, openRequest] = exchange.values;
+    this.#report = { how: how as Ending, replied: !openRequest && !this.#request?.oneWay };
+    this.answer(exchange);
+    this.#endAsReported();
+  }
+
+  protected answered(answer: StartAnswer): void {
+    const { status, envelope } = (this.#answer = answer);
+    const isRefusal = envelope?.fault && envelope.fault.reasonName === undefined;
+    if (!this.mode.reportsEnd || isRefusal) return this.#endWith(answer);
+    // The process reports before it lets a fault out, so an answer that comes first is its reply.
+    if (envelope && this.#report?.replied !== false) {
+      this.#emit(REPLY_KEY, [], [replyEffect(this.#request?.id ?? '', replyFrom(status, envelope))]);
+    }
+    if (!this.isOver) this.#endAsReported();
+  }
+
+  #begin(request: Request<Buffer>, at: number): void {
+    const { service, operation, message } = request;
+    const described = this.setup.manifest.services.find(({ name }) => name === service);
+    const soapAction = described?.operations.find(({ name }) => name === operation)?.soapAction;
+    const served = this.mode.services[service];
+    invariant(!this.#request && served && soapAction !== undefined, 'a straight instance takes one request, its first');
+    this.#request = request;
+    const context = this.contextFor(request, at);
+    this.start(served, soapAction, context ? withContext(message.body, context) : message.body);
+  }
+
+  #call(exchange: Exchange<CallSite>): void {
+    const call = this.callOf(exchange);
+    const { place, site } = exchange;
+    if (!site.oneWay) {
+      this.#calls.set(call.id, exchange);
+      this.#emit(call.id, [], [call]);
+      return this.#continueCalls();
+    }
+    const previous = this.#oneWayCalls.get(place);
+    this.#oneWayCalls.set(place, call.id);
+    this.answer(exchange);
+    this.#emit(call.id, previous === undefined ? [] : [previous], [call]);
+  }
+
+  /** A cancellation aborts the first call that had no outcome when it came. */
+  #continueCalls(): void {
+    if (this.isOver) return;
+    for (const [id, call] of [...this.#calls].sort(([, one], [, other]) => byPlace(one, other))) {
+      const isAborted = this.#cancel && !this.#cancel.known.has(id);
+      const outcome: Outcome<Buffer> | undefined = isAborted
+        ? { kind: 'fault', fault: 'aborted' }
+        : this.#outcomes.get(id);
+      if (!outcome) continue;
+      if (isAborted) this.#cancel = undefined;
+      this.#calls.delete(id);
+      this.#outcomes.delete(id);
+      this.progress();
+      this.conclude(call, outcome);
+    }
+    // Not at once, since the caller may be feeding further inputs.
+    if (this.#calls.size > 0) queueMicrotask(() => this.#calls.size > 0 && this.idle());
+  }
+
+  #endAsReported(): void {
+    if (!this.#report) return;
+    const { how, replied } = this.#report;
+    const awaitsAnswer = replied || (how === 'faulted' && !this.#request?.oneWay);
+    if (!awaitsAnswer) return this.#end([endEffect(how)]);
+    if (!this.#answer) return;
+    if (replied) this.#end([endEffect(how)], [REPLY_KEY]);
+    else this.#endWith(this.#answer);
+  }
+
+  /** The engine's answer says all: it is a last reply, or the fault that ended the instance. */
+  #endWith({ status, envelope }: StartAnswer): void {
+    invariant(envelope, 'the engine answers a two-way request with an envelope');
+    const name = envelope.fault?.reasonName;
+    const silent = SILENT_ENDINGS.get(name);
+    if (silent) return this.#end([endEffect(silent)]);
+    const reply = replyFrom(status, envelope);
+    const isReply = !envelope.fault || (!this.mode.reportsEnd && this.mode.replyFaults.includes(name ?? ''));
+    this.#end(
+      isReply ? [replyEffect(this.#request?.id ?? '', reply), endEffect('completed')] : [endEffect('faulted', reply)],
+    );
+  }
+
+  #end(effects: Voted[], after: string[] = []): void {
+    this.abandon();
+    this.#emit(END_KEY, [...after, ...[...this.#oneWayCalls.values()].sort()], effects);
+  }
+
+  #emit(key: string, after: string[], effects: Voted[]): void {
+    this.sink.output(outputOf(key, after, effects));
+  }
+}

@@ -1,0 +1,101 @@
+import type { CallSite, Verdict } from '../../common/sites.js';
+import { sameQName, type QName, type XmlElement } from '../../common/xml/index.js';
+import { requiredAttribute, requiredName } from '../attributes.js';
+import { findDeclaration } from '../bpel/declarations.js';
+import { correlationsOf, failureHandlingOf, operationOf, partnerLinkOf } from '../bpel/messaging.js';
+import { sequence } from '../bpel/statements.js';
+import { bpel, elementsIn, wrapActivity } from '../bpel/tree.js';
+import { BPEL, WSDL, WSDL_SOAP } from '../namespaces.js';
+import type { Endpoint } from '../unit/model.js';
+import { refuseUndefined } from '../wsdl/definitions.js';
+import type { BoundOperation } from '../wsdl/model.js';
+import { bindingOf } from './contracts.js';
+import { initiations } from './correlation.js';
+import type { Carrier, Rewrite } from './rewrite.js';
+import { assign, scopeWith, set, stringVariable, throwFault } from './syntax.js';
+
+const CREDENTIALS: QName = { namespace: 'urn:ode.apache.org/authentication', local: 'authenticate' };
+const VERDICTS: Verdict[] = ['activityFailure', 'neverReached', 'noAnswer', 'aborted'];
+const MAX_NAME_CHARACTERS = 40;
+
+/** Sends each invoke to the sidecar, through a twin of its partner link. The user's own link still holds the address. */
+export function redirectCalls(rewrite: Rewrite): void {
+  const assigned = new Set(
+    elementsIn(rewrite.root, 'to').map((to) => findDeclaration('partnerLink', to.attribute('partnerLink') ?? '', to)),
+  );
+  for (const invoke of elementsIn(rewrite.root, 'invoke')) {
+    const endpoint = rewrite.process.invokes.get(requiredAttribute(invoke, 'partnerLink'));
+    const steps = endpoint
+      ? [assigned.has(partnerLinkOf(invoke)) ? [addressReport(rewrite, invoke)] : [], call(rewrite, invoke, endpoint)]
+      : [[throwFault({ namespace: BPEL, local: 'uninitializedPartnerRole' })]];
+    const [only, ...more] = steps.flat();
+    wrapActivity(invoke, () => (only && more.length === 0 ? only : sequence(steps)));
+  }
+}
+
+/** How an endpoint binds the operation that an activity names. */
+export function boundOperationOf(rewrite: Rewrite, activity: XmlElement, endpoint: Endpoint): BoundOperation {
+  const { name } = operationOf(rewrite.process, activity);
+  return (
+    endpoint.port.binding.operations.find(({ operation }) => operation.name === name) ??
+    refuseUndefined(activity, `a binding of the operation "${name}" in the port "${endpoint.port.name}"`)
+  );
+}
+
+function call(rewrite: Rewrite, invoke: XmlElement, endpoint: Endpoint): XmlElement[] {
+  const bound = boundOperationOf(rewrite, invoke, endpoint);
+  const { name, input, output } = bound.operation;
+  const { faults, retries, delayMs } = failureHandlingOf(rewrite.process, invoke);
+  const site: CallSite = {
+    kind: 'call',
+    name: (invoke.attribute('name') ?? name).replace(/[^\w-]/g, '_').slice(0, MAX_NAME_CHARACTERS),
+    link: rewrite.linkNumber(partnerLinkOf(invoke)),
+    partner: endpoint.name,
+    operation: name,
+    binding: endpoint.port.binding.kind,
+    oneWay: !output,
+    authenticates: input.parts.some((part) => sameQName(part.element, CREDENTIALS) || part.name === 'WWW-Authenticate'),
+    onFailure: faults || retries > 0 ? { retries, delayMs, fault: faults } : undefined,
+    expects: [],
+  };
+  const inputVariable = invoke.attribute('inputVariable');
+  const carrier = { ...(output ? twin(invoke, endpoint) : twoWayTwin(rewrite, endpoint, bound)), inputVariable };
+  const initiatedBy = (...patterns: string[]) =>
+    correlationsOf(invoke).filter(({ source }) => patterns.includes(source.attribute('pattern') ?? ''));
+  const byRequest = initiatedBy('request', 'out', 'request-response', 'out-in', 'in-out', ...(output ? [] : ['']));
+  return [
+    ...initiations(rewrite, byRequest, inputVariable),
+    rewrite.exchange({ site, carrier, verdicts: VERDICTS }),
+    ...initiations(rewrite, initiatedBy('response', 'in'), output && invoke.attribute('outputVariable')),
+  ];
+}
+
+function twin(invoke: XmlElement, { port }: Endpoint): Carrier {
+  const link = partnerLinkOf(invoke);
+  return {
+    partnerLinkType: requiredName(link, 'partnerLinkType'),
+    role: requiredAttribute(link, 'partnerRole'),
+    port: { service: port.service, port: port.name },
+    operation: requiredAttribute(invoke, 'operation'),
+    output: requiredAttribute(invoke, 'outputVariable'),
+  };
+}
+
+/** ODE sends one-way messages on threads of their own, in any order, so the sidecar acknowledges each. */
+function twoWayTwin(rewrite: Rewrite, endpoint: Endpoint, { operation, source }: BoundOperation): Carrier {
+  return rewrite.contracts.mirror(endpoint, 'partner', {
+    name: operation.name,
+    direction: 'input',
+    message: operation.input,
+    binding: bindingOf(source, 'input'),
+    original: { action: source.element(WSDL_SOAP, 'operation'), input: operation.source.element(WSDL, 'input') },
+  });
+}
+
+function addressReport(rewrite: Rewrite, invoke: XmlElement): XmlElement {
+  const address = rewrite.nameFor('Address');
+  const from = bpel('from', { partnerLink: invoke.attribute('partnerLink'), endpointReference: 'partnerRole' });
+  const link = rewrite.linkNumber(partnerLinkOf(invoke));
+  const report = rewrite.exchange({ site: { kind: 'address', link }, values: [`$${address}`] });
+  return scopeWith([stringVariable(address)], sequence(assign(set(address, from)), report));
+}

@@ -1,0 +1,50 @@
+import type { ReplySite } from '../../common/sites.js';
+import type { XmlElement } from '../../common/xml/index.js';
+import { optionalName, requiredAttribute } from '../attributes.js';
+import { correlationsOf, partnerLinkOf } from '../bpel/messaging.js';
+import { sequence } from '../bpel/statements.js';
+import { elementsIn, wrapActivity } from '../bpel/tree.js';
+import { WSDL_SOAP } from '../namespaces.js';
+import { refuseUndefined } from '../wsdl/definitions.js';
+import type { BoundOperation } from '../wsdl/model.js';
+import { boundOperationOf } from './calls.js';
+import { bindingOf, literalBody, type MirroredOperation } from './contracts.js';
+import { initiations } from './correlation.js';
+import { providedEndpointOf } from './receives.js';
+import type { Rewrite } from './rewrite.js';
+
+/** A reply of a stepped process is an invoke of the sidecar, which knows the request that it answers. */
+export function redirectReplies(rewrite: Rewrite): void {
+  for (const reply of elementsIn(rewrite.root, 'reply')) {
+    const endpoint = providedEndpointOf(rewrite, reply);
+    const bound = boundOperationOf(rewrite, reply, endpoint);
+    const inputVariable = requiredAttribute(reply, 'variable');
+    const faultName = optionalName(reply, 'faultName');
+    const rpc = endpoint.port.binding.source.element(WSDL_SOAP, 'binding')?.attribute('style') === 'rpc';
+    const site: ReplySite = {
+      kind: 'reply',
+      link: rewrite.linkNumber(partnerLinkOf(reply)),
+      operation: bound.operation.name,
+      messageExchange: reply.attribute('messageExchange') ?? '',
+      fault: faultName && { name: faultName, rpc },
+    };
+    const operation = faultName ? faultOperation(reply, bound, faultName.local) : replyOperation(reply, bound);
+    const carrier = { ...rewrite.contracts.mirror(endpoint, 'provided', operation), inputVariable };
+    const initiate = initiations(rewrite, correlationsOf(reply), inputVariable);
+    const send = rewrite.exchange({ site, carrier, verdicts: ['activityFailure', 'missingRequest'] });
+    wrapActivity(reply, () => (initiate.length > 0 ? sequence(initiate, send) : send));
+  }
+}
+
+/** Under this name, ODE gives an rpc request the wrapper of the reply. */
+function replyOperation(reply: XmlElement, { operation, source }: BoundOperation): MirroredOperation {
+  const message = operation.output ?? refuseUndefined(reply, `the output of the operation "${operation.name}"`);
+  return { name: `${operation.name}Response`, direction: 'input', message, binding: bindingOf(source, 'output') };
+}
+
+function faultOperation(reply: XmlElement, { operation }: BoundOperation, fault: string): MirroredOperation {
+  const { message } =
+    operation.faults.find(({ name }) => name.local === fault) ??
+    refuseUndefined(reply, `the fault "${fault}" of the operation "${operation.name}"`);
+  return { name: `${operation.name}.${fault}.fault`, direction: 'input', message, binding: [literalBody()] };
+}
