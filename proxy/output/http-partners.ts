@@ -3,7 +3,10 @@ import type { Logger } from '../../common/logger.js';
 import type { HttpRequest } from '../../coordinator/messages.js';
 import type { ClientTlsConfig } from '../config-schema.js';
 import { readdress } from '../soap/addressing.js';
+import { fromUtf8, toUtf8 } from '../soap/charset.js';
 import { scanEnvelopeInTurns } from '../soap/index.js';
+import { parseMediaType } from '../soap/media-type.js';
+import { charsetOf } from '../soap/unpack.js';
 import { classify } from './partner/classify.js';
 import { createAgent, exchange } from './partner/exchange.js';
 import { verify } from './partner/verify.js';
@@ -49,5 +52,8 @@ async function outgoing({
   if (keyed) headers['idempotency-key'] = messageId;
   if (traceparent) headers.traceparent = traceparent;
   if (contract?.binding !== 'soap') return { ...request, headers };
-  return { ...request, headers, body: readdress(await scanEnvelopeInTurns(request.body), address, messageId) };
+  const charset = charsetOf(parseMediaType(headers['content-type'])) ?? 'UTF-8';
+  const isUtf8 = charset.toUpperCase() === 'UTF-8';
+  const envelope = await scanEnvelopeInTurns(isUtf8 ? request.body : toUtf8(request.body, charset));
+  return { ...request, headers, body: fromUtf8(readdress(envelope, address, messageId), charset).bytes };
 }

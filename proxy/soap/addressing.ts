@@ -10,7 +10,7 @@ import { inVersion } from './versions.js';
 
 export const ANONYMOUS = `${ADDRESSING_2005}/anonymous`;
 const ANONYMOUS_2004 = `${ADDRESSING_2004}/role/anonymous`;
-const NONE = `${ADDRESSING_2005}/none`;
+export const NONE = `${ADDRESSING_2005}/none`;
 const MAX_ADDRESSING_CHARACTERS = 16 * 1024;
 
 /** What the WS-Addressing headers of a request say. */

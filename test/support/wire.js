@@ -122,13 +122,19 @@ export function answer(response, body, { status = 200, headers } = {}) {
   response.writeHead(status, { 'content-type': 'text/xml; charset=utf-8', ...headers }).end(body);
 }
 
-/** A server that records `{ method, path, headers, text }` in `calls`. `respond(call, response)` may misbehave at will. */
+/** A server that records `{ method, path, headers, bytes, text }` in `calls`. `respond(call, response)` may misbehave at will. */
 export async function startRecorder(respond, port = 0) {
   const recorder = { calls: [], respond };
   const server = createServer(async (incoming, response) => {
     const bytes = await buffer(incoming).catch(() => undefined);
     if (!bytes) return;
-    const call = { method: incoming.method, path: incoming.url, headers: incoming.headers, text: bytes.toString() };
+    const call = {
+      method: incoming.method,
+      path: incoming.url,
+      headers: incoming.headers,
+      bytes,
+      text: bytes.toString(),
+    };
     recorder.calls.push(call);
     await recorder.respond(call, response);
   });

@@ -5,6 +5,7 @@ import { CONTEXT_HEADERS, LOCKSTEP_NAMESPACE, type CallSite, type ReplySite } fr
 import { escapeText, parseXml, writeElement, type QName } from '../../../common/xml/index.js';
 import type { HttpRequest, Reply } from '../../../coordinator/messages.js';
 import { endToEnd } from '../../output/http-headers.js';
+import { NONE } from '../../soap/addressing.js';
 import { fromUtf8, toUtf8 } from '../../soap/charset.js';
 import * as soap from '../../soap/index.js';
 import { parseMediaType } from '../../soap/media-type.js';
@@ -96,14 +97,13 @@ function soapCallFrom({ oneWay }: CallSite, request: InvokeRequest, sessionHeade
   const written = (local: string) =>
     envelope.headers.findLast((each) => each.local === local && soap.isAddressing(each));
   const to = written('To');
-  // The engine sent a one-way message as two-way, and so asked for a reply.
-  const dropped = [
-    ...envelope.headers.filter(isContext),
-    ...(to && oneWay ? [written('ReplyTo'), written('MessageID')] : []),
-  ];
+  // The engine sent a one-way message as two-way, and so asked for a reply where it would have said "none".
+  const replyAddress = to && oneWay ? soap.childOf(written('ReplyTo'), 'Address') : undefined;
+  const dropped = envelope.headers.filter(isContext);
   const added = to ? sessionHeaders : '';
   const edits = [
-    ...dropped.flatMap((block) => (block ? soap.removeElement(block) : [])),
+    ...dropped.map(soap.removeElement),
+    ...(replyAddress ? [soap.replaceText(replyAddress, NONE)] : []),
     // It holds the run's secret. Whoever sends the call fills in the partner's address.
     ...(to ? [soap.replaceText(to, '')] : []),
     ...(added ? [soap.addHeaders(envelope, added)] : []),

@@ -3,8 +3,11 @@ import { formatQName, parseXml, writeElement, type XmlElement } from '../../../c
 import type { PartnerOperation } from '../../../common/manifest.js';
 import type { Verification } from '../../../coordinator/settings.js';
 import { addressingBlocks, soapRequest } from '../../soap/addressing.js';
+import { toUtf8 } from '../../soap/charset.js';
 import { wrapReply } from '../../soap/check-reply.js';
 import { ADDRESSING_2005, buildEnvelope, ENVELOPE_NAMESPACE } from '../../soap/index.js';
+import { parseMediaType } from '../../soap/media-type.js';
+import { charsetOf } from '../../soap/unpack.js';
 import { serialize, withDocument } from '../../soap/xpath.js';
 import type { Partners, Sending, Verdict } from '../partners.js';
 
@@ -54,7 +57,8 @@ function namespacesOf(query: XmlElement): Namespaces {
 
 /** Values go into the tree and not into its source, so they stay text. */
 function fillIn(query: XmlElement, call: Sending, namespaces: Namespaces): Promise<void> {
-  return withDocument(call.request.body, (request) => {
+  const { headers, body } = call.request;
+  return withDocument(toUtf8(body, charsetOf(parseMediaType(headers['content-type']))), (request) => {
     const valueOf = (expression: string): string => {
       if (expression === 'id') return call.messageId;
       // A query about nothing would be answered with "no", and the call would be made twice.

@@ -70,6 +70,14 @@ describe('calling a partner', () => {
     );
   });
 
+  it("keeps the charset that the unit's endpoint settings chose", async () => {
+    const headers = { 'content-type': 'text/xml; charset=ISO-8859-1' };
+    const body = Buffer.from(note('é', ENGINE_HEADERS), 'latin1');
+    await partners.send(sending({ request: { ...requestOf(''), headers, body } }));
+    const sent = partner.calls[0].bytes.toString('latin1');
+    assert.deepEqual([textOf(sent, 'text'), textOf(sent, 'MessageID')], ['é', 'urn:uuid:stable']);
+  });
+
   it('shows the id as a key only when the call is keyed', async () => {
     for (const keyed of [false, true]) await partners.send(sending({ keyed }));
     assert.deepEqual(
