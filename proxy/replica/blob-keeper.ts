@@ -13,6 +13,7 @@ export class BlobKeeper {
   isComplete = false;
   private reviewedAt = -Infinity;
   private isReviewing = false;
+  private fillingSince?: number;
   private readonly startedAt: number;
 
   constructor(
@@ -22,9 +23,16 @@ export class BlobKeeper {
     this.startedAt = context.clock.elapsed();
   }
 
+  /** After a start or a snapshot, until this disk can stand in for another. A blob that nobody has ends the wait too. */
+  get isFilling(): boolean {
+    return this.fillingSince !== undefined;
+  }
+
   reset(): void {
+    this.fillingSince = this.context.clock.elapsed();
     this.isComplete = false;
     this.reviewedAt = -Infinity;
+    this.tick();
   }
 
   /** Called often, and only while the state is current. */
@@ -46,9 +54,12 @@ export class BlobKeeper {
     for (const ref of needed.values()) {
       if (!store.hasBlob(ref.blob) && (await this.blobs.hold(ref)).kind !== 'held') isComplete = false;
     }
+    // A snapshot that came meanwhile names other blobs.
+    isComplete &&= state === this.context.state;
     this.isComplete = isComplete;
     this.reviewedAt = clock.elapsed();
     this.isReviewing = false;
+    if (isComplete || this.reviewedAt - (this.fillingSince ?? 0) > REVIEW_MS) this.fillingSince = undefined;
   }
 }
 

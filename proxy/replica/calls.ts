@@ -152,7 +152,7 @@ export class Calls {
     const fitting = votersOf(group).filter(({ addresses }) => hasLabels(addresses?.labels, callFrom));
     const present = fitting.map(({ id }) => id).filter((id) => this.liveness.of(id)?.mayLead);
     if (present.length > 0) return { id: present.find((id) => id === leader) ?? present[0] };
-    const which = fitting.length > 0 ? 'no running replica' : 'no replica';
+    const which = fitting.length > 0 ? 'no running replica that is not draining' : 'no replica';
     const reason = `${which} has ${showLabels(callFrom)}, which partners.${call.partner}.callFrom asks for`;
     return { id: leader, failure: { kind: fitting.length > 0 ? 'neverReached' : 'refused', reason } };
   }

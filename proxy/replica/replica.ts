@@ -259,7 +259,9 @@ export class Replica {
 
   private get condition(): Condition {
     if (!this.options.log.connected) return 'cutOff';
-    return this.journal.isCurrent ? this.engineKeeper.condition : 'catchingUp';
+    if (!this.journal.isCurrent) return 'catchingUp';
+    const { condition } = this.engineKeeper;
+    return condition === 'sound' && this.blobKeeper.isFilling ? 'rebuilding' : condition;
   }
 
   private heartbeat(): Heartbeat {

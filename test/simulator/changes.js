@@ -17,12 +17,10 @@ export const CHANGES = {
   deploy: (world, operator) => operator.deploy(`v${world.random.between(2, 9)}`, { isLarge: world.random.chance(0.1) }),
   deployBroken: (world, operator) => operator.deploy('bad'),
   rollBack: (world, operator) => operator.change({ kind: 'rollback', unit: UNIT }),
-  async rebind(world, operator) {
-    if (!world.state) return;
-    const { settings, settingsRevision: revision } = world.state.group;
-    const partners = { ...settings.partners, unsafe: { endpoints: [{ address: `http://unsafe.${revision}.test/` }] } };
-    await operator.change({ kind: 'setSettings', revision, settings: { ...settings, partners } });
-  },
+  rebind: (world, operator) =>
+    operator.setUnsafePartner({ endpoints: [{ address: `http://unsafe.${world.random.between(1, 9)}.test/` }] }),
+  pinCaller: (world, operator, { id }) => operator.setUnsafePartner({ callFrom: { name: id } }),
+  raiseThreshold: (world, operator) => operator.editSettings(() => ({ voteThreshold: 3 })),
   async cancel(world, operator) {
     const instance = world.random.pick([...(world.state?.instances.values() ?? [])]);
     if (instance) await operator.cancel(instance);

@@ -30,6 +30,16 @@ export class Operator {
     while (!(await this.deploy('v1'))) await this.#world.sleep(100);
   }
 
+  async editSettings(edit) {
+    if (!this.#world.state) return;
+    const { settings, settingsRevision: revision } = this.#world.state.group;
+    await this.change({ kind: 'setSettings', revision, settings: { ...settings, ...edit(settings) } });
+  }
+
+  setUnsafePartner(unsafe) {
+    return this.editSettings(({ partners }) => ({ partners: { ...partners, unsafe } }));
+  }
+
   cancel({ id, number }) {
     this.#world.witness({ kind: 'excused', request: id });
     return this.change({ kind: 'cancelInstance', instance: number });
@@ -38,6 +48,9 @@ export class Operator {
   async keepWatch() {
     for (;;) {
       await this.#world.sleep(ROUND_MS);
+      // The only replica that may call could be draining or gone, so that constraint is lifted after a while.
+      const isPinned = this.#world.state?.group.settings.partners.unsafe?.callFrom;
+      if (isPinned && this.#world.random.chance(0.2)) this.#world.spawn(this.setUnsafePartner({}));
       for (const instance of this.#world.state?.instances.values() ?? []) {
         if (instance.setAside) this.#world.spawn(this.#review(instance));
         for (const call of instance.calls.values())

@@ -125,6 +125,21 @@ describe('a simulated group', () => {
         assert.equal(await booking, 'closed open');
       }));
 
+    it('calls a replica that lost its disk live only once it has its blobs back', () =>
+      scenario(async ({ world, clients, leader, followers: [emptied] }) => {
+        await clients.order(large('a', 'unsafe'));
+        await world.sleep(1000);
+        emptied.crash();
+        emptied.disk = new Disk();
+        emptied.start();
+        await world.until(
+          () => emptied.replica.health().some(({ id, state }) => id === emptied.id && state === 'live'),
+          1,
+        );
+        const { body } = leader.replica.state.tables.receipts.get('a').answer.reply;
+        assert.ok(emptied.disk.blobs.has(body.blob));
+      }));
+
     it('cuts the log only where a majority has stored it', () =>
       scenario(async ({ world, clients, leader, followers }) => {
         clients.gateways = [leader];
