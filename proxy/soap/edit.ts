@@ -81,9 +81,18 @@ export function renameElement({ bytes }: Envelope, element: Outline, name: QName
 export function rewriteStartTag(element: Outline, changes: Partial<Pick<Outline, 'attributes' | 'declared'>>): Edit {
   const { attributes, declared } = { ...element, ...changes };
   const declarations = new Map(Object.entries(declared));
+  const prefixes = new Map(
+    [...declarations].flatMap(([prefix, namespace]) => (prefix ? [[namespace, prefix] as const] : [])),
+  );
+  prefixes.set('', '').set(XML_NAMESPACE, 'xml');
+  const prefixFor = (namespace: string): string => {
+    const prefix = prefixes.get(namespace) ?? `a${digestOf(namespace).slice(0, 8)}`;
+    if (!prefixes.has(namespace)) declarations.set(prefix, namespace);
+    return prefix;
+  };
   const written = Array.from(attributes, ([name, value]) => {
     const { namespace, local } = parseQName(name);
-    return ` ${tagName({ prefix: attributePrefix(namespace, declarations), local })}="${escapeAttribute(value)}"`;
+    return ` ${tagName({ prefix: prefixFor(namespace), local })}="${escapeAttribute(value)}"`;
   });
   const declaring = Array.from(
     declarations,
@@ -104,15 +113,6 @@ export function copyElement(
   const declared = Object.fromEntries([...ancestors, element].flatMap((each) => Object.entries(each.declared)));
   const { text } = rewriteStartTag(element, { attributes, declared });
   return Buffer.concat([Buffer.from(text), bytes.subarray(element.contentStart, element.end)]);
-}
-
-function attributePrefix(namespace: string, declarations: Map<string, string>): string {
-  if (namespace === '') return '';
-  if (namespace === XML_NAMESPACE) return 'xml';
-  for (const [prefix, bound] of declarations) if (prefix !== '' && bound === namespace) return prefix;
-  const prefix = `a${digestOf(namespace).slice(0, 8)}`;
-  declarations.set(prefix, namespace);
-  return prefix;
 }
 
 export function tagName({ prefix, local }: { prefix: string; local: string }): string {

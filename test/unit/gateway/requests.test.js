@@ -4,6 +4,7 @@ import { request as secureRequest } from 'node:https';
 import { connect } from 'node:net';
 import { text as readText } from 'node:stream/consumers';
 import { gzipSync } from 'node:zlib';
+import fc from 'fast-check';
 import { keyValue, SESSION_KEY } from '../../../dist/common/manifest.js';
 import { request as requestSchema } from '../../../dist/coordinator/messages.js';
 import { scanEnvelope } from '../../../dist/proxy/soap/index.js';
@@ -367,6 +368,33 @@ describe('the gateway', () => {
       (await Promise.all(replies)).map(({ status }) => status),
       [200, 413, 500, 200],
     );
+  });
+
+  it('takes or refuses by name any damaged request, and gives the engine only what it can read', async () => {
+    const addressed =
+      wsa('MessageID', 'm') +
+      wsa(
+        'ReplyTo',
+        `${wsa('Address', 'http://allowed.example/')}<a:ReferenceParameters><p s:relay="1"/></a:ReferenceParameters>`,
+      );
+    const forms = [
+      ...Object.values(WIRE_FORMS).map((form) => form('é')),
+      { body: note('é', addressed, SOAP_12) },
+    ].filter(({ body }) => body);
+    const damage = fc.array(fc.tuple(fc.nat(), fc.constantFrom(...Buffer.from('<>/"&: -\r\nsa\0'), 0xff)), {
+      minLength: 1,
+      maxLength: 2,
+    });
+    const property = fc.asyncProperty(fc.constantFrom(...forms), damage, async (form, changes) => {
+      const body = Buffer.from(form.body);
+      for (const [index, value] of changes) body[index % body.length] = value;
+      const { text, headers } = await send(group.url, { ...form, body });
+      assert.notEqual(headers['lockstep-fault'], 'internal', JSON.stringify(group.logger.lines.at(-1)));
+      if (headers['lockstep-fault']) assert.equal(textOf(text, 'cause'), headers['lockstep-fault']);
+      else assert.equal(scanEnvelope(group.submitted.pop().message.body).version, '1.1');
+      assert.deepEqual(group.submitted, []);
+    });
+    await fc.assert(property, { seed: 11, numRuns: 300 });
   });
 
   it('goes on with a request whose client has hung up', async () => {
