@@ -10,7 +10,7 @@ const PARTIAL = '.partial';
 
 /** Off the event loop, since a blob may be hundreds of megabytes. */
 async function matches(digest: string, data: Buffer): Promise<boolean> {
-  return Buffer.from(await subtle.digest('SHA-256', data as Buffer<ArrayBuffer>)).toString('hex') === digest;
+  return Buffer.from(await subtle.digest('SHA-256', data)).toString('hex') === digest;
 }
 
 /** Payloads as files named by their digest. A file has its name only once it is whole and durable. */

@@ -12,7 +12,7 @@ const STRAGGLER_MS = 60_000;
 
 /** What only the leader writes, besides outputs and attempts: due timers, expiries, activations and news of members. */
 export class Duties {
-  private readonly timers = new Map<number, { dueAt: number; cancel(): void }>();
+  private readonly timers = new Map<number, { dueAt: number; cancel: () => void }>();
   private readonly writing = new Set<string>();
   private readonly reportedDown = new Set<string>();
 

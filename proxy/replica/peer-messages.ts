@@ -44,7 +44,8 @@ const response = z.discriminatedUnion('kind', [
   z.object({ kind: z.literal('unable') }),
   z.object({ kind: z.literal('held') }),
   z.object({ kind: z.literal('chunk'), data: bytes }),
-  z.object({ kind: z.literal('page'), position: z.number(), rows: z.array(row) }),
+  /** `isCut`: the page is one row, whose value goes on in the next page. */
+  z.object({ kind: z.literal('page'), position: z.number(), rows: z.array(row), isCut: z.boolean() }),
 ]);
 export type Response = z.infer<typeof response>;
 

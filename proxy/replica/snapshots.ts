@@ -1,5 +1,5 @@
 import { LockstepError } from '../../common/errors.js';
-import type { StoreRestore, StoreSnapshot } from '../../coordinator/ports.js';
+import type { Row, StoreRestore, StoreSnapshot } from '../../coordinator/ports.js';
 import { State } from '../../coordinator/state.js';
 import type { Context } from './context.js';
 import type { Liveness } from './liveness.js';
@@ -10,9 +10,17 @@ const PAGE_BYTES = 1024 * 1024;
 const PAGE_TIMEOUT_MS = 10_000;
 const UNREAD_MS = 30_000;
 
+interface Serving {
+  snapshot: StoreSnapshot;
+  nextPage: number;
+  /** What is left of a row that is larger than a page, as that of a long-lived instance can be. */
+  rest?: Row;
+  cancel(): void;
+}
+
 /** Brings the state to a replica whose next record is no longer in the log. */
 export class Snapshots {
-  private readonly served = new Map<string, { snapshot: StoreSnapshot; nextPage: number; cancel(): void }>();
+  private readonly served = new Map<string, Serving>();
 
   constructor(
     private readonly context: Context,
@@ -31,13 +39,13 @@ export class Snapshots {
       this.release(peer);
       return { kind: 'unable' };
     }
-    const rows = serving.snapshot.nextPage(PAGE_BYTES);
+    const rows = takePage(serving);
     const { position } = serving.snapshot;
     serving.nextPage += 1;
     serving.cancel();
     serving.cancel = this.context.after(UNREAD_MS, () => this.release(peer));
     if (rows.length === 0) this.release(peer);
-    return { kind: 'page', position, rows };
+    return { kind: 'page', position, rows, isCut: serving.rest !== undefined };
   }
 
   /** The peer that has stored the most, if that reaches the log's first record. */
@@ -74,11 +82,14 @@ export class Snapshots {
 
   private async download(peer: string, restore: StoreRestore): Promise<number | undefined> {
     let position: number | undefined;
+    const pieces: Buffer[] = [];
     for (let page = 0; ; page++) {
       const response = await this.peers.ask(peer, { kind: 'readSnapshot', page }, PAGE_TIMEOUT_MS);
       if (response.kind !== 'page' || response.position !== (position ??= response.position)) return undefined;
-      if (response.rows.length === 0) return position;
-      restore.add(response.rows);
+      const [first, ...others] = response.rows;
+      if (!first) return position;
+      pieces.push(first.value);
+      if (!response.isCut) restore.add([{ ...first, value: Buffer.concat(pieces.splice(0)) }, ...others]);
     }
   }
 
@@ -88,4 +99,13 @@ export class Snapshots {
     serving?.snapshot.close();
     this.served.delete(peer);
   }
+}
+
+function takePage(serving: Serving): Row[] {
+  const rows = serving.rest ? [serving.rest] : serving.snapshot.nextPage(PAGE_BYTES);
+  const [first] = rows;
+  serving.rest = undefined;
+  if (!first || first.value.length <= PAGE_BYTES) return rows;
+  serving.rest = { ...first, value: first.value.subarray(PAGE_BYTES) };
+  return [{ ...first, value: first.value.subarray(0, PAGE_BYTES) }];
 }

@@ -1,5 +1,7 @@
 import { bodiesOfOutput, mapOutput } from '../../coordinator/bodies.js';
-import type { BlobRef, Output } from '../../coordinator/messages.js';
+import { pack } from '../../coordinator/codec.js';
+import { MAX_RECORD_BYTES } from '../../coordinator/entries.js';
+import type { BlobRef, Effect, Output } from '../../coordinator/messages.js';
 import type { Instance } from '../../coordinator/model.js';
 import { isVoter } from '../../coordinator/quorum.js';
 import type { Appender } from './appender.js';
@@ -13,6 +15,8 @@ const RESEND_MS = 1000;
 /** Agreed outputs are kept briefly, to show how a slower engine's differs. */
 const KEPT_AGREED = 64;
 const SURRENDER = '';
+/** An output of fewer effects, listens and timers always fits in a peer message, so it is not measured. */
+const MANY_PARTS = 50;
 
 export interface VoterListener {
   /** This replica's own tally. */
@@ -106,7 +110,8 @@ export class Voter {
       const key = `${instance.number}/${output.key}`;
       this.compare(instance, output, this.agreed.get(key));
       this.agreed.delete(key);
-    } else
+    } else if (isTooLarge(output)) this.surrender(instance, 'one of its outputs is too large for the log');
+    else
       this.submit(instance, output.key, { kind: 'vote', instance: instance.number, resumes: instance.resumes, output });
   }
 
@@ -152,4 +157,12 @@ export class Voter {
 /** An instance that completed has logged every output. One that faulted or exited may have cut a branch short. */
 function isComplete(instance: Instance): boolean {
   return instance.ended?.how === 'completed';
+}
+
+/** A request can make a process wait for any number of things at once, and such a vote would not fit in a message. */
+function isTooLarge(output: Output): boolean {
+  const partsOf = (effect: Effect) =>
+    effect.kind === 'waits' ? effect.listens.length + effect.timers.length + effect.expects.length : 1;
+  const parts = output.effects.reduce((sum, effect) => sum + partsOf(effect), 0);
+  return parts > MANY_PARTS && pack(output).length > MAX_RECORD_BYTES;
 }

@@ -136,10 +136,13 @@ function* order({ id, branches, notice }, request, effects) {
   return outputs;
 }
 
-function* booking({ id, partner, timeoutMs }, request, effects) {
+function* booking({ id, partner, timeoutMs, extraTimers = 0 }, request, effects) {
   let steps = 0;
   const step = (...made) => [{ key: `step ${steps++}`, after: [], effects: made }];
   const succeeded = (input) => input.outcome?.kind === 'reply';
+
+  const timers = Array(extraTimers).fill({ wait: 'extra'.repeat(2000), dueAt: 0 });
+  if (extraTimers > 0) yield step(effects.waits({ timers }));
 
   const held = yield step(effects.call('hold', partner, id), effects.waits({ expects: [closeOf(id)] }));
   if (!succeeded(held)) return step(effects.end('faulted'));

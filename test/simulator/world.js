@@ -34,6 +34,8 @@ export class World {
   partnerBooks = new Map();
   /** The ids of the replicas whose engines have been made to go wrong. */
   wrongVoters = new Set();
+  /** What partners add to each reply. */
+  replyPadding = Buffer.alloc(0);
   error;
   #trace;
 

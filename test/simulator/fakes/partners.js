@@ -25,7 +25,8 @@ export class FakePartners {
     if (isLost || answersAfterMs > sending.timeoutMs)
       return { kind: random.pick(['noAnswer', 'badAnswer']), reason: 'lost' };
     const { body } = sending.request;
-    return { kind: 'answered', reply: replyOf(answerTo(decode(body).value), body.length > 1000) };
+    const reply = replyOf(answerTo(decode(body).value), body.length > 1000);
+    return { kind: 'answered', reply: { ...reply, body: Buffer.concat([reply.body, this.#world.replyPadding]) } };
   }
 
   async verify(sending) {

@@ -52,11 +52,16 @@ export class FakeStore {
     return due.length;
   }
 
-  /** Its pages are single rows or few, so that small states take many. */
+  /** Its pages are short, so that even a small state takes several. */
   snapshot() {
     const rows = [...this.#disk.rows.values()];
     const pageRows = Math.ceil(rows.length / 3);
-    return { position: this.position(), nextPage: () => rows.splice(0, pageRows), close() {} };
+    const nextPage = (maxBytes) => {
+      let sizeBytes = 0;
+      const overflow = rows.findIndex((row, index) => index >= pageRows || (sizeBytes += row.value.length) > maxBytes);
+      return rows.splice(0, overflow === -1 ? rows.length : Math.max(1, overflow));
+    };
+    return { position: this.position(), nextPage, close() {} };
   }
 
   restore() {

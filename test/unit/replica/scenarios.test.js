@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import { BLOB_GRACE_MS } from '../../../dist/proxy/replica/blobs.js';
 import { Disk } from '../../simulator/fakes/store.js';
 import { scenario } from '../../simulator/scenario.js';
+import { closeOf, requestOf } from '../../simulator/toys.js';
 import { NO_HAZARDS } from '../../simulator/world.js';
 
 const DAY_MS = 86_400_000;
@@ -140,6 +141,21 @@ describe('a simulated group', () => {
         assert.ok(emptied.disk.blobs.has(body.blob));
       }));
 
+    it('sends a snapshot with an instance that is larger than any peer message', () =>
+      scenario(async ({ world, clients, followers: [emptied], callOf }) => {
+        world.replyPadding = Buffer.alloc(250_000);
+        const answer = clients.order(order('a', ...Array(72).fill('idempotent')));
+        await world.until(() => callOf('a', '0.70'), 1);
+        world.hazards = { ...NO_HAZARDS, refusedCall: 1 };
+        await world.sleep(2000);
+        emptied.crash();
+        emptied.disk = new Disk();
+        emptied.start();
+        await world.until(() => emptied.replica.state.instances.size > 0);
+        world.hazards = NO_HAZARDS;
+        await answer;
+      }));
+
     it('cuts the log only where a majority has stored it', () =>
       scenario(async ({ world, clients, leader, followers }) => {
         clients.gateways = [leader];
@@ -164,6 +180,15 @@ describe('a simulated group', () => {
         { limitMs: 2 * BLOB_GRACE_MS },
       ));
   });
+
+  it('sets aside an instance whose output would fit in no message', () =>
+    scenario(async ({ world, operator, leader, events }) => {
+      const request = requestOf({ ...closeOf('a'), operation: 'open' }, { id: 'a', extraTimers: 1700 });
+      await leader.ask((replica) => replica.requests.submit(request, 'durable'));
+      await world.until(() => events('setAside').length > 0);
+      assert.match(events('setAside')[0].message, /too large/);
+      await operator.change({ kind: 'discardInstance', instance: 1 });
+    }));
 
   it('fails by name without a majority, and logs nothing meanwhile', () =>
     scenario(async ({ world, clients, leader, followers }) => {
