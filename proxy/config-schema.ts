@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { serviceMode } from '../common/manifest.js';
 import { labels, settingsSchema } from '../coordinator/settings.js';
+import { stubRules } from './stubs/rules.js';
 
 export const CONFIG_FORMAT = 1;
 
@@ -88,6 +89,8 @@ export const sidecarConfigSchema = z.strictObject({
   peer: listener.extend({ secret: z.string().min(16) }),
   engine: z.discriminatedUnion('kind', [odeEngine, serviceEngine]),
   partnerTls: clientTls.optional(),
+  /** For rehearsals: this sidecar calls no partner, and makes their replies up. Set it on every replica. */
+  stubPartners: stubRules.optional(),
   logLevel: z.enum(['debug', 'info', 'warn', 'error']).default('info'),
 });
 

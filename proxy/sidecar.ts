@@ -14,6 +14,7 @@ import { createPartners } from './output/http-partners.js';
 import { startServiceGateway } from './output/service/gateway.js';
 import { createNetwork } from './peers/network.js';
 import { Replica } from './replica/replica.js';
+import { StubPartners } from './stubs/partners.js';
 import { systemClock } from './system-clock.js';
 
 export interface Sidecar {
@@ -45,6 +46,13 @@ export async function startSidecar(config: SidecarConfig): Promise<Sidecar> {
   stopped.catch(() => undefined);
 
   try {
+    const real = createPartners({ tls: config.partnerTls }, logger);
+    const { stubPartners: rules } = config;
+    const bundle = (version: string) => replica.bundle(version);
+    const partners = rules
+      ? new StubPartners({ rules, real, bundle, ownGateway: urlOf(config.gateway), logger })
+      : real;
+    own(partners);
     const replica: Replica = new Replica({
       id,
       founders: config.founders,
@@ -61,7 +69,7 @@ export async function startSidecar(config: SidecarConfig): Promise<Sidecar> {
       log: own(openLog({ ...config.zookeeper, group }, logger)),
       network: own(createNetwork({ group, id, config: config.peer }, logger)),
       engine: own(engine.kind === 'ode' ? createOdeEngine(engine, logger) : new ServiceEngine(engine, () => replica)),
-      partners: own(createPartners({ tls: config.partnerTls }, logger)),
+      partners,
       logger,
       observer: {
         ...metrics.observer,

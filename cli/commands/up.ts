@@ -18,6 +18,8 @@ interface Options extends ServiceFlags {
   restartAfter: number | 'never';
   baseline?: 'logging' | 'memory';
   settings?: string;
+  stubPartners?: boolean;
+  stubRules?: string;
   json?: boolean;
 }
 
@@ -41,6 +43,17 @@ export function registerUp(program: Command): void {
     )
     .option('--settings <file>', "a new group's first settings, in YAML or JSON")
     .addOption(baseline)
+    .addOption(
+      new Option('--stub-partners', 'simulate every partner from its WSDL, and call none').conflicts([
+        'baseline',
+        'service',
+      ]),
+    )
+    .addOption(
+      new Option('--stub-rules <file>', 'delays, failures and values for the stubs, in YAML or JSON')
+        .implies({ stubPartners: true })
+        .conflicts(['baseline', 'service']),
+    )
     .option('--json', 'print cluster.json on one line at each change, and progress on standard error')
     .addHelpText(
       'after',
@@ -70,14 +83,16 @@ async function run(units: string[], { restartAfter, settings, json, ...options }
   const signal = stopOnSignals();
   // The group must outlive whoever reads its progress.
   process.stderr.on('error', () => undefined);
-  const [{ up }, { readFirstSettings }] = await Promise.all([
+  const [{ up }, { readFirstSettings }, { readStubRules }] = await Promise.all([
     import('../../compose/up/up.js'),
     import('../../compose/up/first-settings.js'),
+    import('../../compose/up/stubs.js'),
   ]);
   await up({
     ...options,
     units: service ? [] : units,
     service,
+    stubs: options.stubRules === undefined ? (options.stubPartners ? {} : undefined) : readStubRules(options.stubRules),
     settings: settings === undefined ? undefined : readFirstSettings(settings),
     restartAfterMs: restartAfter,
     signal,

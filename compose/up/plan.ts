@@ -1,8 +1,10 @@
 import { isDeepStrictEqual } from 'node:util';
 import { LockstepError } from '../../common/errors.js';
+import type { StubRules } from '../../proxy/stubs/rules.js';
 import { DEFAULTS } from './limits.js';
 import type { PlannedService } from './service.js';
 import { STATE_FORMAT, type BaselinePlan, type GroupPlan, type Plan } from './state-folder.js';
+import { resumedStubs } from './stubs.js';
 
 /** What the user asked for. What is absent comes from the state folder, or from `DEFAULTS` when that is new. */
 export interface Wishes {
@@ -12,6 +14,7 @@ export interface Wishes {
   baseline?: BaselinePlan['mode'] | undefined;
   settings?: Record<string, unknown> | undefined;
   service?: PlannedService | undefined;
+  stubs?: StubRules | undefined;
 }
 
 export function newPlan(wishes: Wishes): Plan {
@@ -26,10 +29,12 @@ export function newPlan(wishes: Wishes): Plan {
     kind: 'group',
     zookeepers: wishes.zookeepers ?? DEFAULTS.zookeepers,
     founders: replicas.map(({ id }) => id),
-    firstSettings: wishes.settings ?? {},
+    // A stub stands in at any address, and the addresses that stubs make up are on no list.
+    firstSettings: { ...(wishes.stubs && { allowedAddresses: ['*'] }), ...wishes.settings },
     replicas,
     replicasEverMade: replicas.length,
     service: wishes.service,
+    stubs: wishes.stubs,
   };
 }
 
@@ -51,7 +56,8 @@ export function resumedPlan(stored: Plan, wishes: Wishes, say: (line: string) =>
   }
   say(`Resuming ${held}`);
   if (stored.kind === 'group') ignoredWishes(stored, wishes).forEach((line) => say(line));
-  return { ...stored, port: wishes.port ?? stored.port, ...(wishes.service && { service: wishes.service }) };
+  const stubs = resumedStubs(stored, wishes.stubs, say);
+  return { ...stored, port: wishes.port ?? stored.port, ...stubs, ...(wishes.service && { service: wishes.service }) };
 }
 
 function ignoredWishes(plan: GroupPlan, { replicas, zookeepers, settings }: Wishes): string[] {

@@ -111,6 +111,7 @@ export class LocalReplica {
       gateway: at(ports.gateway),
       admin: { ...at(ports.admin), token: state.secret(ADMIN_TOKEN_FILE) },
       peer: { ...at(ports.peer), secret: state.secret('peer-secret') },
+      stubPartners: plan.stubs,
       engine: { ...this.engineConfig(), restartCommand: this.restartCommand() },
     };
   }

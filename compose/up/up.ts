@@ -9,6 +9,7 @@ import { killLeftovers, recordChildren } from './leftovers.js';
 import { newPlan, resumedPlan, type Wishes } from './plan.js';
 import { CLUSTER_FILE, StateFolder, type Plan } from './state-folder.js';
 import { Supervisor } from '../supervisor.js';
+import { requireRulesFit } from './stubs.js';
 import { requireUnits, transformUnits } from './units.js';
 
 export interface UpOptions extends Wishes {
@@ -45,6 +46,7 @@ async function run(state: StateFolder, plan: Plan, options: UpOptions): Promise<
     throw new LockstepError('other-kind', 'The state folder holds a service, which runs no units. Use another one.');
   }
   const bundles = plan.kind === 'group' ? await transformUnits(options.units, options) : [];
+  requireRulesFit(options.stubs, bundles);
   const runtime = await ensureRuntime(options);
 
   const ending = new AbortController();

@@ -1,4 +1,4 @@
-import type { PartnerOperation } from '../../common/manifest.js';
+import type { Partner, PartnerOperation } from '../../common/manifest.js';
 import type { HttpRequest, Reply } from '../../coordinator/messages.js';
 import type { Verification } from '../../coordinator/settings.js';
 
@@ -9,6 +9,8 @@ export interface Sending {
   /** Whether to send the id as Idempotency-Key too, which an `unsafe` partner is not shown. */
   keyed: boolean;
   address: string;
+  /** Who is called, and by which version of a unit. Absent for a reply that goes to a client's address. */
+  partner?: Partner & { version: string };
   /** Absent where no contract describes the exchange, and any 2xx status is then a reply. */
   contract?: { binding: 'soap' | 'http'; operation: PartnerOperation; operations: PartnerOperation[] };
   request: HttpRequest<Buffer>;

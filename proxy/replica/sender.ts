@@ -106,6 +106,7 @@ export class Sender {
       messageId: messageIdOf(state, instance, call),
       keyed: attempt.keyed,
       address,
+      partner: partner && { ...partner, version: instance.version },
       contract: partner && operation && { binding: partner.binding, operation, operations: partner.operations },
       request,
       traceparent: instance.traceparent,

@@ -54,7 +54,8 @@ export function startServiceGateway(
     const headers = { ...endToEnd(request.headers, FALLBACK_ID_HEADER), host: request.headers.host ?? config.listen };
     const message = { method: request.method ?? 'GET', path: target, headers, body };
 
-    const answer = await requests.submit({ ...(await tag(incoming, message, requests)), gateway }, 'replied');
+    const tagged = await bodies.decode(request, body, () => tag(incoming, message, requests));
+    const answer = await requests.submit({ ...tagged, gateway }, 'replied');
     if (answer.kind === 'accepted') throw refused('timeout');
     // Until its sidecars have deployed the service, the group is merely starting.
     if (answer.kind === 'refused') throw refused(answer.refusal === 'unknownService' ? 'unavailable' : answer.refusal);

@@ -1,0 +1,53 @@
+import { z } from 'zod';
+import type { Partner } from '../../common/manifest.js';
+
+const share = z.number().min(0).max(1);
+const delayMs = z.int().min(0).max(3_600_000);
+
+const behaviour = z.strictObject({
+  /** A fixed time, or the ends of a range. */
+  delayMs: z.union([delayMs, z.tuple([delayMs, delayMs])]).optional(),
+  /** The share of attempts that fail in each way. */
+  failures: z.strictObject({ neverReached: share, noAnswer: share, badAnswer: share }).partial().optional(),
+  /** The share of calls that get each declared fault, by its name. */
+  faults: z.record(z.string(), share).optional(),
+  /** Values for the reply, by the local name of an element or attribute. */
+  values: z.record(z.string(), z.union([z.string(), z.number(), z.boolean()])).optional(),
+});
+export type Behaviour = z.infer<typeof behaviour>;
+
+const partnerRules = behaviour.extend({ operations: z.record(z.string(), behaviour).optional() });
+
+/** How stub partners behave. With no rules they answer at once, and never fail. */
+export const stubRules = behaviour.extend({ partners: z.record(z.string(), partnerRules).optional() });
+export type StubRules = z.infer<typeof stubRules>;
+
+/** Key by key, the operation's rules come first, then the partner's, then those for all. */
+export function behaviourOf(rules: StubRules, partner: string, operation: string): Behaviour {
+  const ofPartner = rules.partners?.[partner];
+  return { ...rules, ...ofPartner, ...ofPartner?.operations?.[operation] };
+}
+
+/** The keys that name no partner, operation or fault of these, and so would silently do nothing. */
+export function strayRules(rules: StubRules, partners: Partner[]): string[] {
+  const problems: string[] = [];
+  const check = (key: string, named: object | undefined, known: { name: string }[]) => {
+    const names = [...new Set(known.map(({ name }) => name))];
+    const strays = Object.keys(named ?? {}).filter((name) => !names.includes(name));
+    problems.push(...strays.map((name) => `${key}.${name}: there is only ${names.join(', ') || 'none'}`));
+  };
+  const operationsOf = (some: Partner[]) => some.flatMap(({ operations }) => operations);
+  const faultsOf = (operations: Partner['operations']) => operations.flatMap(({ faults }) => faults);
+  check('partners', rules.partners, partners);
+  check('faults', rules.faults, faultsOf(operationsOf(partners)));
+  for (const [partner, own] of Object.entries(rules.partners ?? {})) {
+    const operations = operationsOf(partners.filter(({ name }) => name === partner));
+    check(`partners.${partner}.operations`, own.operations, operations);
+    check(`partners.${partner}.faults`, own.faults, faultsOf(operations));
+    for (const [operation, { faults }] of Object.entries(own.operations ?? {})) {
+      const declared = faultsOf(operations.filter(({ name }) => name === operation));
+      check(`partners.${partner}.operations.${operation}.faults`, faults, declared);
+    }
+  }
+  return problems;
+}
