@@ -29,31 +29,20 @@ export async function keysOf(operation: ProvidedOperation, envelope: Envelope): 
 }
 
 function extractKeys({ bytes }: Envelope, wanted: [string, PropertyAlias[]][]): Promise<[string, string][]> {
-  return withDocument(bytes, ({ root }, libxml) =>
+  return withDocument(bytes, ({ root }) =>
     wanted.flatMap(([name, aliases]): [string, string][] => {
-      const values = aliases.map((alias) => valueOf(root, alias, libxml));
+      const values = aliases.map((alias) => valueOf(root, alias));
       return values.every((value) => value !== undefined) ? [[name, keyValue(values)]] : [];
     }),
   );
 }
 
-/** Follows ODE's `BpelProcess.extractProperty`: exactly one node, and no trimming. */
-function valueOf(
-  envelope: Libxml.XmlElement,
-  { part, query, namespaces }: PropertyAlias,
-  libxml: typeof Libxml,
-): string | undefined {
+/** The text of exactly one node, untrimmed: what an instance gets when it copies the property to report its key. */
+function valueOf(envelope: Libxml.XmlElement, { part, query, namespaces }: PropertyAlias): string | undefined {
   const context = envelope.get(part);
   if (!context) return undefined;
   const prefixes = Object.fromEntries(Object.entries(namespaces).filter(([prefix]) => prefix !== ''));
   const found = query === undefined ? [context] : context.eval(query, prefixes);
   if (!Array.isArray(found)) return String(found);
-  const [node] = found;
-  if (!node || found.length > 1) return undefined;
-  if (!(node instanceof libxml.XmlElement)) return node.content;
-  // ODE joins the DOM values of the children, and that of an element is Java's null.
-  return node
-    .find('text() | *')
-    .map((child) => (child instanceof libxml.XmlElement ? 'null' : child.content))
-    .join('');
+  return found.length === 1 ? found[0]?.content : undefined;
 }

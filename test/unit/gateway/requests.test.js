@@ -344,6 +344,7 @@ describe('the gateway', () => {
       group.manifest.services.find(({ name }) => name === 'Relay').operations[0].keys = {
         pair: [alias('t:text'), alias('t:count/text()')],
         computed: [alias("concat(t:count, '!')")],
+        nested: [alias(undefined)],
         absent: [alias('t:data')],
         ambiguous: [alias('*')],
       };
@@ -354,6 +355,7 @@ describe('the gateway', () => {
       assert.deepEqual(keys, {
         pair: keyValue([' a&é ', '7']),
         computed: keyValue(['7!']),
+        nested: keyValue([' a&é 7']),
         [SESSION_KEY]: keyValue(['s1']),
       });
     });
