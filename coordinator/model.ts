@@ -92,8 +92,8 @@ const call = callFields.extend({
   revision: z.number(),
   /** Dropped once the call is done. */
   request: httpRequest.optional(),
-  /** Present when the call delivers a reply to the address that a client named. */
-  replyTo: z.object({ to: replyTo, status: z.number() }).optional(),
+  /** Present when the call delivers a reply to the address that a client named. No status means that there was none. */
+  replyTo: z.object({ to: replyTo, status: z.number().optional() }).optional(),
   madeAt: z.number(),
   changedAt: z.number(),
   /** When the next attempt may start. */

@@ -59,14 +59,14 @@ function answerCaller(state: State, instance: Instance, id: string, reply: Reply
   if (!request || !instance.callers.includes(id)) return;
   instance.callers = instance.callers.filter((caller) => caller !== id);
   answer(state, request, reply ? { kind: 'reply', reply } : { kind: 'refused', refusal: 'noReply' });
-  if (!reply || !request.replyTo) return;
+  if (!request.replyTo) return;
   addCall(state, instance, {
     call: `reply-to-${request.order}`,
     partner: REPLY_PARTNER,
     operation: request.operation,
     oneWay: true,
-    request: { method: 'POST', path: '', headers: reply.headers, body: reply.body },
-    replyTo: { to: request.replyTo, status: reply.status },
+    request: { method: 'POST', path: '', headers: reply?.headers ?? {}, body: reply?.body ?? Buffer.alloc(0) },
+    replyTo: { to: request.replyTo, status: reply?.status },
   });
 }
 

@@ -2,8 +2,8 @@ import type { LogReader } from '../ports.js';
 import { unless, type Connection } from './connection.js';
 import { readHead, type Layout } from './layout.js';
 
-/** How long peers get to push a new record before it is read here. It also caps the watches at 60 a second. */
-const PUSH_GRACE_MS = 15;
+/** How long peers get to push a new record before it is read here: longer while their pushes have been arriving. */
+const PUSH_GRACE_MS = { missed: 10, arriving: 150 };
 const RECHECK_MS = 500;
 const MIN_WINDOW = 2;
 const MAX_WINDOW = 64;
@@ -17,6 +17,8 @@ export class Tail {
   private watched = '';
   private hasAppeared = false;
   private isHurried = false;
+  /** Since the reader last asked for haste, as it does after a snapshot. Until then, pushes cannot stand in for a look. */
+  private hasSeenEnd = false;
   private wake = () => {};
 
   constructor(
@@ -38,6 +40,7 @@ export class Tail {
 
   hurry(): void {
     this.isHurried = true;
+    this.hasSeenEnd = false;
     this.wake();
   }
 
@@ -47,10 +50,13 @@ export class Tail {
       this.isHurried = this.hasAppeared = false;
       const position = this.reader.next();
       this.watched = this.layout.recordPath(position);
-      if (await this.connection.stat(this.watched, { watch: true })) await this.readToEnd();
-      else await this.awaitRecord(position);
+      const exists = await this.connection.stat(this.watched, { watch: true });
+      const isMissed = exists !== undefined && (this.reader.next() === position || !this.hasSeenEnd);
+      if (isMissed) await this.readToEnd();
+      else if (!exists) await this.awaitRecord(position);
       this.watched = '';
-      await this.pause(PUSH_GRACE_MS);
+      await this.pause(PUSH_GRACE_MS.missed);
+      if (!isMissed && this.reader.next() > position) await this.pause(PUSH_GRACE_MS.arriving);
     }
   }
 
@@ -58,7 +64,7 @@ export class Tail {
     const first = this.first ?? (await this.readFirst());
     if (this.reader.next() !== position) return;
     if (position < first) this.reader.truncated(first);
-    else this.reader.atEnd();
+    else this.reportEnd();
     if (!this.hasAppeared) await this.pause(RECHECK_MS);
   }
 
@@ -90,7 +96,12 @@ export class Tail {
   /** A busy log may have grown again by the next look, so the end is reported as soon as it is seen. */
   private async reportMiss(position: number): Promise<void> {
     const first = this.first ?? (await this.readFirst());
-    if (position >= first && this.reader.next() >= position) this.reader.atEnd();
+    if (position >= first && this.reader.next() >= position) this.reportEnd();
+  }
+
+  private reportEnd(): void {
+    this.hasSeenEnd = true;
+    this.reader.atEnd();
   }
 
   private pause(delayMs: number): Promise<void> | undefined {

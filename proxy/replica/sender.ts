@@ -3,6 +3,7 @@ import type { EntryOf, Failure } from '../../coordinator/entries.js';
 import { attemptsMade, findCall, type PlacedCall } from '../../coordinator/fold/calls.js';
 import type { Reply } from '../../coordinator/messages.js';
 import type { Attempt } from '../../coordinator/model.js';
+import { faultFor, refused } from '../output/client/rejections.js';
 import type { AttemptResult, Partners, Sending } from '../output/partners.js';
 import { addressReply } from '../soap/addressing.js';
 import { isAllowed, notAllowed } from './addresses.js';
@@ -95,8 +96,11 @@ export class Sender {
     const { state } = this.context;
     const partner = partnerOf(state, instance, call);
     const operation = partner?.operations.find(({ name }) => name === call.operation);
+    const status = call.replyTo?.status;
+    const reply = () =>
+      status === undefined ? faultFor(refused('noReply')) : { status, headers: stored.headers, body };
     const outgoing = call.replyTo
-      ? addressReply(call.replyTo.to, { status: call.replyTo.status, headers: stored.headers, body })
+      ? addressReply(call.replyTo.to, reply())
       : { address: attempt.address, request: { ...stored, body } };
     // The client asked for this kind of reply not to be sent.
     if (!outgoing) return { kind: 'answered', reply: { status: 202, headers: {}, body: Buffer.alloc(0) } };

@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { manifestOf, replyOf } from '../../simulator/toys.js';
+import { manifestOf, replyOf, requestOf } from '../../simulator/toys.js';
 import { Transcript } from '../../support/transcript.js';
 
 const HOUR_MS = 3_600_000;
@@ -7,6 +7,24 @@ const inputsOf = (log, id) => log.instance(id).inputs.map((input) => input.kind)
 
 describe('the fold', () => {
   describe('of requests', () => {
+    it('tells a caller at its ReplyTo that the instance ended without a reply', () => {
+      const log = new Transcript();
+      const address = 'http://client.test/replies';
+      const addressing = { relatesTo: 'o', version: '1.1', namespace: 'urn:a', action: 'a' };
+      const replyTo = { address, parameters: '', faultAddress: address, faultParameters: '', ...addressing };
+      const request = { ...requestOf({ service: 'order', operation: 'place' }, { id: 'o', branches: [] }), replyTo };
+      const output = { key: 'end', after: [], effects: [{ kind: 'end', how: 'exited' }], digest: '' };
+      log.write({ kind: 'request', request, madeAt: log.now });
+      log.write({ kind: 'output', instance: log.instance('o').number, output, voters: ['r1', 'r2'] });
+
+      assert.equal(log.answer('o'), 'noReply');
+      const calls = [...log.instance('o').calls.values()];
+      assert.deepEqual(
+        calls.map((call) => [call.state, call.replyTo.to.address, call.replyTo.status]),
+        [['ready', address, undefined]],
+      );
+    });
+
     it('runs a request once, while it is open and after it is answered', () => {
       const log = new Transcript().order('a', [['unsafe']]).again();
       log.agree('a').attempt('a', '0.0').result('a', '0.0', 'answered').agree('a').restart().order('a');
