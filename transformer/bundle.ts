@@ -3,7 +3,7 @@ import { dirname, join, resolve } from 'node:path';
 import { digestOf } from '../common/digest.js';
 import { LockstepError } from '../common/errors.js';
 import { MANIFEST_FILE, type Bundle, type Files, type Manifest } from '../common/manifest.js';
-import { writeXml } from '../common/xml/index.js';
+import { parseXml, writeXml } from '../common/xml/index.js';
 import { WSDL, XSD } from './namespaces.js';
 import { isWithin } from './unit/files.js';
 import type { Unit } from './unit/model.js';
@@ -11,9 +11,12 @@ import type { Unit } from './unit/model.js';
 /** Raise it whenever the same unit would give an output that behaves differently. */
 const TRANSFORMER_FORMAT = 1;
 
-export function versionOf(name: string, originals: ReadonlyMap<string, Buffer>): string {
-  const files = [...originals].map(([path, bytes]) => [path, digestOf(bytes)]);
-  return digestOf(JSON.stringify([TRANSFORMER_FORMAT, name, files]));
+/** How a document was saved does not count, so that a checkout with other line ends is the same version. */
+export function versionOf(unit: Unit, originals: ReadonlyMap<string, Buffer>): string {
+  const files = [...originals].map(([path, bytes]) => {
+    return [path, digestOf(unit.documents.has(path) ? writeXml(parseXml(bytes)) : bytes)];
+  });
+  return digestOf(JSON.stringify([TRANSFORMER_FORMAT, unit.name, files]));
 }
 
 /** The user's own WSDL and schemas. */

@@ -1,3 +1,4 @@
+import { messageOf } from '../common/errors.js';
 import type { XmlDocument, XmlElement } from '../common/xml/index.js';
 
 /** An `error` is a unit that cannot be read or run, `unsafe` one that replicas could not agree on. Both refuse it. */
@@ -61,6 +62,18 @@ export class Findings {
     } catch (error) {
       if (!(error instanceof Refusal)) throw error;
       this.add(error.severity, error.problem);
+      return undefined;
+    }
+  }
+
+  /** Like `attempt`, but a fault in the transformer itself is a finding too, so that one unit cannot stop a batch. */
+  survive<T>(work: () => T): T | undefined {
+    try {
+      return this.attempt(work);
+    } catch (error) {
+      const message = `the transformer failed on this unit: ${messageOf(error)}`;
+      const remedy = 'This is a bug in Lockstep. Please report it, with the unit if you can.';
+      this.add('error', { code: 'internal-error', at: { file: '.' }, message, remedy });
       return undefined;
     }
   }

@@ -28,7 +28,7 @@ export function runPipeline(directory: string, instrument: Instrument): Transfor
   const findings = new Findings(documents);
   const prepared: PreparedProcess[] = [];
 
-  const bundle = findings.attempt(() => {
+  const bundle = findings.survive(() => {
     const originals = readFiles(directory);
     const unit = readUnit(name, new Sources(originals, documents, findings), findings);
     if (!unit) return undefined;
@@ -39,7 +39,7 @@ export function runPipeline(directory: string, instrument: Instrument): Transfor
     if (findings.has('error', 'unsafe')) return undefined;
 
     const analyses = new Map(prepared.flatMap(({ process, analysis }) => (analysis ? [[process, analysis]] : [])));
-    const manifest = manifestOf(unit, versionOf(name, originals), analyses);
+    const manifest = manifestOf(unit, versionOf(unit, originals), analyses);
     const contracts = contractsOf(unit, originals);
     instrument(unit, analyses, manifest);
     for (const { root } of unit.processes) nameScopes(root);

@@ -50,13 +50,8 @@ describe('a bundle', () => {
 
   for (const form of ['ByteOrderMark', 'Utf16', 'Utf16BigEndian', 'Latin1', 'Crlf']) {
     it(`is the same for a unit saved as ${form}`, () => {
-      const texts = (each) => {
-        const { transformed, manifest } = bundleOf(writeFolder('Trial', savedFiles(each, {})));
-        const unversioned = (text) =>
-          text.replaceAll(manifest.version.slice(0, 12), '').replaceAll(manifest.version.slice(12), '');
-        return Object.entries(transformed).map(([path, bytes]) => unversioned(`${path}\n${bytes}`));
-      };
-      assert.deepEqual(texts(form), texts('Clean'));
+      const [saved, clean] = [form, 'Clean'].map((each) => bundleOf(writeFolder('Trial', savedFiles(each, {}))));
+      assert.deepEqual([saved.manifest, saved.transformed], [clean.manifest, clean.transformed]);
     });
   }
 });

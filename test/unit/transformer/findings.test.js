@@ -215,6 +215,10 @@ describe('findings', () => {
       if (attribute < victim.attributes.length) victim.attributes.splice(attribute, 1);
       else victim.remove();
       const { bundle, findings } = transformUnit(writeFolder('Damaged', { ...files, [file]: writeXml(document) }));
+      assert.deepEqual(
+        findings.filter(({ code }) => code === 'internal-error'),
+        [],
+      );
       assert.equal(
         bundle === undefined,
         findings.some(({ severity }) => severity !== 'warning'),
