@@ -85,7 +85,7 @@ async function tomcatJar(ode: string): Promise<string> {
  * A folder of the cache, named by what it is made from. It appears whole or not at all, and one process makes it
  * while the others wait.
  */
-async function cached(
+export async function cached(
   name: string,
   inputs: string[],
   { say, signal }: FetchOptions,

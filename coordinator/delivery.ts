@@ -51,7 +51,7 @@ export function deliveryOf(state: State, instance: Instance, call: Call): CallDe
   const first = <T>(pick: (layer: Delivery) => T | undefined): T | undefined =>
     layers.map((layer) => layer && pick(layer)).find((value) => value !== undefined);
 
-  const attempts = first((layer) => layer.retry?.attempts);
+  const attempts = first((layer) => layer.retry?.attempts) ?? (call.reliable && DEFAULT_ATTEMPTS.inAll);
   return {
     policy: ownServiceOf(state, instance, call) ? 'idempotent' : (first((layer) => layer.policy) ?? 'unsafe'),
     verify: first((layer) => layer.verify),

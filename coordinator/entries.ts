@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { manifestSchema } from '../common/manifest.js';
 import { codec } from './codec.js';
 import { body, outcome, output, reply, request } from './messages.js';
-import { addresses, eventFields, lostVote } from './model.js';
+import { addresses, eventFields, lostVote, sequenceMessage, sequenceTerms } from './model.js';
 import { settingsSchema } from './settings.js';
 
 /** ZooKeeper drops the connection near 1 MB. */
@@ -44,8 +44,20 @@ const failure = z.object({
   /** `lost`: the sender died or fell silent. `refused`: a constraint forbids sending it at all. */
   kind: z.enum(['neverReached', 'noAnswer', 'badAnswer', 'lost', 'refused']),
   reason: z.string(),
+  /** Sending it again in its reliable sequence is impossible, or of no use. */
+  endsSequence: z.boolean().optional(),
 });
 export type Failure = z.infer<typeof failure>;
+
+/** What happens to a client's reliable sequence, besides its requests. */
+const sequenceStep = z.discriminatedUnion('kind', [
+  z.object({ kind: z.literal('create'), terms: sequenceTerms }),
+  /** Uses up a message's number, with no request to route. */
+  z.object({ kind: z.literal('skip'), number: z.number(), hasReply: z.boolean() }),
+  /** `read` changes nothing: once its writer has folded it, it knows all that was logged before. */
+  z.object({ kind: z.enum(['close', 'terminate', 'read']) }),
+  z.object({ kind: z.literal('expire'), activeAt: z.number() }),
+]);
 
 /** An append may be repeated, so a second copy of any entry must change nothing. */
 const entry = z.discriminatedUnion('kind', [
@@ -87,6 +99,14 @@ const entry = z.discriminatedUnion('kind', [
     version: z.string(),
     staging: z.number(),
     rejection: z.string().optional(),
+  }),
+  z.object({ kind: z.literal('sequence'), id: z.string(), step: sequenceStep }),
+  /** A partner has created a reliable sequence for this attempt's message and those after it. */
+  z.object({
+    kind: z.literal('sequenceOpened'),
+    ...callAddress,
+    number: z.number(),
+    sequence: sequenceMessage.omit({ number: true }),
   }),
   z.object({ kind: z.literal('activate'), version: z.string(), staging: z.number() }),
   z.object({ kind: z.literal('change'), id: z.string(), actor: z.string(), change: changeSchema }),

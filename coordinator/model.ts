@@ -53,6 +53,8 @@ export const group = z.object({
   /** Numbers everything whose order of arrival matters. */
   nextOrder: z.number(),
   service: serviceProgress.optional(),
+  /** How many messages of reliable sequences wait for earlier ones. */
+  earlyRequests: z.number().default(0),
 });
 export type Group = z.infer<typeof group>;
 
@@ -85,6 +87,39 @@ const attempt = z.object({
 });
 export type Attempt = z.infer<typeof attempt>;
 
+/** A message of a reliable sequence toward a partner. `offer` is the sequence of its replies. */
+export const sequenceMessage = z.object({ id: z.string(), offer: z.string(), number: z.number() });
+export type SequenceMessage = z.infer<typeof sequenceMessage>;
+
+/** The line of calls to one partner with reliable messaging. Its sequences are given by their last message. */
+export const lane = z.object({
+  nextTicket: z.number(),
+  serving: z.number(),
+  sequence: sequenceMessage.optional(),
+  abandoned: sequenceMessage.optional(),
+});
+export type Lane = z.infer<typeof lane>;
+
+export const sequenceTerms = z.object({
+  credentials: z.string(),
+  acksTo: z.object({ address: z.string(), parameters: z.string() }),
+  /** The sequence in which replies go back. */
+  offer: z.string().optional(),
+});
+
+/** A reliable sequence from a client. */
+export const inboundSequence = sequenceTerms.extend({
+  id: z.string(),
+  state: z.enum(['open', 'closed', 'terminated']),
+  /** Every message up to this one has been routed. */
+  delivered: z.number(),
+  /** Those received past a gap, in order. One with no request only uses up its number. */
+  early: z.array(z.object({ number: z.number(), request: z.string().optional(), hasReply: z.boolean() })),
+  replies: z.number(),
+  activeAt: z.number(),
+});
+export type InboundSequence = z.infer<typeof inboundSequence>;
+
 const call = callFields.extend({
   /** `doubt`: it may have happened. `held`: it failed, and no try is left. Both wait for an operator. */
   state: z.enum(['ready', 'sending', 'verifying', 'doubt', 'held', 'done']),
@@ -104,6 +139,15 @@ const call = callFields.extend({
   failures: z.number(),
   /** How many of those may have reached the partner. */
   reached: z.number(),
+  /** Present when it goes in a reliable sequence. It has a ticket while it is in its lane. */
+  reliable: z
+    .object({
+      lane: z.string(),
+      ticket: z.number().optional(),
+      hasTurn: z.boolean(),
+      message: sequenceMessage.optional(),
+    })
+    .optional(),
   /** How a done call ended. */
   ending: z.string().optional(),
 });
@@ -188,6 +232,8 @@ export const openRequest = requestFields.extend({
   replyTo: replyTo.optional(),
   /** Present until an instance takes it. */
   queued: request.optional(),
+  /** In place of `queued`, while it waits for earlier messages of its reliable sequence. */
+  early: request.optional(),
 });
 export type OpenRequest = z.infer<typeof openRequest>;
 

@@ -67,6 +67,8 @@ export const settingsSchema = z.strictObject({
   /** For the whole group. */
   maxOpenInstances: positive.default(100_000),
   maxUnmatchedRequests: positive.default(10_000),
+  /** Reliable sequences that clients have open. */
+  maxSequences: positive.default(10_000),
   /** How often a stateful service with snapshot routes is asked for one. */
   snapshotEveryRequests: positive.default(1000),
   /** For every partner, unless it has its own. */

@@ -36,6 +36,7 @@ export class State {
   readonly versions = new Map<string, UnitVersion>();
   readonly instances = new Map<number, Instance>();
   readonly requests = new Map<string, OpenRequest>();
+  readonly sequences = new Map<string, model.InboundSequence>();
 
   // Derived from the above, and never stored:
   /** The requests that no instance has taken, oldest first. */
@@ -57,6 +58,8 @@ export class State {
       const outputs = new Map(row.outputs.map((output) => [output.key, output]));
       this.indexInstance({ ...row, outputs, calls: new Map(row.calls.map((call) => [call.call, call])) });
     }
+    for (const { key, value } of this.tables.sequences.load())
+      if (value.state !== 'terminated') this.sequences.set(key, value);
     const requests = Array.from(this.tables.requests.load(), (row) => row.value);
     for (const request of requests.sort((a, b) => a.order - b.order)) this.indexRequest(request);
   }
@@ -163,6 +166,18 @@ export class State {
     this.tables.requests.put(request.id, request);
   }
 
+  /** An early request's turn has come, and counts as its arrival. */
+  enqueue(request: OpenRequest): void {
+    Object.assign(request, {
+      queued: request.early,
+      early: undefined,
+      at: this.group.clock,
+      order: this.group.nextOrder++,
+    });
+    this.indexRequest(request);
+    this.tables.requests.put(request.id, request);
+  }
+
   dequeue(request: OpenRequest): void {
     if (request.queued) this.queuedBySlot.remove(slotsOfRequest(request.queued), request);
     this.queued.delete(request);
@@ -236,5 +251,6 @@ function unfoundedGroup(): model.Group {
     nextInstance: 1,
     nextEvent: 1,
     nextOrder: 1,
+    earlyRequests: 0,
   };
 }

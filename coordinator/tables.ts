@@ -137,6 +137,11 @@ export function openTables(store: Store, logTime: () => number) {
     versions: table('version', model.unitVersion),
     instances: table('instance', model.instanceRow),
     requests: table('request', model.openRequest),
+    /** A terminated one stays on disk only, until it expires. */
+    sequences: table('sequence', model.inboundSequence),
+    // On disk only, while calls wait in them:
+    lanes: table('lane', model.lane),
+    tickets: table('ticket', z.object({ instance: z.number(), call: z.string() })),
     // On disk only, until a snapshot of the service covers them:
     history: table('history', model.historyRow),
     historyBlobs: table('historyBlob', blobRef),
@@ -147,6 +152,8 @@ export function openTables(store: Store, logTime: () => number) {
     correlations: table('correlation', z.number()),
     /** The sizes of the blobs that receipts name. */
     keptBlobs: table('keptBlob', z.number()),
+    /** Keyed by reliable sequence and message number. */
+    replyNumbers: table('replyNumber', z.number()),
     events: table('event', model.groupEvent),
     lostVotes: table('lostVote', model.lostVote),
     applied: table('applied', model.applied),

@@ -5,6 +5,7 @@ import type { Outcome } from '../messages.js';
 import type { Attempt, Call, Instance } from '../model.js';
 import { isVoter } from '../quorum.js';
 import type { State } from '../state.js';
+import { abandonSequence, assignLane, awaitsTurn, keepInLane } from './lanes.js';
 import type { Plan } from './plan.js';
 import { deliver } from './routing.js';
 import { closeIfFinished } from './traces.js';
@@ -43,6 +44,7 @@ export function addCall(state: State, instance: Instance, fields: NewCall): void
   if (instance.calls.has(fields.call)) return;
   const call = readyCall(fields, state.group.clock);
   instance.calls.set(call.call, call);
+  assignLane(state, { instance, call });
   state.notify({ kind: 'call', instance, call });
 }
 
@@ -64,6 +66,7 @@ function move(state: State, { instance, call }: PlacedCall, to: Call['state']): 
   call.state = to;
   call.revision += 1;
   call.changedAt = state.group.clock;
+  if (call.reliable) keepInLane(state, { instance, call });
   state.saveInstance(instance);
   state.notify({ kind: 'call', instance, call });
 }
@@ -72,6 +75,7 @@ export function applyAttempt(state: State, entry: EntryOf<'attempt'>, by: string
   const placed = findCall(state, entry);
   if (entry.epoch !== state.group.epoch.number || !isVoter(state.group, by)) return;
   if (placed?.call.state !== 'ready' || entry.number !== attemptsMade(placed.call) + 1) return;
+  if (awaitsTurn(placed.call)) return;
   const { number, epoch, incarnation, address, keyed } = entry;
   const attempt = { number, by, incarnation, epoch, address, keyed, startedAt: state.group.clock };
   placed.call.attempts = [...placed.call.attempts.slice(1 - KEPT_ATTEMPTS), attempt];
@@ -107,7 +111,10 @@ function neverLeaves({ kind }: Failure): boolean {
 function afterFailure(state: State, placed: PlacedCall, attempt: Attempt, failure: Failure): void {
   const delivery = deliveryOf(state, placed.instance, placed.call);
   // An attempt that went without its key cannot be recognised by the partner, whatever the policy has become since.
-  const mayRepeat = delivery.policy === 'idempotent' && attempt.keyed;
+  const isRecognised = delivery.policy === 'idempotent' && attempt.keyed;
+  const { reliable } = placed.call;
+  const mayRepeat = isRecognised || (reliable !== undefined && !failure.endsSequence);
+  if (reliable && failure.endsSequence) abandonSequence(state, reliable);
   switch (failure.kind) {
     case 'neverReached':
       return retryOrGiveUp(state, placed, delivery, failure);

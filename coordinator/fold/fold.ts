@@ -5,8 +5,10 @@ import { numberKey } from '../tables.js';
 import { applyAttempt, applyResult, applyVerdict } from './calls.js';
 import { applyChange } from './changes.js';
 import { applyOutput, applySetAside, applyTimer } from './instances.js';
+import { applySequenceOpened } from './lanes.js';
 import { applyAnnounce, applyEpoch, applyFound } from './members.js';
 import { applyExpire, applyRequest } from './routing.js';
+import { applySequence } from './sequences.js';
 import { applyActivate, applyInstalled } from './units.js';
 
 /** Far longer than any append is retried. */
@@ -44,6 +46,10 @@ function apply(state: State, entry: Entry, by: string): void {
       return applyResult(state, entry);
     case 'verdict':
       return applyVerdict(state, entry);
+    case 'sequence':
+      return applySequence(state, entry);
+    case 'sequenceOpened':
+      return applySequenceOpened(state, entry);
     case 'installed':
       return applyInstalled(state, entry, by);
     case 'activate':

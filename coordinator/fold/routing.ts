@@ -6,22 +6,27 @@ import type { Instance, OpenRequest } from '../model.js';
 import { isBusy, wishesOf, type State } from '../state.js';
 import { answer } from './answers.js';
 import { remember } from './history.js';
+import { receive, takesMessage } from './sequences.js';
 
 export function applyRequest(state: State, { request, madeAt }: EntryOf<'request'>, origin: string): void {
   const { group } = state;
   // The receipt of a first copy may have expired by now, so a copy this old cannot be told from a new request.
   if (madeAt + group.settings.retentionMs <= group.clock) return;
   if (state.requests.has(request.id) || state.tables.receipts.get(request.id)) return;
-  const { id, service, operation, repeatable, fingerprint, credentials, replyTo } = request;
+  const { id, service, operation, repeatable, fingerprint, credentials, replyTo, sequence } = request;
+  if (sequence && !takesMessage(state, sequence)) return;
   const open: OpenRequest = {
     ...{ id, service, operation, repeatable, fingerprint, credentials, replyTo, origin },
     at: group.clock,
     order: group.nextOrder++,
-    queued: request,
+    queued: sequence ? undefined : request,
+    early: sequence && request,
   };
   state.openRequest(open);
   state.notify({ kind: 'accepted', request: open });
-  route(state, open);
+  if (sequence)
+    receive(state, sequence.id, { number: sequence.number, request: id, hasReply: !request.oneWay && !replyTo });
+  else route(state, open);
 }
 
 export function applyExpire(state: State, entry: EntryOf<'expire'>): void {

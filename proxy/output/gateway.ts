@@ -12,6 +12,7 @@ import { messageFromQuery } from './client/query.js';
 import { refused } from './client/rejections.js';
 import { RESULTS_PATH, serveResult } from './client/results.js';
 import { askedFile, baseUrlOf, serveContract } from './client/wsdl.js';
+import { invokeReliably, speaksReliably } from './reliable/destination.js';
 import type { Requests } from './requests.js';
 
 export interface GatewayTimes {
@@ -44,7 +45,8 @@ export function startGateway(
     admit(bodies.declaredBytes(incoming.request, settings));
     const body = await bodies.read(incoming.request, incoming.response, settings);
     const message = await bodies.decode(incoming.request, body, () => decodeMessage(incoming, body, settings));
-    return invoke({ incoming, target, message, requests, gatewayUrl });
+    const invocation = { incoming, target, message, requests, gatewayUrl };
+    return speaksReliably(message.envelope) ? invokeReliably(invocation) : invoke(invocation);
   }
 
   async function route(incoming: Incoming): Promise<Reply<Buffer>> {

@@ -11,15 +11,18 @@ import { classify } from './partner/classify.js';
 import { createAgent, exchange } from './partner/exchange.js';
 import { verify } from './partner/verify.js';
 import type { Partners, Sending } from './partners.js';
+import { ReliableSource } from './reliable/source.js';
 
 export function createPartners({ tls }: { tls?: ClientTlsConfig }, logger: Logger): Partners {
   const agent = createAgent(tls);
+  const source = new ReliableSource(agent);
 
   const send: Partners['send'] = async (sending) => {
     let failure: 'neverReached' | 'badAnswer' = 'neverReached';
     try {
       const request = await outgoing(sending);
       failure = 'badAnswer';
+      if (sending.sequence) return await source.send({ ...sending, request }, sending.sequence);
       const result = await exchange(agent, { ...sending, request });
       return result.kind === 'answered' ? await classify(result.reply, sending) : result;
     } catch (error) {
@@ -35,6 +38,10 @@ export function createPartners({ tls }: { tls?: ClientTlsConfig }, logger: Logge
         kind: 'unknown',
         reason: `the verify settings cannot be applied: ${messageOf(error).trim()}`,
       })),
+    openSequence: (...terms) =>
+      source
+        .open(...terms)
+        .catch(() => ({ kind: 'neverReached', reason: "the partner's CreateSequenceResponse cannot be read" })),
     close: () => agent.destroy(),
   };
 }

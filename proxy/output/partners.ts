@@ -1,5 +1,6 @@
 import type { Partner, PartnerOperation } from '../../common/manifest.js';
 import type { HttpRequest, Reply } from '../../coordinator/messages.js';
+import type { SequenceMessage } from '../../coordinator/model.js';
 import type { Verification } from '../../coordinator/settings.js';
 
 /** One try at sending a call. */
@@ -15,6 +16,8 @@ export interface Sending {
   contract?: { binding: 'soap' | 'http'; operation: PartnerOperation; operations: PartnerOperation[] };
   request: HttpRequest<Buffer>;
   traceparent?: string;
+  /** Its place in a reliable sequence, and how many earlier attempts may have reached the partner. */
+  sequence?: SequenceMessage & { earlierTries: number };
   timeoutMs: number;
   maxReplyBytes: number;
   /** Asked at the last moment before the first byte is written. When false, nothing is sent. */
@@ -25,18 +28,22 @@ export type AttemptResult<B> =
   /** What the contract promises: a reply, a declared fault, or the acceptance of a one-way call. */
   | { kind: 'answered'; reply: Reply<B> }
   /** Provably, no byte of the request left. */
-  | { kind: 'neverReached'; reason: string }
+  | { kind: 'neverReached'; reason: string; endsSequence?: boolean }
   /** The request may have arrived, and no whole answer came. */
-  | { kind: 'noAnswer'; reason: string }
+  | { kind: 'noAnswer'; reason: string; endsSequence?: boolean }
   /** A whole answer came that the process cannot take: an undeclared fault, HTML, an empty body. */
-  | { kind: 'badAnswer'; reason: string };
+  | { kind: 'badAnswer'; reason: string; endsSequence?: boolean };
+
+export type Opening = { kind: 'opened'; id: string } | { kind: 'neverReached'; reason: string };
 
 export type Verdict<B> =
   { kind: 'happened'; reply: Reply<B> } | { kind: 'notHappened' } | { kind: 'unknown'; reason: string };
 
-/** The way out to partners. Neither method rejects or retries, and no reason quotes a payload. */
+/** The way out to partners. No method rejects or retries, and no reason quotes a payload. */
 export interface Partners {
   send(sending: Sending): Promise<AttemptResult<Buffer>>;
   verify(sending: Sending, verification: Verification): Promise<Verdict<Buffer>>;
+  /** Has the partner create a reliable sequence, in the place of an abandoned one. */
+  openSequence(sending: Sending, offer: string, abandoned?: SequenceMessage): Promise<Opening>;
   close(): Promise<void>;
 }

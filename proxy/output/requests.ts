@@ -1,5 +1,7 @@
 import type { Files, Manifest, ProvidedService } from '../../common/manifest.js';
-import type { Reply, Request } from '../../coordinator/messages.js';
+import type { EntryOf } from '../../coordinator/entries.js';
+import type { HttpRequest, Reply, Request } from '../../coordinator/messages.js';
+import type { InboundSequence } from '../../coordinator/model.js';
 import type { Settings } from '../../coordinator/settings.js';
 
 /** Why a caller gets Lockstep's own fault. None of them tells which replica did what. */
@@ -32,8 +34,22 @@ export interface ServiceView {
   service: ProvidedService;
 }
 
+/** Clients' reliable sequences, as far as this replica has read the log. */
+export interface Sequences {
+  /** The same for the same seed, and not to be guessed from it. */
+  idFor(seed: string): string;
+  find(id: string): InboundSequence | undefined;
+  /** Of a message's reply, in the sequence that the client offered. */
+  replyNumber(id: string, number: number): number | undefined;
+  /** Logs a step, in bounded time. `find` then tells what came of it. */
+  take(id: string, step: EntryOf<'sequence'>['step']): Promise<Refusal | undefined>;
+  /** Tries once to send a message of the protocol to an address that a client named. */
+  post(address: string, request: HttpRequest<Buffer>): Promise<void>;
+}
+
 /** The group, as the gateway's HTTP side sees it. */
 export interface Requests {
+  readonly sequences: Sequences;
   settings(): Settings;
   service(name: string): ServiceView | undefined;
   contracts(version: string): Promise<Files>;

@@ -71,7 +71,7 @@ function* namedBlobs(state: State): Generator<BlobRef> {
 
 function* openBodies(state: State): Generator<Body | undefined> {
   for (const version of state.versions.values()) yield version.bundle;
-  for (const request of state.queued) yield request.queued?.message.body;
+  for (const request of state.requests.values()) yield (request.queued ?? request.early)?.message.body;
   for (const instance of state.instances.values()) {
     for (const input of instance.inputs) yield* bodiesOfInput(input);
     for (const { input } of instance.inbox) yield* bodiesOfInput(input);

@@ -1,6 +1,7 @@
 import { deliveryOf, partnerSettings } from '../../coordinator/delivery.js';
 import type { Failure } from '../../coordinator/entries.js';
 import { attemptsMade, findCall, needsOperator, readyCall, type PlacedCall } from '../../coordinator/fold/calls.js';
+import { awaitsTurn } from '../../coordinator/fold/lanes.js';
 import type { Output } from '../../coordinator/messages.js';
 import type { Attempt, Instance } from '../../coordinator/model.js';
 import { isVoter, votersOf } from '../../coordinator/quorum.js';
@@ -83,7 +84,7 @@ export class Calls {
 
   private begin(placed: PlacedCall): void {
     const { id, failure } = this.callerOf(placed);
-    if (id !== this.context.id || this.isStopping) return;
+    if (id !== this.context.id || this.isStopping || awaitsTurn(placed.call)) return;
     // Others judge an attempt by when it began, so none begins while this replica does not know the time.
     if (this.context.time.now() === undefined) return;
     const number = attemptsMade(placed.call) + 1;

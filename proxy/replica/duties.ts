@@ -47,6 +47,7 @@ export class Duties {
     if (!this.context.isLeader) return;
     this.activateInstalled();
     this.reportAbsences();
+    this.expireSequences();
     for (const request of this.context.state.queued) {
       if (this.context.logTime() < this.expiryOf(request)) continue;
       this.write(`expire ${request.id}`, { kind: 'expire', request: request.id, order: request.order });
@@ -82,6 +83,15 @@ export class Duties {
     const { settings } = state.group;
     if (queued?.oneWay || queued?.replyTo) return at + settings.unmatchedRequestMs;
     return at + (state.provider(service)?.service.timeoutMs ?? settings.requestTimeoutMs);
+  }
+
+  private expireSequences(): void {
+    const { sequences, group } = this.context.state;
+    const idleSince = this.context.logTime() - group.settings.retentionMs;
+    for (const { id, activeAt } of sequences.values()) {
+      if (activeAt < idleSince)
+        this.write(`sequence ${id}`, { kind: 'sequence', id, step: { kind: 'expire', activeAt } });
+    }
   }
 
   private reportAbsences(): void {

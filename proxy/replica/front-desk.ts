@@ -3,7 +3,7 @@ import { isBlob } from '../../coordinator/bodies.js';
 import type { Body, Reply, Request } from '../../coordinator/messages.js';
 import type { OpenRequest, Receipt } from '../../coordinator/model.js';
 import type { Settings } from '../../coordinator/settings.js';
-import type { Answer, Refusal, Requests, ServiceView } from '../output/requests.js';
+import type { Answer, Refusal, Requests, Sequences, ServiceView } from '../output/requests.js';
 import { isAllowed } from './addresses.js';
 import type { Admission } from './admission.js';
 import type { Appender } from './appender.js';
@@ -39,6 +39,7 @@ export class FrontDesk implements Requests {
     private readonly blobs: Blobs,
     private readonly catalog: Catalog,
     private readonly admission: Admission,
+    readonly sequences: Sequences,
   ) {}
 
   settings(): Settings {

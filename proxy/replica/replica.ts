@@ -40,6 +40,7 @@ import {
 import { Peers } from './peers.js';
 import { Runs } from './runs.js';
 import { Sender } from './sender.js';
+import { SequenceDesk } from './sequence-desk.js';
 import { Snapshots } from './snapshots.js';
 import { Tally } from './tally.js';
 import { Timekeeper } from './timekeeper.js';
@@ -136,7 +137,8 @@ export class Replica {
       hasDiskRoom: () => !this.checkpoints.isDiskFull && store.hasRoom(),
       hasQuorum: () => log.connected && journal.isCurrent && liveness.voting().length >= thresholdOf(this.state.group),
     });
-    this.frontDesk = new FrontDesk(context, appender, blobs, this.catalog, this.admission);
+    const sequences = new SequenceDesk(context, appender, this.admission, options.partners);
+    this.frontDesk = new FrontDesk(context, appender, blobs, this.catalog, this.admission, sequences);
 
     this.installer = new Installer(context, engine, appender, blobs, () => this.installed());
     this.runs = new Runs(context, engine, this.installer, blobs, options.maxResidentInstances, {

@@ -1,6 +1,8 @@
+import { uuidOf } from '../../common/digest.js';
 import { deliveryOf, messageIdOf, partnerOf } from '../../coordinator/delivery.js';
 import type { EntryOf, Failure } from '../../coordinator/entries.js';
 import { attemptsMade, findCall, type PlacedCall } from '../../coordinator/fold/calls.js';
+import { laneOf } from '../../coordinator/fold/lanes.js';
 import type { Reply } from '../../coordinator/messages.js';
 import type { Attempt } from '../../coordinator/model.js';
 import { faultFor, refused } from '../output/client/rejections.js';
@@ -41,11 +43,12 @@ export class Sender {
     const mayStart = () =>
       clock.elapsed() - proposedAt < leaseMsOf(attempt.number) && this.isStill('sending', placed, attempt);
     const startedAt = clock.elapsed();
-    const sending = await this.prepare(placed, attempt, mayStart);
+    let sending = await this.prepare(placed, attempt, mayStart);
+    if (placed.call.reliable && !('kind' in sending)) sending = await this.placeInSequence(placed, attempt, sending);
     const result = 'kind' in sending ? sending : await this.partners.send(sending);
     observer.attemptEnded(placed.call.partner, result.kind, clock.elapsed() - startedAt);
     if (result.kind === 'answered') await this.logAnswer(placed, attempt, result.reply);
-    else await this.logResult(placed, attempt, { kind: result.kind, reason: result.reason.slice(0, 500) });
+    else await this.logResult(placed, attempt, { ...result, reason: result.reason.slice(0, 500) });
   }
 
   /** Asks the partner whether the attempt took effect. "No" is believed only once it can no longer arrive or be at work. */
@@ -118,6 +121,21 @@ export class Sender {
       maxReplyBytes: state.group.settings.maxPayloadBytes,
       mayStart,
     };
+  }
+
+  /** A message leaves only under a number that the log has given it, so every later sender uses the same. */
+  private async placeInSequence(placed: PlacedCall, { number }: Attempt, sending: Sending): Promise<Sending | Failure> {
+    const place = this.current(placed)?.reliable;
+    if (place && !place.message) {
+      const offer = uuidOf(`${sending.messageId}/offer/${number}`);
+      const opening = await this.partners.openSequence(sending, offer, laneOf(this.context.state, place).abandoned);
+      if (opening.kind !== 'opened') return opening;
+      const address = { instance: placed.instance.number, call: placed.call.call, number };
+      await this.appender.append({ kind: 'sequenceOpened', ...address, sequence: { id: opening.id, offer } });
+    }
+    const call = this.current(placed);
+    if (!call?.reliable?.message) return { kind: 'neverReached', reason: 'its turn came too late' };
+    return { ...sending, sequence: { ...call.reliable.message, earlierTries: call.reached } };
   }
 
   private current({ instance, call }: PlacedCall) {

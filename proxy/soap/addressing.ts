@@ -18,6 +18,7 @@ export interface Addressing {
   namespace: string;
   messageId?: string;
   action?: string;
+  to?: string;
   reply: Endpoint;
   fault: Endpoint;
 }
@@ -48,6 +49,7 @@ export function readAddressing(envelope: Envelope): Addressing | undefined {
     namespace,
     messageId: last('MessageID')?.text.trim() || undefined,
     action: last('Action')?.text.trim(),
+    to: last('To')?.text.trim() || undefined,
     reply,
     fault: endpointOf(envelope, last('FaultTo')) ?? reply,
   };

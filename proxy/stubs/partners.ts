@@ -55,6 +55,10 @@ export class StubPartners implements Partners {
     return Promise.resolve({ kind: 'notHappened' });
   }
 
+  openSequence(_sending: Sending, offer: string): ReturnType<Partners['openSequence']> {
+    return Promise.resolve({ kind: 'opened', id: offer });
+  }
+
   close(): Promise<void> {
     return this.options.real.close();
   }

@@ -1,3 +1,4 @@
+import assert from 'node:assert/strict';
 import { recordCodec } from '../../dist/coordinator/entries.js';
 import { attemptsMade } from '../../dist/coordinator/fold/calls.js';
 import { fold } from '../../dist/coordinator/fold/fold.js';
@@ -140,4 +141,11 @@ export class Transcript {
   #request(match, payload) {
     return this.write({ kind: 'request', request: toys.requestOf(match, payload), madeAt: this.now });
   }
+}
+
+/** Folds the same log with every record twice, and with a restart after each. Neither may change the outcome. */
+export function assertRepeatable(log) {
+  const again = new Transcript(null);
+  for (const record of log.records) again.fold(record).again().restart();
+  assert.deepEqual(again.contents(), log.contents());
 }

@@ -1,7 +1,7 @@
 import type { Reply, ReplyTo } from '../../../coordinator/messages.js';
 import { ANONYMOUS, isAnonymous, relateReply } from '../../soap/addressing.js';
 import { fromUtf8 } from '../../soap/charset.js';
-import { copyElement, MEDIA_TYPE, scanEnvelope, type SoapVersion } from '../../soap/index.js';
+import { addHeaders, applyEdits, copyElement, MEDIA_TYPE, scanEnvelope, type SoapVersion } from '../../soap/index.js';
 import type { MediaType } from '../../soap/media-type.js';
 import { charsetOf } from '../../soap/unpack.js';
 import { inVersion } from '../../soap/versions.js';
@@ -15,6 +15,8 @@ export interface Form {
   charset: string;
   /** Present when the answer is to carry WS-Addressing headers. */
   relation?: ReplyTo;
+  /** Further header blocks, as they are at the moment of the answer. */
+  blocks?: () => string;
 }
 
 /** As far as the Content-Type tells. */
@@ -39,13 +41,14 @@ export function accepted(form: Form, headers: Record<string, string> = {}): Repl
   return render({ status: 202, headers, body: Buffer.alloc(0) }, form);
 }
 
-function restyle(bytes: Buffer, { style, relation }: Form): Buffer {
+function restyle(bytes: Buffer, { style, relation, blocks }: Form): Buffer {
   if (style === 'plain') {
     const { root, body, payload } = scanEnvelope(bytes);
     return payload ? copyElement(bytes, [root, body], payload) : Buffer.alloc(0);
   }
   const converted = style === '1.1' ? bytes : inVersion(scanEnvelope(bytes), style);
-  return relation ? relateReply(onConnection(relation), scanEnvelope(converted)).bytes : converted;
+  const related = relation ? relateReply(onConnection(relation), scanEnvelope(converted)).bytes : converted;
+  return blocks ? applyEdits(related, [addHeaders(scanEnvelope(related), blocks())]) : related;
 }
 
 /** A refusal comes back on the connection even when the process's faults would go elsewhere. */

@@ -20,6 +20,7 @@ export interface Invocation {
   requests: Requests;
   /** This gateway's own URL. */
   gatewayUrl: string;
+  sequence?: Request['sequence'];
 }
 
 /** Tags a request, has it ordered, and answers in the way the client asked for. */
@@ -45,7 +46,8 @@ export async function invoke(invocation: Invocation): Promise<Reply<Buffer>> {
 }
 
 /** Everything that the log needs to know of a request. What fails here never reaches it. */
-export async function tag({ incoming, target, message, requests, gatewayUrl }: Invocation): Promise<Request<Buffer>> {
+export async function tag(invocation: Invocation): Promise<Request<Buffer>> {
+  const { incoming, target, message, requests, gatewayUrl, sequence } = invocation;
   const { service } = target;
   const { envelope, addressing } = message;
   const operation = findOperation(target, [message.action, addressing?.action], envelope.payload);
@@ -55,7 +57,7 @@ export async function tag({ incoming, target, message, requests, gatewayUrl }: I
 
   const traceparent = traceparentOf(incoming.request);
   if (traceparent) engineRequest.headers.traceparent = traceparent;
-  const chosen = chosenId(incoming.request, addressing?.messageId);
+  const chosen = chosenId(incoming.request, addressing?.messageId ?? (sequence && `${sequence.id}#${sequence.number}`));
   const id = chosen ?? requests.newId();
   const request: Request<Buffer> = {
     id,
@@ -69,6 +71,7 @@ export async function tag({ incoming, target, message, requests, gatewayUrl }: I
     gateway: requests.settings().publicUrl ?? gatewayUrl,
     message: engineRequest,
   };
+  if (sequence) request.sequence = sequence;
   // A one-way request has no reply, so its ReplyTo is the process's business.
   const addresses = addressing && !operation.oneWay ? [addressing.reply.address, addressing.fault.address] : [];
   if (!addresses.every(isAnonymous)) request.replyTo = checkedReplyTo(relation, addresses, requests);

@@ -64,6 +64,11 @@ export function refused(refusal: Refusal): LockstepError {
   return new LockstepError(...REFUSALS[refusal]);
 }
 
+/** Whether the same request would be refused again. */
+export function isClientsMistake({ code }: LockstepError): boolean {
+  return TREATMENTS.get(code)?.code !== 'Server';
+}
+
 /** The SOAP 1.1 fault for an error: its code starts the reason, and stands alone in the detail. */
 export function faultFor({ code, message }: LockstepError): Reply<Buffer> {
   const treatment = TREATMENTS.get(code) ?? CLIENT;
