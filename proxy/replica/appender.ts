@@ -1,6 +1,6 @@
 import { LockstepError } from '../../common/errors.js';
 import { bodiesOfOutput, isBlob } from '../../coordinator/bodies.js';
-import { MAX_RECORD_BYTES, recordCodec, type Entry } from '../../coordinator/entries.js';
+import { MAX_RECORD_BYTES, recordCodec, type Entry, type LogRecord } from '../../coordinator/entries.js';
 import type { Body } from '../../coordinator/messages.js';
 import type { EventFields } from '../../coordinator/model.js';
 import type { Log } from '../../coordinator/ports.js';
@@ -82,23 +82,25 @@ export class Appender {
     while (this.queue.length > 0 && this.inFlight < MAX_RECORDS_IN_FLIGHT && !this.isBackingOff) {
       if (!this.log.connected) return this.backOff();
       const batch = this.takeBatch();
-      if (batch) this.context.spawn(this.write(batch.taken, batch.record));
+      if (batch) this.context.spawn(this.write(batch.taken, batch.record, batch.decoded));
     }
   }
 
-  private takeBatch(): { taken: Pending[]; record: Buffer } | undefined {
+  private takeBatch(): { taken: Pending[]; record: Buffer; decoded: LogRecord } | undefined {
     let bytes = 0;
     const overflow = this.queue.findIndex(({ entry }) => (bytes += estimateBytes(entry)) > BATCH_BYTES);
     for (let count = overflow === -1 ? this.queue.length : Math.max(1, overflow); count > 0; count >>= 1) {
       const entries = this.queue.slice(0, count).map(({ entry }) => entry);
       const record = recordCodec.encode({ by: this.context.id, at: this.context.logTime(), entries });
-      if (record.length <= MAX_RECORD_BYTES) return { taken: this.queue.splice(0, count), record };
+      const decoded = readBack(record);
+      if (decoded) return { taken: this.queue.splice(0, count), record, decoded };
     }
-    this.queue.shift()?.reject(new LockstepError('too-large', `A log entry may have ${MAX_RECORD_BYTES} bytes.`));
+    const why = `it is malformed, or has more than ${MAX_RECORD_BYTES} bytes`;
+    this.queue.shift()?.reject(new LockstepError('too-large', `The log cannot take an entry: ${why}.`));
     return undefined;
   }
 
-  private async write(batch: Pending[], record: Buffer): Promise<void> {
+  private async write(batch: Pending[], record: Buffer, decoded: LogRecord): Promise<void> {
     const { clock, observer } = this.context;
     const startedAt = clock.elapsed();
     this.inFlight += 1;
@@ -111,7 +113,7 @@ export class Appender {
     }
     this.peers.broadcast({ kind: 'record', position, record });
     observer.recordAppended(batch.length, clock.elapsed() - startedAt);
-    this.journal.record(position, record);
+    this.journal.record(position, record, decoded);
     if (this.queue.length > 0) this.schedule(this.queue.every(({ lazy }) => lazy) ? LINGER_MS : 0);
     await this.journal.folded(position);
     for (const pending of batch) pending.resolve();
@@ -124,6 +126,15 @@ export class Appender {
       this.isBackingOff = false;
       this.schedule(0);
     });
+  }
+}
+
+/** A record that cannot be read would stop every replica for good, so none is written. */
+function readBack(record: Buffer): LogRecord | undefined {
+  try {
+    return record.length <= MAX_RECORD_BYTES ? recordCodec.decode(record) : undefined;
+  } catch {
+    return undefined;
   }
 }
 

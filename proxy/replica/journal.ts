@@ -1,4 +1,4 @@
-import { recordCodec } from '../../coordinator/entries.js';
+import { recordCodec, type LogRecord } from '../../coordinator/entries.js';
 import { fold } from '../../coordinator/fold/fold.js';
 import type { Log, LogReader } from '../../coordinator/ports.js';
 import type { Notice } from '../../coordinator/state.js';
@@ -22,7 +22,7 @@ export class Journal implements LogReader {
   /** Until it has reached the end once, the state is history, and nothing may act on it. */
   isCurrent = false;
   private isFrozen = false;
-  private readonly early = new Map<number, Buffer>();
+  private readonly early = new Map<number, { record: Buffer; decoded?: LogRecord }>();
   private earlyBytes = 0;
   private isMindingGap = false;
   private awaited: { position: number; resolve(): void }[] = [];
@@ -37,11 +37,11 @@ export class Journal implements LogReader {
     return this.context.state.position;
   }
 
-  record(position: number, record: Buffer): void {
+  record(position: number, record: Buffer, decoded?: LogRecord): void {
     this.context.guard(() => {
       if (position < this.next() || this.early.has(position) || this.isFrozen) return;
       if (position > this.next() && this.earlyBytes + record.length > MAX_EARLY_BYTES) return this.mindGap();
-      this.early.set(position, record);
+      this.early.set(position, { record, decoded });
       this.earlyBytes += record.length;
       this.foldReady();
     });
@@ -89,10 +89,11 @@ export class Journal implements LogReader {
 
   private foldReady(): void {
     const { state } = this.context;
-    for (let record; (record = this.early.get(state.position));) {
+    for (let next; (next = this.early.get(state.position));) {
+      const { record, decoded = recordCodec.decode(record) } = next;
       this.early.delete(state.position);
       this.earlyBytes -= record.length;
-      fold(state, recordCodec.decode(record), record.length);
+      fold(state, decoded, record.length);
       this.listener.noticed(state.takeNotices());
     }
     if (this.awaited.length > 0) {

@@ -161,7 +161,7 @@ export class Tally {
     poll.progress = undefined;
     if (!current || !polls) return;
     if (fits) this.look(current);
-    else this.setAside(current, polls, 'one of its outputs is too large for the log');
+    else this.setAside(current, polls, 'one of its outputs is too large for the log, or malformed');
   }
 
   private setAside({ number, resumes }: Instance, polls: Polls, reason: string): void {

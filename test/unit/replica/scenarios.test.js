@@ -190,6 +190,14 @@ describe('a simulated group', () => {
       await operator.change({ kind: 'discardInstance', instance: 1 });
     }));
 
+  it('keeps an entry that no replica could read out of the log', () =>
+    scenario(async ({ clients, leader }) => {
+      const request = { ...requestOf({ service: 'order', operation: 'place' }, order('a')), keys: { number: NaN } };
+      const answer = await leader.ask((replica) => replica.requests.submit(request, 'durable'));
+      assert.equal(answer.kind, 'refused');
+      await clients.order(order('b', 'unsafe'));
+    }));
+
   it('fails by name without a majority, and logs nothing meanwhile', () =>
     scenario(async ({ world, clients, leader, followers }) => {
       for (const follower of followers) follower.crash();
