@@ -17,6 +17,9 @@ function javaOptions(own: string[]): string[] {
     '-XX:+UseSerialGC',
     ...(availableParallelism() <= FEW_CORES ? ['-XX:TieredStopAtLevel=1'] : []),
     '-XX:-UsePerfData',
+    // Classes this old go through the slow verifier, which takes a good part of an engine's start.
+    '-XX:+UnlockDiagnosticVMOptions',
+    '-XX:-BytecodeVerificationRemote',
     // An engine out of heap keeps its port open and answers nothing. A dead one is restarted.
     '-XX:+ExitOnOutOfMemoryError',
     '-Xss512k',
