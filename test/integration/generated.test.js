@@ -4,7 +4,7 @@ import { checkGenerated, deployGenerated } from '../support/processes/compare.js
 import { startEchoPartner } from '../support/processes/run.js';
 
 /** `npm run test:generated` tries 500. */
-const SEEDS = [0, 1, 2, 3, 4, 5, 6, 7];
+const SEEDS = [1, 2, 3, 4, 5, 6, 7, 8];
 
 describe('generated processes', () => {
   const parts = {};

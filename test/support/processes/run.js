@@ -5,11 +5,15 @@ import { startPartner } from '../partner.js';
 import { callService } from '../soap-client.js';
 import { NAMESPACE } from './unit.js';
 
+/** Units named `Plain…` are answered one call at a time: ODE puts off by 5 s an answer that finds its instance busy. */
+const PLAIN_GAP_MS = 30;
+
 /** The partner of the units of unit.js. It answers `(text)`, and refuses an `ask` whose text ends with `!`. */
 export function startEchoPartner({ delayMs = () => 0 } = {}) {
+  let lastTurn = Promise.resolve();
   return startPartner({
-    async respond({ name, fields: { text } }) {
-      await sleep(delayMs());
+    async respond({ path, name, fields: { text } }) {
+      await (path.startsWith('/Plain') ? (lastTurn = lastTurn.then(() => sleep(PLAIN_GAP_MS))) : sleep(delayMs()));
       if (name === 'note') return { status: 202, body: '' };
       if (name === 'ask' && text.endsWith('!')) {
         return { status: 500, body: writeFault({ namespace: NAMESPACE, name: 'refused', fields: { text } }) };
