@@ -103,6 +103,8 @@ const listenSite = z.object({
   takes: z.boolean(),
   /** For an event handler, the site that stops it. */
   stoppedBy: index.optional(),
+  /** Whether its alarm is the interval of a handler that has just fired. */
+  repeats: z.boolean().optional(),
   /** Whether it counts only once the first request has been taken. */
   afterStart: z.boolean(),
   expects,

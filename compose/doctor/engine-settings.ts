@@ -45,7 +45,7 @@ function serverRules(properties: Properties, residentInstances: number): Rule[] 
     {
       key: 'ode-axis2.mex.inmem.ttl',
       byDefault: '600000',
-      holds: between(30 * DAY_MS),
+      holds: between(DAY_MS),
       verdict: 'problem',
       otherwise: 'ODE drops waiting instances of that age in milliseconds',
     },

@@ -46,6 +46,8 @@ export interface RunSink {
   output(output: Output<Buffer>): void;
   /** The engine has used every input that it can, and has nothing to do until the next. */
   idle(): void;
+  /** An idle run has grown too old for the engine to keep. It is void, and nothing is to blame. */
+  expired(): void;
   /** The run broke without an `end`, and is void. */
   failed(reason: string): void;
 }

@@ -148,6 +148,7 @@ export class Runs {
       {
         output: (output) => ifResident(() => this.produced(resident, output)),
         idle: () => ifResident(() => resident.isLoading || this.rest(resident)),
+        expired: () => ifResident(() => this.evict(resident)),
         failed: (reason) => ifResident(() => this.retry(instance, reason)),
       },
     );
@@ -221,10 +222,13 @@ export class Runs {
   private makeRoom(): void {
     for (const [number, resident] of this.residents) {
       if (this.residents.size < this.maxResident) return;
-      if (this.working.has(number)) continue;
-      this.release(resident);
-      this.used.set(number, resident.fed);
+      if (!this.working.has(number)) this.evict(resident);
     }
+  }
+
+  private evict(resident: Resident): void {
+    this.release(resident);
+    this.used.set(resident.instance.number, resident.fed);
   }
 
   private release({ instance, run }: Resident): void {

@@ -19,6 +19,9 @@ const appendIn = (language, text) =>
   `<assign><copy><from ${language} ${ODE}>concat($log, ${text}, ' ')</from><to variable="log"/></copy></assign>`;
 const isolated = (...body) => scope(sequence(...body)).replace('<scope', '<scope isolated="yes"');
 const loop = (condition, body) => `<while><condition>${condition}</condition>${body}</while>`;
+const joiningStart = (operation) =>
+  `<receive partnerLink="client" operation="${operation}" variable="${operation === 'run' ? 'request' : 'more'}" createInstance="yes">
+    <correlations><correlation set="id" initiate="join"/></correlations></receive>`;
 const ready = reply('run', "'ready'");
 const NOTHING = '<empty/>';
 
@@ -152,6 +155,15 @@ const CONVERSATIONS = {
     body: sequence(ready, loop('string-length($log) &lt; 3', wait(0.1))),
     end: NOTHING,
   },
+  Either: {
+    start: flow(...['run', 'more'].map((operation) => sequence(joiningStart(operation), reply(operation, '$ode:pid')))),
+    attributes: ODE,
+    end: NOTHING,
+  },
+  Twice: {
+    body: sequence(ready, receiveMore, scope(catchAll(mark('refused')), receiveMore)),
+    end: reply('more', '$log'),
+  },
   Rounds: {
     body: forEach(
       'round',
@@ -229,6 +241,22 @@ describe('stepped processes on a group', () => {
       [await more(url, 'count'), await more(url, 'count'), await more(url, 'count')],
       ['+', '++', '+++'],
     );
+  });
+
+  agreed('joins two start activities in one instance, whichever comes first', async () => {
+    const url = cluster.url('Either');
+    const inOrder = [await run(url, 'a'), await more(url, 'b'), await more(url, 'a'), await run(url, 'b')];
+    assert.deepEqual(inOrder.slice(2), inOrder.slice(0, 2));
+    assert.notEqual(inOrder[0], inOrder[1]);
+    const [one, other] = await Promise.all([run(url, 'c'), more(url, 'c')]);
+    assert.equal(one, other);
+  });
+
+  agreed('refuses a request while one for the same exchange is open', async () => {
+    const url = cluster.url('Twice');
+    await run(url, 'twice');
+    const replies = await Promise.all([more(url, 'twice'), more(url, 'twice')]);
+    assert.deepEqual(replies.map((each) => each.split(':').at(-1)).sort(), ['conflictingRequest', 'refused']);
   });
 
   agreed('correlates on a set that a call initiates anew in each round', async () => {

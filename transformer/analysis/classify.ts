@@ -15,6 +15,7 @@ import {
 } from '../bpel/tree.js';
 import { BPEL } from '../namespaces.js';
 import type { Process } from '../unit/model.js';
+import { stylesheetsReadClock } from './functions.js';
 import { Order } from './order.js';
 import { isFork, raceIn } from './races.js';
 import { because, type Reason } from './reason.js';
@@ -40,7 +41,7 @@ export function classify(process: Process): Analysis {
       .filter((pick) => pick.element(BPEL, 'onAlarm') && pick.element(BPEL, 'onMessage'))
       .map((pick) => because(pick, `a message can race the alarm of ${describe(pick)}`)),
   ];
-  const waits = [...laterMessages(root), ...timers(process), ...lateClockReads(root, order), ...callbacks(root)];
+  const waits = [...laterMessages(root), ...timers(process), ...lateClockReads(process, order), ...callbacks(root)];
   if (races.length + waits.length === 0) return { class: 'straight', reasons: [], concurrent };
   if (races.length === 0 && !concurrent) return { class: 'conversational', reasons: waits, concurrent };
   if (races.length === 0)
@@ -74,12 +75,19 @@ function timers(process: Process): Reason[] {
 }
 
 /** A straight instance knows one time, that of its request, which is stale once a call has been made. */
-function lateClockReads(root: XmlElement, order: Order): Reason[] {
+function lateClockReads(process: Process, order: Order): Reason[] {
+  const { root } = process;
+  const transformsWithTime = (expression: XmlElement): boolean =>
+    callsIn(expression).some(({ local }) => local === 'doXslTransform') && stylesheetsReadClock(process);
   const invokes = elementsIn(root, 'invoke');
   const comesFirst = (reader: XmlElement, invoke: XmlElement): boolean =>
     order.precedes(reader, invoke) && !reader.ancestors().some((each) => isLoop(each) && contains(each, invoke));
   return activitiesIn(root)
-    .filter((activity) => ownElements(activity).filter(isExpression).some(usesTime))
+    .filter((activity) =>
+      ownElements(activity)
+        .filter(isExpression)
+        .some((each) => usesTime(each) || transformsWithTime(each)),
+    )
     .filter((reader) => !invokes.every((invoke) => comesFirst(reader, invoke)))
     .map((reader) => because(reader, `${describe(reader)} can read the time after a call`));
 }

@@ -47,9 +47,7 @@ function unsafeInStylesheets(unit: Unit, stylesheets: XmlElement[]): Problem[] {
       const remedy = 'Return the data as the result of the transformation.';
       return [{ code: 'engine-local', at: element, message: 'the stylesheet writes a file on its engine', remedy }];
     }
-    return stylesheetCalls(element).flatMap((call) =>
-      readsClock(call) ? [clockInStylesheet(call, element)] : (judge(unit, call, element, isDeclared(call)) ?? []),
-    );
+    return stylesheetCalls(element).flatMap((call) => judge(unit, call, element, isDeclared(call)) ?? []);
   });
 }
 
@@ -104,11 +102,6 @@ function readsOwnFile(unit: Unit, { literals: [location, base] }: ResolvedCall):
   return location.value === '' || pathsFor(DEPLOY_FILE, location.value).some(isInUnit);
 }
 
-function clockInStylesheet(call: ResolvedCall, at: XmlElement): Problem {
-  return {
-    code: 'engine-local',
-    at,
-    message: `${call.name}() in a stylesheet reads the clock of one engine`,
-    remedy: `Call ${call.local}() in the process, and pass its value to doXslTransform as a parameter.`,
-  };
+export function stylesheetsReadClock({ stylesheets }: Process): boolean {
+  return [...stylesheets.values()].some((root) => root.descendants().flatMap(stylesheetCalls).some(readsClock));
 }

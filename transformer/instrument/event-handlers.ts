@@ -102,9 +102,9 @@ function onAlarm(handlers: Handlers, handler: XmlElement): { first: Alarm; branc
   if (!deadline || !body) return undefined;
   const first = alarmOf(rewrite, deadline);
   const next = interval && alarmOf(rewrite, interval);
-  const sleep = ({ variable, ...alarm }: Alarm): XmlElement => {
-    const site = handlerSite(handlers, listenSite([], [{ variable, ...alarm }]));
-    return rewrite.exchange({ site, values: [`$${variable}`], verdicts: verdictsOf(site) });
+  const sleep = (alarm: Alarm): XmlElement => {
+    const site = { ...handlerSite(handlers, listenSite([], [alarm])), repeats: alarm === next };
+    return rewrite.exchange({ site, values: [`$${alarm.variable}`], verdicts: verdictsOf(site) });
   };
   const isRunning = `not(${isStopped(handlers)})`;
   const repeat = (alarm: Alarm): XmlElement => {

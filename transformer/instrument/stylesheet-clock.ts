@@ -1,21 +1,23 @@
+import { digestOf } from '../../common/digest.js';
 import { buildElement, declarePrefix, type XmlElement } from '../../common/xml/index.js';
 import { callsIn, expressionsIn, isCallTo, readsClock, resolveCalls } from '../bpel/expressions.js';
 import { findCalls, replaceSpans } from '../bpel/xpath.js';
 import { BPEL, XSD, XSLT } from '../namespaces.js';
 import type { Process } from '../unit/model.js';
-import { lockstepName } from './syntax.js';
-
-const PARAMETER = lockstepName('now');
 
 /** Stylesheets that read the clock get the time as a parameter. Returns the expressions that pass it. */
 export function passClockToStylesheets({ root, stylesheets }: Process, now: () => string): XmlElement[] {
-  const sheets = [...stylesheets.values()];
-  sheets.forEach(replaceClock);
-  if (!sheets.some(hasParameter)) return [];
+  const parameters = [...stylesheets].flatMap(([file, sheet]) => {
+    // Stylesheets that include each other may not declare the same name, and ODE ignores a parameter's namespace.
+    const parameter = `lockstepNow${digestOf(file).slice(0, 8)}`;
+    replaceClock(sheet, parameter);
+    return sheet.elements(XSLT, 'param').some((each) => each.attribute('name') === parameter) ? [parameter] : [];
+  });
+  if (parameters.length === 0) return [];
   return expressionsIn(root).filter((expression) => {
     const calls = callsIn(expression).filter((call) => isCallTo(call, BPEL, 'doXslTransform'));
     if (calls.length === 0) return false;
-    const text = `, '${parameterName(expression)}', string(${now()})`;
+    const text = parameters.map((parameter) => `, '${parameter}', string(${now()})`).join('');
     expression.text = replaceSpans(
       expression.ownText,
       calls.map(({ end }) => ({ start: end - 1, end: end - 1, text })),
@@ -32,31 +34,19 @@ export function clockValue(functionName: string, now: string, context: XmlElemen
   return type === 'dateTime' ? dateTime : `${schema}:${type}(${dateTime})`;
 }
 
-function replaceClock(sheet: XmlElement): void {
+function replaceClock(sheet: XmlElement, parameter: string): void {
   let reads = false;
   for (const element of sheet.descendants()) {
     for (const attribute of element.attributes) {
       const calls = resolveCalls(findCalls(attribute.value, 'code'), element).filter(readsClock);
       if (calls.length === 0 || !(element.is(XSLT) || attribute.value.includes('{'))) continue;
-      const now = `$${parameterName(sheet)}`;
-      const edits = calls.map((call) => ({ ...call, text: clockValue(call.local, now, sheet) }));
+      const edits = calls.map((call) => ({ ...call, text: clockValue(call.local, `$${parameter}`, sheet) }));
       attribute.value = replaceSpans(attribute.value, edits);
       reads = true;
     }
   }
-  if (!reads || hasParameter(sheet)) return;
-  sheet.append(buildElement({ namespace: XSLT, local: 'param', prefix: sheet.prefix }, { name: parameterName(sheet) }));
-  const excluded = [PARAMETER.namespace, XSD].map((namespace) => declarePrefix(sheet, namespace));
+  if (!reads) return;
+  sheet.append(buildElement({ namespace: XSLT, local: 'param', prefix: sheet.prefix }, { name: parameter }));
   const before = sheet.attribute('exclude-result-prefixes') ?? '';
-  if (before !== '#all') sheet.setAttribute('exclude-result-prefixes', [before, ...excluded].join(' ').trim());
-}
-
-function hasParameter(sheet: XmlElement): boolean {
-  return sheet
-    .elements(XSLT, 'param')
-    .some((each) => each.qualifiedAttribute('name')?.namespace === PARAMETER.namespace);
-}
-
-function parameterName(context: XmlElement): string {
-  return `${declarePrefix(context, PARAMETER.namespace)}:${PARAMETER.local}`;
+  if (before !== '#all') sheet.setAttribute('exclude-result-prefixes', `${before} ${declarePrefix(sheet, XSD)}`.trim());
 }

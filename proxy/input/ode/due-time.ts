@@ -11,6 +11,12 @@ export function dueTime(kind: 'for' | 'until', value: string, now: number): numb
   return Number.isFinite(due) ? due : undefined;
 }
 
+/** A repeating alarm keeps its beat when it fires a little late, and does not make up for the beats that it has missed. */
+export function nextRepeat(interval: string, lastDueAt: number, now: number): number | undefined {
+  const onBeat = dueTime('for', interval, lastDueAt);
+  return onBeat !== undefined && onBeat > now ? onBeat : dueTime('for', interval, now);
+}
+
 function afterDuration(text: string, now: number): number | undefined {
   const fields = DURATION.exec(text);
   if (!fields) return undefined;

@@ -38,7 +38,7 @@ class OdeEngine implements Engine {
     this.#host = {
       client: this.#client,
       proxy: this.#proxy,
-      checkEngine: async () => this.#health?.check(),
+      checkEngine: (run, service) => this.#check(run, service),
       release: (run) => this.#runs.delete(run),
     };
   }
@@ -93,5 +93,12 @@ class OdeEngine implements Engine {
     this.#deployments.engineDown();
     for (const run of this.#runs) run.abandon();
     await Promise.all([this.#health?.close(), this.#proxy.close(), this.#client.close()]);
+  }
+
+  async #check(run: EngineRun, service: string): Promise<void> {
+    await this.#health?.check();
+    if (!this.#runs.has(run) || (await this.#client.serves(service).catch(() => true)) || !this.#runs.has(run)) return;
+    this.#health?.unitWasLost();
+    await this.#health?.check();
   }
 }

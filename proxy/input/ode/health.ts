@@ -16,6 +16,7 @@ export class Health {
   #isUp = false;
   #isClosed = false;
   #wasCutOff = false;
+  #hasLostUnit = false;
   #timer?: NodeJS.Timeout;
   #latest: Promise<void> = Promise.resolve();
   #queued?: Promise<void>;
@@ -44,6 +45,11 @@ export class Health {
     return this.#queued;
   }
 
+  /** The next look counts as a restart, whatever it finds. */
+  unitWasLost(): void {
+    this.#hasLostUnit = true;
+  }
+
   async close(): Promise<void> {
     this.#isClosed = true;
     clearTimeout(this.#timer);
@@ -57,7 +63,8 @@ export class Health {
     if (finding === 'gone' && this.#isUp) finding = await this.#ask();
     const isSuspect = finding === 'answers' && this.#isUp && this.#wasCutOff;
     this.#wasCutOff = false;
-    const restarted = isSuspect && !(await this.unitsAreIntact().catch(() => false));
+    const restarted = (isSuspect && !(await this.unitsAreIntact().catch(() => false))) || this.#hasLostUnit;
+    this.#hasLostUnit = false;
     if (this.#isClosed) return;
     if (this.#isUp && (restarted || finding !== 'answers')) {
       this.#isUp = false;

@@ -4,8 +4,8 @@ import type { ListenerConfig } from '../../config-schema.js';
 import { closeServer, serve, urlOf } from '../../listen.js';
 import { Invoke } from './invoke.js';
 
-/** `/TOKEN/LABEL`, and whatever an HTTP binding adds. */
-const PATH = /^\/([^/?]+)\/([^/?]+)(.*)$/s;
+/** `/TOKEN/LABEL`. ODE's HTTP binding puts the origin before it, and the operation's location after it. */
+const PATH = /^(?:https?:\/\/[^/]+)?\/([^/?]+)\/([^/?]+)(.*)$/s;
 /** The largest payload that settings allow, and room for its envelope. */
 const MAX_BODY_BYTES = 320 * 1024 * 1024;
 const MAX_HEADER_BYTES = 1024 * 1024;
@@ -29,8 +29,14 @@ export class OutputProxy {
   constructor(private readonly config: ListenerConfig) {}
 
   async open(): Promise<void> {
-    // The engine would not notice that a kept connection was closed, and fail the invoke that it sends on it.
-    const options = { keepAliveTimeout: 0, requestTimeout: 0, maxHeaderSize: MAX_HEADER_BYTES };
+    const options = {
+      // The engine would not notice that a kept connection was closed, and fail the invoke that it sends on it.
+      keepAliveTimeout: 0,
+      requestTimeout: 0,
+      // ODE's HTTP binding sends the SOAP headers of a message as HTTP headers, folded over several lines.
+      insecureHTTPParser: true,
+      maxHeaderSize: MAX_HEADER_BYTES,
+    };
     this.#server = await serve(
       this.config,
       'output proxy',

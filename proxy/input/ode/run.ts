@@ -19,6 +19,9 @@ import { callFrom, contextHeader, utf8Of } from './messages.js';
 import type { OutputProxy, Route } from './output-proxy.js';
 import type { Voted } from './outputs.js';
 
+/** Half of the `mex.inmem.ttl` that an engine must have, after which it silently drops an instance. */
+const MAX_AGE_MS = 12 * 3_600_000;
+
 const CHALLENGE: Reply<Buffer> = {
   status: 401,
   headers: { 'www-authenticate': 'Basic realm=""' },
@@ -29,8 +32,8 @@ const CHALLENGE: Reply<Buffer> = {
 export interface RunHost {
   client: EngineClient;
   proxy: OutputProxy;
-  /** If the engine turns out to be down, every run has been abandoned by the time this resolves. */
-  checkEngine(): Promise<void>;
+  /** If the engine is down or has lost the run's service, every run has been abandoned by the time this resolves. */
+  checkEngine(run: EngineRun, service: string): Promise<void>;
   release(run: EngineRun): void;
 }
 
@@ -57,8 +60,11 @@ export abstract class EngineRun implements Run {
   readonly #held = new Set<Invoke>();
   readonly #verdicts = new Map<string, Verdict>();
   readonly #occurrences = new Map<string, number>();
+  readonly #madeAt = performance.now();
   #route?: Route;
-  #services = '';
+  /** The engine's name for the service that started the run, and the URL of the gateway's services. */
+  #service = '';
+  #gateway = '';
   /** Absent while the run waits for an input. */
   #progressAt?: number;
 
@@ -68,6 +74,7 @@ export abstract class EngineRun implements Run {
   }
 
   feed(input: Input<Buffer>): void {
+    this.progress();
     this.guard(() => this.take(input));
   }
 
@@ -80,9 +87,14 @@ export abstract class EngineRun implements Run {
   }
 
   sweep(hangTimeoutMs: number): void {
-    if (this.#progressAt === undefined || performance.now() - this.#progressAt < hangTimeoutMs) return;
-    this.#progressAt = undefined;
-    this.#break(`the engine made no progress for ${hangTimeoutMs} ms`);
+    const now = performance.now();
+    if (this.#progressAt !== undefined && now - this.#progressAt > hangTimeoutMs) {
+      this.progress();
+      this.#break(`the engine made no progress for ${hangTimeoutMs} ms`);
+    } else if (this.#progressAt === undefined && now - this.#madeAt > MAX_AGE_MS) {
+      this.abandon();
+      this.sink.expired();
+    }
   }
 
   protected abstract take(input: Input<Buffer>): void;
@@ -103,10 +115,10 @@ export abstract class EngineRun implements Run {
   protected contextFor({ gateway }: Request<Buffer>, at: number): string {
     const { host, target } = this.setup;
     if (this.sites.context.includes('proxy')) this.#route = host.proxy.route((invoke) => this.#invoked(invoke));
-    this.#services = `${gateway.replace(/\/$/, '')}/ode/processes/`;
+    this.#gateway = `${gateway.replace(/\/$/, '')}/ode/processes/`;
     const values: Record<ContextValue, () => string> = {
       proxy: () => this.#route?.url ?? '',
-      gateway: () => this.#services,
+      gateway: () => this.#gateway,
       number: () => String(target.number),
       now: () => new Date(at).toISOString(),
     };
@@ -114,7 +126,7 @@ export abstract class EngineRun implements Run {
   }
 
   protected start(service: string, soapAction: string, body: Buffer): void {
-    this.progress();
+    this.#service = service;
     this.setup.host.client
       .post(service, soapAction, body)
       .then((reply) => this.#startAnswered(reply))
@@ -171,7 +183,7 @@ export abstract class EngineRun implements Run {
       ...(address !== undefined && { address }),
       ...(onFailure && { onFailure }),
     };
-    const { message, digest } = callFrom(site, invoke.request, this.links.sessionHeaders(link, lanes, this.#services));
+    const { message, digest } = callFrom(site, invoke.request, this.links.sessionHeaders(link, lanes, this.#gateway));
     return { id: call, effect: { kind: 'call', ...fields, request: message }, meaning: [fields, digest] };
   }
 
@@ -206,13 +218,14 @@ export abstract class EngineRun implements Run {
     if (status !== 200 && status !== 202 && status !== 500) throw new Error(`it answered with the status ${status}`);
     const envelope = status === 202 || reply.body.length === 0 ? undefined : scanEnvelope(utf8Of(reply));
     // Only a fault of the process has a name. Any other may come from an engine that has lost its units.
-    if (status === 500 && envelope?.fault?.reasonName === undefined) await this.setup.host.checkEngine();
+    if (status === 500 && envelope?.fault?.reasonName === undefined)
+      await this.setup.host.checkEngine(this, this.#service);
     this.guard(() => this.answered({ status, envelope }));
   }
 
   /** A run that broke with its engine is not to blame. */
   #break(reason: string): void {
-    if (!this.isOver) void this.setup.host.checkEngine().then(() => this.#fail(reason));
+    if (!this.isOver) void this.setup.host.checkEngine(this, this.#service).then(() => this.#fail(reason));
   }
 
   #fail(reason: string): void {

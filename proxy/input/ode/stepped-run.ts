@@ -2,7 +2,7 @@ import { invariant } from '../../../common/errors.js';
 import { NOTE, STOP, type Mode, type ReplySite, type Verdict } from '../../../common/sites.js';
 import type { Input, Reply, Request } from '../../../coordinator/messages.js';
 import { Conversation } from './conversation.js';
-import { dueTime } from './due-time.js';
+import { dueTime, nextRepeat } from './due-time.js';
 import { byPlace, GO_ON, isFrom, noteEnvelope, noteReply, type Exchange } from './exchange.js';
 import { asTaken, processFault, replyFrom, replyOf } from './messages.js';
 import { endEffect, outputOf, replyEffect, waitsEffect, type Voted } from './outputs.js';
@@ -19,6 +19,16 @@ const MAX_EXCHANGES_PER_STEP = 100_000;
 const PAUSES_PER_STEP = 20;
 const PAUSE_MS = 50;
 
+interface Step {
+  /** The time of its input. */
+  at: number;
+  /** When the timer that began it was due. */
+  dueAt?: number;
+  effects: Voted[];
+  exchanges: number;
+  pauses: number;
+}
+
 /**
  * Takes an instance from one input to the next. In a step it lets one thread go on at a time, and waits until the instance
  * rests before it lets the next. The step's one output follows when no thread can go on.
@@ -29,7 +39,7 @@ export class SteppedRun extends EngineRun {
   readonly #threads: Threads;
   readonly #inputs: Input<Buffer>[] = [];
   #steps = 0;
-  #step?: { at: number; effects: Voted[]; exchanges: number; pauses: number };
+  #step?: Step;
   #isLocked = false;
   /** The request that started the instance, until a start activity has it. */
   #first?: Request<Buffer>;
@@ -101,7 +111,7 @@ export class SteppedRun extends EngineRun {
     this.#released(exchange);
   }
 
-  get #current() {
+  get #current(): Step {
     invariant(this.#step, 'the instance moves only in a step');
     return this.#step;
   }
@@ -146,7 +156,10 @@ export class SteppedRun extends EngineRun {
     const [id, position = ''] = (input.wait ?? '').split('/');
     const park = blocked.find((each) => each.id === id);
     invariant(park, `the instance waits for ${input.wait}`);
-    if (input.kind === 'timer') return this.#readyToAnswer(park, position);
+    if (input.kind === 'timer') {
+      this.#current.dueAt = Math.min(...park.dueTimes);
+      return this.#readyToAnswer(park, position);
+    }
     invariant(isListen(park), 'a request goes to a listen');
     this.#parks.makeReady(park, () => this.#deliver(park, Number(position), input.request));
   }
@@ -182,7 +195,11 @@ export class SteppedRun extends EngineRun {
     const isUninitiated = (receiver: number) =>
       !this.#conversation.matchOf(this.#conversation.receiver(receiver), lanes);
     if (!site.afterStart && site.receivers.some(isUninitiated)) return 'correlationViolation';
-    park.dueTimes = site.alarms.flatMap((kind, index) => dueTime(kind, values[index] ?? '', this.#current.at) ?? []);
+    const { at, dueAt = at } = this.#current;
+    park.dueTimes = site.alarms.flatMap(
+      (kind, index) =>
+        (site.repeats ? nextRepeat(values[index] ?? '', dueAt, at) : dueTime(kind, values[index] ?? '', at)) ?? [],
+    );
     if (park.dueTimes.length < site.alarms.length) return 'invalidExpressionValue';
     return this.#conflicts(park) ? 'conflictingReceive' : undefined;
   }

@@ -9,6 +9,8 @@ import { EngineRun, type RunSetup, type StartAnswer } from './run.js';
 
 const REPLY_KEY = 'reply';
 const END_KEY = 'end';
+/** With this fault, or one without a name, ODE turns a request down before any instance has it. */
+const ENGINE_ERROR = '{http://www.apache.org/ode/type/extension}unknownFault';
 
 /** The faults by which an instrumented process has ODE let go of a request, and the ending that each stands for. */
 const SILENT_ENDINGS = new Map<string | undefined, Ending>([
@@ -63,7 +65,7 @@ export class StraightRun extends EngineRun {
 
   protected answered(answer: StartAnswer): void {
     const { status, envelope } = (this.#answer = answer);
-    const isRefusal = envelope?.fault && envelope.fault.reasonName === undefined;
+    const isRefusal = envelope?.fault && (envelope.fault.reasonName ?? ENGINE_ERROR) === ENGINE_ERROR;
     if (!this.mode.reportsEnd || isRefusal) return this.#endWith(answer);
     // The process reports before it lets a fault out, so an answer that comes first is its reply.
     if (envelope && this.#report?.replied !== false) {
