@@ -11,7 +11,8 @@ function toneOf({ state }: Replica): Tone {
 function health(status: Status): HTMLElement {
   const live = status.replicas.filter(({ state }) => state === 'live').length;
   const count = `${live} of ${status.replicas.length} live`;
-  if (live < status.voteThreshold) return badge(`No majority: ${count}`, 'bad');
+  const draining = status.replicas.filter(({ state }) => state === 'draining').length;
+  if (live + draining < status.voteThreshold) return badge(`No majority: ${count}`, 'bad');
   if (status.callsInDoubt + status.callsHeld + status.instancesSetAside > 0) {
     return badge(`Needs an operator: ${count}`, 'warn');
   }

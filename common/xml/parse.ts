@@ -6,7 +6,7 @@ import { XmlError } from './errors.js';
 const XMLNS_NAMESPACE = 'http://www.w3.org/2000/xmlns/';
 
 /** Code that walks a tree recurses, so depth is bounded where the tree enters. */
-export const DEFAULT_MAX_DEPTH = 256;
+const DEFAULT_MAX_DEPTH = 256;
 
 export interface ParseOptions {
   /** From a Content-Type header. A byte-order mark overrides it. */

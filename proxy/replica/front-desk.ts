@@ -1,5 +1,6 @@
 import type { Files } from '../../common/manifest.js';
 import { isBlob } from '../../coordinator/bodies.js';
+import { instancesWishing } from '../../coordinator/fold/routing.js';
 import type { Body, Reply, Request } from '../../coordinator/messages.js';
 import type { OpenRequest, Receipt } from '../../coordinator/model.js';
 import type { Settings } from '../../coordinator/settings.js';
@@ -161,10 +162,18 @@ export class FrontDesk implements Requests {
     if (known) return this.inform(waiter, known);
     if (this.admission.isOutageLong) return waiter.settle(refused('noMajority'));
     if (!this.admission.hasQuorum) return;
-    const refusal = this.service(request.service) ? this.admission.refusalOfNew(request) : 'unknownService';
+    const refusal = this.isOffered(request) ? this.admission.refusalOfNew(request) : 'unknownService';
     if (refusal) return waiter.settle(refused(refusal));
     waiter.progress = 'appending';
     this.context.spawn(this.append(waiter));
+  }
+
+  /** An undeployed unit still serves its open instances, but a request that would start one could only expire. */
+  private isOffered(request: Request<Buffer>): boolean {
+    const { state } = this.context;
+    if (state.provider(request.service)) return true;
+    const operation = this.service(request.service)?.service.operations.find(({ name }) => name === request.operation);
+    return operation !== undefined && (!operation.starts || instancesWishing(state, request).length > 0);
   }
 
   private async append(waiter: Waiter): Promise<void> {

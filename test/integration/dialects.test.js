@@ -1,13 +1,13 @@
 import assert from 'node:assert/strict';
 import { sharedCluster } from '../support/cluster.js';
-import { passCases } from '../support/processes/cases.js';
+import { passCases, timedCases } from '../support/processes/cases.js';
 import { withoutLostVotes } from '../support/processes/compare.js';
 import { run, startEchoPartner } from '../support/processes/run.js';
 import { SAVED_FORMS, SAVED_REPLY, savedFiles } from '../support/processes/saved-forms.js';
 import { writeFolder, writeUnit } from '../support/processes/unit.js';
 
 describe('older dialects, compensation, links and saved forms, on a group', () => {
-  const cases = Object.entries(passCases());
+  const cases = Object.entries({ ...passCases(), ...timedCases });
   const forms = Object.keys(SAVED_FORMS);
   let cluster, partner;
 

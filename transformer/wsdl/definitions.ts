@@ -81,7 +81,7 @@ export class Definitions {
   }
 }
 
-export function partOf(message: Message, name: string, at: XmlElement): Part {
+function partOf(message: Message, name: string, at: XmlElement): Part {
   return (
     message.parts.find((part) => part.name === name) ??
     refuseUndefined(at, `the part "${name}" of ${formatQName(message.name)}`)

@@ -293,3 +293,29 @@ const dialectCases = {
 export function passCases({ pause = '<empty/>' } = {}) {
   return { ...compensationCases(pause), ...chainCases, ...dialectCases };
 }
+
+const alarm = (...activities) =>
+  `<eventHandlers><onAlarm><for>'PT0.01S'</for>${scope(...activities)}</onAlarm></eventHandlers>`;
+
+/** Their timers can fall due together, which ODE's in-memory mode survives only behind a sidecar. */
+export const timedCases = {
+  AfterEventHandlers: {
+    body: failing(
+      COMPENSATE,
+      scope(
+        strings('v'),
+        undo(sequence(append('$v'), COMPENSATE)),
+        alarm(undo(mark('E')), sequence(mark('e'), wait(0.1), set('v', "'late'"))),
+        `<while><condition>$log = ''</condition>${wait(0.01)}</while>`,
+      ),
+    ),
+    reply: 'elateE',
+  },
+  OldTimers: {
+    ...oldProcess(
+      ({ add }) =>
+        `<flow><sequence><wait for="'PT0.01S'"/>${add("'w'")}</sequence><wait until="'2001-01-01T00:00:00Z'"/></flow>`,
+    ),
+    reply: 'w',
+  },
+};

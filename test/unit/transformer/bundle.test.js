@@ -77,6 +77,32 @@ describe('a manifest', () => {
     );
   });
 
+  it('lists the active processes of a unit, wherever their files lie', () => {
+    const files = {};
+    const entries = ['One', 'Two', 'Off'].map((name) => {
+      const own = unitFiles({ name, ...(name === 'Two' && conversation) });
+      files[`${name}/process.bpel`] = own['process.bpel'];
+      files[`${name}/contract.wsdl`] = own['contract.wsdl'];
+      const entry = /<process.*<\/process>/s.exec(own['deploy.xml'])[0];
+      return entry.replace('<provide', `<active>${name !== 'Off'}</active>$&`);
+    });
+    files['deploy.xml'] = unitFiles({})['deploy.xml'].replace(/<process.*<\/process>/s, entries.join(''));
+    const { bundle, findings } = transformUnit(writeFolder('Several', files));
+    assert.deepEqual(
+      findings.map(({ code }) => code),
+      ['inactive-process'],
+    );
+    assert.deepEqual(bundle.manifest.processes, [
+      { name: 'One', class: 'straight' },
+      { name: 'Two', class: 'conversational' },
+    ]);
+    assert.deepEqual(
+      bundle.manifest.services.map(({ wsdl }) => wsdl),
+      ['One/contract.wsdl', 'Two/contract.wsdl'],
+    );
+    assert.equal(bundle.transformed['Off/process.bpel'], undefined);
+  });
+
   it('describes the partners, with their faults', () => {
     const [partner] = bundleOf(writeUnit()).manifest.partners;
     assert.deepEqual(
