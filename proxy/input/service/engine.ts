@@ -73,6 +73,7 @@ export class ServiceEngine implements Engine {
     const guarded: RunSink = {
       output: (output) => isWanted() && sink.output(output),
       idle: () => isWanted() && sink.idle(),
+      expired: () => isWanted() && sink.expired(),
       failed: (reason) => isWanted() && sink.failed(reason),
     };
     return {
