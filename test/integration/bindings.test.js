@@ -102,7 +102,10 @@ describe('bindings and addresses on a group', () => {
       [url.pathname, Object.fromEntries(url.searchParams)],
       ['/site/items', { item: 'green tea', count: '2' }],
     );
-    assert.equal(calls.length, 1);
+    assert.deepEqual(
+      calls.map(({ headers }) => [headers['x-colour'], headers['x-other'], headers.ticket]),
+      [['blue', undefined, undefined]],
+    );
     assert.doesNotMatch(JSON.stringify(calls), /lockstep/i);
   });
 

@@ -11,6 +11,7 @@ import { refuseUndefined } from '../wsdl/definitions.js';
 import type { BoundOperation } from '../wsdl/model.js';
 import { bindingOf } from './contracts.js';
 import { initiations } from './correlation.js';
+import { withOwnHeadersOnly } from './http-headers.js';
 import type { Carrier, Rewrite } from './rewrite.js';
 import { assign, scopeWith, set, stringVariable, throwFault } from './syntax.js';
 
@@ -59,13 +60,17 @@ function call(rewrite: Rewrite, invoke: XmlElement, endpoint: Endpoint): XmlElem
     expects: [],
   };
   const inputVariable = invoke.attribute('inputVariable');
-  const carrier = { ...(output ? twin(invoke, endpoint) : twoWayTwin(rewrite, endpoint, bound)), inputVariable };
+  const carrier = output ? twin(invoke, endpoint) : twoWayTwin(rewrite, endpoint, bound);
+  const send = (variable?: string) =>
+    rewrite.exchange({ site, carrier: { ...carrier, inputVariable: variable }, verdicts: VERDICTS });
   const initiatedBy = (...patterns: string[]) =>
     correlationsOf(invoke).filter(({ source }) => patterns.includes(source.attribute('pattern') ?? ''));
   const byRequest = initiatedBy('request', 'out', 'request-response', 'out-in', 'in-out', ...(output ? [] : ['']));
   return [
     ...initiations(rewrite, byRequest, inputVariable),
-    rewrite.exchange({ site, carrier, verdicts: VERDICTS }),
+    site.binding === 'http' && inputVariable !== undefined
+      ? withOwnHeadersOnly(rewrite, inputVariable, input, send)
+      : send(inputVariable),
     ...initiations(rewrite, initiatedBy('response', 'in'), output && invoke.attribute('outputVariable')),
   ];
 }

@@ -13,7 +13,6 @@ import { charsetOf } from '../../soap/unpack.js';
 import type { InvokeRequest } from './invoke.js';
 
 const CONTEXT_NAMES: string[] = Object.values(CONTEXT_HEADERS);
-const CONTEXT_AS_HTTP_HEADERS = CONTEXT_NAMES.map((name) => name.toLowerCase());
 
 /** A message, and a digest that is the same for every engine's way of writing it. */
 export interface Digested<M> {
@@ -83,7 +82,7 @@ export function callFrom(
   sessionHeaders: string,
 ): Digested<HttpRequest<Buffer>> {
   const { method, path } = request;
-  const headers = endToEnd(request.headers, ...CONTEXT_AS_HTTP_HEADERS);
+  const headers = endToEnd(request.headers);
   const { message: body, digest } =
     site.binding === 'soap'
       ? soapCallFrom(site, request, sessionHeaders)

@@ -33,7 +33,7 @@ export class OutputProxy {
       // The engine would not notice that a kept connection was closed, and fail the invoke that it sends on it.
       keepAliveTimeout: 0,
       requestTimeout: 0,
-      // ODE's HTTP binding sends the SOAP headers of a message as HTTP headers, folded over several lines.
+      // ODE's HTTP binding folds a header whose value has several lines.
       insecureHTTPParser: true,
       maxHeaderSize: MAX_HEADER_BYTES,
     };

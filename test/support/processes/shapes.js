@@ -89,7 +89,9 @@ const desk = (more) => `${QUOTE}${more}${setText('$quote.item')}
 const BODIES = {
   StraightDesk: desk(''),
   SteppedDesk: desk("<wait><for>'PT0S'</for></wait>"),
-  Web: `${QUOTE}<invoke partnerLink="web" operation="find" inputVariable="quote" outputVariable="page"/>${setText('string($page.page)')}${REPLY}`,
+  Web: `${QUOTE}<assign><copy><from>'blue'</from><to variable="quote" header="X-Colour"/></copy>
+      <copy><from>'unsent'</from><to variable="page" header="X-Other"/></copy></assign>
+    <invoke partnerLink="web" operation="find" inputVariable="quote" outputVariable="page"/>${setText('string($page.page)')}${REPLY}`,
   Asker: `${QUOTE}${ASK_PARTNER}<invoke partnerLink="worker" operation="notify" inputVariable="text"/>
     <receive partnerLink="worker" operation="answer" variable="text"/>${REPLY}`,
   Worker: `<receive partnerLink="asker" operation="notify" variable="text" createInstance="yes"/>
