@@ -14,7 +14,7 @@ const START_TIMEOUT_MS = 220_000;
 /**
  * Starts a local group through the real command line, and resolves once every unit answers. The options are those of
  * `lockstep up`: `units`, `replicas`, `zookeepers`, `restartAfter`, `baseline`, `state`, and `settings` as an object.
- * `args` are passed on as they are. The caller stops it.
+ * `args` are passed on as they are, and `program` is another copy of Lockstep. The caller stops it.
  */
 export async function startCluster({ state = scratchFolder('state'), port, ...options } = {}) {
   const cluster = new Cluster(state, port ?? (await freePorts(PORTS_PER_GROUP)));
@@ -47,12 +47,14 @@ class Cluster {
   }
 
   /** Runs `lockstep up` on this state folder: for the first time, or to resume after `stop` or `crash`. */
-  async up({ units = [], replicas, zookeepers, restartAfter, baseline, settings, args = [] } = {}) {
+  async up({ units = [], replicas, zookeepers, restartAfter, baseline, settings, args = [], program } = {}) {
     const flags = { replicas, zookeepers, 'restart-after': restartAfter, baseline, settings: settingsFile(settings) };
     const given = Object.entries(flags).flatMap(([name, value]) => (value === undefined ? [] : [`--${name}`, value]));
     const file = join(this.state, 'cluster.json');
     rmSync(file, { force: true });
-    const launcher = (this.launcher = spawnLockstep(['up', ...units, '--state', this.state, ...given, ...args]));
+    const launcher = (this.launcher = spawnLockstep(['up', ...units, '--state', this.state, ...given, ...args], {
+      program,
+    }));
     const failure = () => new Error(`lockstep up did not get ready:\n${launcher.stdout}${launcher.stderr}`);
     const ready = () => (launcher.over ? Promise.reject(failure()) : existsSync(file));
     await waitFor(ready, { timeoutMs: START_TIMEOUT_MS, failure }).catch(async (error) => {

@@ -3,8 +3,8 @@ import { once } from 'node:events';
 import { packageFile } from '../../dist/compose/assets.js';
 
 /** A running `lockstep` command. `stdout` and `stderr` grow as it writes, and `ended` resolves with its exit code. */
-export function spawnLockstep(args, { env, cwd } = {}) {
-  const child = spawn(process.execPath, [packageFile('bin/lockstep.js'), ...args.map(String)], {
+export function spawnLockstep(args, { env, cwd, program = packageFile('bin/lockstep.js') } = {}) {
+  const child = spawn(process.execPath, [program, ...args.map(String)], {
     cwd,
     env: { ...process.env, ...env },
     stdio: ['ignore', 'pipe', 'pipe'],

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { spawnSync } from 'node:child_process';
 import { packageFile } from '../../../dist/compose/assets.js';
-import { canIsolate, runIsolated } from '../../support/site/network.js';
+import { canIsolate, runIsolatedTests } from '../../support/site/network.js';
 
 /** Skips the test where the tool is not installed. */
 function validate(test, tool, ...args) {
@@ -14,10 +14,9 @@ function validate(test, tool, ...args) {
 describe('the deployment files', () => {
   it('run as a group without containers, through a partition', async function () {
     if (!canIsolate()) this.skip();
-    const mocha = packageFile('node_modules/mocha/bin/mocha.js');
     process.env.LOCKSTEP_ENGINE_HANG_TIMEOUT_MS = '8000';
     try {
-      assert.equal(await runIsolated([mocha, packageFile('test/isolated/site.test.js')]), 0);
+      assert.equal(await runIsolatedTests('site'), 0);
     } finally {
       delete process.env.LOCKSTEP_ENGINE_HANG_TIMEOUT_MS;
     }

@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import { appendFileSync, mkdirSync, writeFileSync } from 'node:fs';
 import { hostname } from 'node:os';
 import { join } from 'node:path';
+import { packageFile } from '../../../dist/compose/assets.js';
 import { ensureRuntime } from '../../../dist/compose/runtime.js';
 import { scratchFolder } from '../scratch.js';
 
@@ -33,6 +34,11 @@ export async function runIsolated(args, stdio = 'inherit') {
   const [code] = await once(child, 'close');
   for (const event of ['exit', 'SIGINT', 'SIGTERM']) process.off(event, kill);
   return code;
+}
+
+/** Runs one file of test/isolated in that way. */
+export function runIsolatedTests(name) {
+  return runIsolated([packageFile('node_modules/mocha/bin/mocha.js'), packageFile(`test/isolated/${name}.test.js`)]);
 }
 
 const ip = (...args) => execFileSync('ip', args);
