@@ -61,6 +61,11 @@ export interface Requests {
   admit(sizeBytes: number): Refusal | undefined;
   /** Orders the request and answers in bounded time. It never rejects. */
   submit(request: Request<Buffer>, until: 'durable' | 'replied'): Promise<Answer>;
-  /** What is known now of an earlier request; nothing when the id is unknown or the credentials differ. */
-  lookUp(id: string, credentials: string): Promise<Answer | undefined>;
+  /** How far this replica has read the log. */
+  position(): number;
+  /**
+   * What is known of a request that was logged before `position`; nothing when the id is unknown or the credentials
+   * differ. A replica that has not read so far refuses, rather than deny a request that it has yet to meet.
+   */
+  lookUp(id: string, credentials: string, position: number): Promise<Answer | undefined>;
 }

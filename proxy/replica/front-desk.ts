@@ -17,6 +17,8 @@ import { isStalled } from './stalls.js';
 const EXPIRY_MARGIN_MS = 2000;
 /** A request that meets a stalled instance may be what moves it on. */
 const STALL_GRACE_MS = 1000;
+/** The gateway that took a request may be a moment ahead of the one that is asked for its result. */
+const CATCH_UP_MS = 1000;
 
 interface Waiter {
   request: Request<Buffer>;
@@ -80,7 +82,12 @@ export class FrontDesk implements Requests {
     return answer;
   }
 
-  async lookUp(id: string, credentials: string): Promise<Answer | undefined> {
+  position(): number {
+    return this.context.state.position;
+  }
+
+  async lookUp(id: string, credentials: string, position: number): Promise<Answer | undefined> {
+    if (!(await this.context.until(() => this.position() >= position, CATCH_UP_MS))) return refused('unavailable');
     const known = this.known(id);
     if (known?.credentials !== credentials) return undefined;
     return 'answer' in known ? this.withBytes(known.answer) : { kind: 'accepted' };

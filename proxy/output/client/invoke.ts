@@ -34,7 +34,7 @@ export async function invoke(invocation: Invocation): Promise<Reply<Buffer>> {
     const answer = await requests.submit({ ...request, repeatable: true }, 'durable');
     return answer.kind === 'refused'
       ? renderAnswer(answer, form)
-      : acceptedForLater(id, securityProof(message.envelope, id), form);
+      : acceptedForLater(id, securityProof(message.envelope, id), requests.position(), form);
   }
   const waits = !oneWay && (!replyTo || isAnonymous(replyTo.address) || isAnonymous(replyTo.faultAddress));
   const answer = await requests.submit(request, waits ? 'replied' : 'durable');

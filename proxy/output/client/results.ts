@@ -13,8 +13,17 @@ export const RESULTS_PATH = '/ode/results/';
 const TICKET_FORMAT = 1;
 const POLL_AGAIN = { 'retry-after': '1' };
 
-/** All that a gateway needs to give a result. A GET has no envelope, so the WS-Security proof rides here too. */
-const ticketSchema = z.tuple([z.literal(TICKET_FORMAT), z.string(), z.enum(['1.1', '1.2', 'plain']), z.string()]);
+/**
+ * All that a gateway needs to give a result: the id, the form of the reply, the WS-Security proof, since a GET has no
+ * envelope, and how far the log must be read to find the request.
+ */
+const ticketSchema = z.tuple([
+  z.literal(TICKET_FORMAT),
+  z.string(),
+  z.enum(['1.1', '1.2', 'plain']),
+  z.string(),
+  z.int(),
+]);
 
 export function prefersAsync({ headers }: IncomingMessage): boolean {
   const preferences = headerOf(headers, 'prefer')?.split(',') ?? [];
@@ -22,16 +31,16 @@ export function prefersAsync({ headers }: IncomingMessage): boolean {
 }
 
 /** The location is a path with no host, because every gateway answers it. */
-export function acceptedForLater(id: string, proof: string, form: Form): Reply<Buffer> {
-  const ticket: z.infer<typeof ticketSchema> = [TICKET_FORMAT, id, form.style, proof];
+export function acceptedForLater(id: string, proof: string, position: number, form: Form): Reply<Buffer> {
+  const ticket: z.infer<typeof ticketSchema> = [TICKET_FORMAT, id, form.style, proof, position];
   const location = RESULTS_PATH + Buffer.from(JSON.stringify(ticket)).toString('base64url');
   return accepted(form, { location, 'preference-applied': 'respond-async', ...POLL_AGAIN });
 }
 
 export async function serveResult({ request, path, form }: Incoming, requests: Requests): Promise<Reply<Buffer>> {
-  const [, id, style, proof] = readTicket(path.slice(RESULTS_PATH.length));
+  const [, id, style, proof, position] = readTicket(path.slice(RESULTS_PATH.length));
   form.style = style;
-  const answer = await requests.lookUp(id, credentialsOf(request, id, proof));
+  const answer = await requests.lookUp(id, credentialsOf(request, id, proof), position);
   if (!answer) throw noSuchResult();
   const reply =
     answer.kind === 'accepted' ? accepted(form, { location: path, ...POLL_AGAIN }) : renderAnswer(answer, form);

@@ -81,7 +81,7 @@ describe('the gateway as the destination of a reliable sequence', () => {
     const { message } = await open('Notify', at('AcksTo', `${depot.url}/acks`));
     assert.equal((await message(1, notice('rm elsewhere'))).status, 202);
     assert.deepEqual(rangesOf(depot.calls.findLast(({ path }) => path === '/acks')), ['1-1']);
-    const refusal = await post('Notify', rm('CreateSequence', at('AcksTo', 'http://127.0.0.1:1/acks')));
+    const refusal = await post('Notify', rm('CreateSequence', at('AcksTo', 'http://127.0.0.2:1/acks')));
     assert.match(textOf(refusal.text, 'faultcode'), /:CreateSequenceRefused$/);
   });
 

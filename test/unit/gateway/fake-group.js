@@ -37,6 +37,7 @@ export async function startFakeGroup({ settings = {}, times, tls } = {}) {
       group.submitted.push({ ...request, until });
       return group.answer(request, until);
     },
+    position: () => group.submitted.length,
     async lookUp(id, credentials) {
       const request = group.submitted.find((each) => each.id === id && each.credentials === credentials);
       return request && group.answer(request, 'replied');

@@ -9,6 +9,19 @@ const DAY_MS = 86_400_000;
 const order = (id, ...partners) => ({ id, branches: partners.length > 0 ? [partners] : [] });
 
 describe('a simulated group', () => {
+  it('does not deny a request at a gateway that has yet to read it', () =>
+    scenario(async ({ world, clients, leader, followers: [other] }) => {
+      const { requests } = other.replica;
+      const { credentials } = requestOf({ service: 'order', operation: 'place' }, order('a'));
+      const early = requests.lookUp('a', credentials, requests.position() + 1);
+      clients.gateways = [leader];
+      await clients.order(order('a'));
+      assert.match((await early).kind, /accepted|reply/);
+      await world.sleep(100);
+      assert.equal(await requests.lookUp('b', credentials, requests.position()), undefined);
+      assert.equal((await requests.lookUp('b', credentials, requests.position() + 100)).refusal, 'unavailable');
+    }));
+
   describe('whose leader fails', () => {
     it('holds an unsafe call in doubt, and lets other instances go on', () =>
       scenario(async ({ world, clients, operator, leader, followers, received, callOf }) => {
