@@ -5,6 +5,7 @@ import { messageOf } from '../../common/errors.js';
 import type { OdeEngineConfig } from '../../proxy/config-schema.js';
 import { isLoopback } from '../../proxy/config/listeners.js';
 import { ok, problem, warning, type Check } from './check.js';
+import { checkConnector } from './connector.js';
 import { checkEngineSettings } from './engine-settings.js';
 
 const ANSWER_TIMEOUT_MS = 5000;
@@ -18,6 +19,7 @@ export async function checkEngine(engine: OdeEngineConfig, conf?: string): Promi
     checkLogFile(engine.logFile),
     checkRestartCommand(engine.restartCommand),
     ...checkLibraries(join(webInf, 'lib')),
+    ...checkConnector(webInf, new URL(engine.url).port, engine.maxResidentInstances),
     ...checkEngineSettings(conf ?? join(webInf, 'conf'), engine.maxResidentInstances),
   ];
 }

@@ -4,6 +4,7 @@ import { copyFileSync, mkdirSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { packageFile } from '../../../dist/compose/assets.js';
+import { checkConnector } from '../../../dist/compose/doctor/connector.js';
 import { checkEngineSettings } from '../../../dist/compose/doctor/engine-settings.js';
 import { checkZooKeeper } from '../../../dist/compose/doctor/zookeeper.js';
 import { runLockstep } from '../../support/lockstep.js';
@@ -33,6 +34,27 @@ describe('the doctor', () => {
       subjects(checkEngineSettings(conf, 500), 'ok'),
       checks.map(({ subject }) => subject),
     );
+  });
+
+  it("finds too few threads on the connector of the engine's port", () => {
+    const tomcat = scratchFolder('tomcat');
+    const verdictsOn = (port) =>
+      checkConnector(join(tomcat, 'webapps/ode/WEB-INF'), port, 500).map(({ verdict }) => verdict);
+    assert.deepEqual(verdictsOn('8080'), []);
+    mkdirSync(join(tomcat, 'conf'));
+    const content = `<Executor name="pool" maxThreads="150"/><Connector port="8080"/>
+      <!-- <Connector port="8081"/> --><Connector port="8081" maxThreads="10000" keepAliveTimeout="-1"/>
+      <Connector port="8082" executor="pool" maxThreads="10000" keepAliveTimeout="-1"/>`;
+    writeFileSync(
+      join(tomcat, 'conf/server.xml'),
+      `<?xml version="1.0"?><Server><Service>${content}</Service></Server>`,
+    );
+    assert.deepEqual(['8080', '8081', '8082', '8083'].map(verdictsOn), [
+      ['problem', 'warning'],
+      ['ok', 'ok'],
+      ['problem', 'ok'],
+      ['warning'],
+    ]);
   });
 
   it('finds a timeout that overflows, a bounded pool and a shared database, whose password it does not show', () => {
