@@ -4,13 +4,16 @@ import type { Command } from './child.js';
 /** Overrides that would give every child the same name, folder, ports or secrets. Others, such as the log level, pass. */
 const PER_PROCESS_OVERRIDE = /^LOCKSTEP_(ID|DATA_DIR|FOUNDERS|ZOOKEEPER_SERVERS|ADMIN|GATEWAY|PEER)(_|$)/;
 
+/** V8 sizes its young generation for the machine, and takes this only as it starts. The image and the unit set it too. */
+const SMALL_HEAP = '--max-semi-space-size=4';
+
 /** A `lockstep` command that lives only as long as its standard input is open. */
 export function tetheredLockstep(args: string[], cwd: string): Command {
   const tether = new URL('tether.js', import.meta.url).href;
   const env = Object.fromEntries(Object.entries(process.env).filter(([name]) => !PER_PROCESS_OVERRIDE.test(name)));
   return {
     program: process.execPath,
-    arguments: ['--import', tether, packageFile('bin/lockstep.js'), ...args],
+    arguments: [SMALL_HEAP, '--import', tether, packageFile('bin/lockstep.js'), ...args],
     cwd,
     env,
   };

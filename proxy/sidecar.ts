@@ -14,6 +14,7 @@ import { createPartners } from './output/http-partners.js';
 import { startServiceGateway } from './output/service/gateway.js';
 import { createNetwork } from './peers/network.js';
 import { Replica } from './replica/replica.js';
+import { SPARE_ALLOWANCE } from './replica/spare.js';
 import { StubPartners } from './stubs/partners.js';
 import { systemClock } from './system-clock.js';
 
@@ -64,6 +65,7 @@ export async function startSidecar(config: SidecarConfig): Promise<Sidecar> {
         labels: config.labels,
       },
       maxResidentInstances: engine.kind === 'ode' ? engine.maxResidentInstances : Infinity,
+      spareAllowance: engine.kind === 'ode' && engine.restsWhenSpare ? SPARE_ALLOWANCE : undefined,
       clock: systemClock,
       store: own(openStore(config.dataDir)),
       log: own(openLog({ ...config.zookeeper, group }, logger)),

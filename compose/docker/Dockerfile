@@ -21,7 +21,7 @@ COPY --from=build /opt/lockstep /opt/lockstep
 COPY --from=build /opt/lockstep-cache /opt/lockstep-cache
 RUN ln -s /opt/lockstep/bin/lockstep.js /usr/local/bin/lockstep \
  && install -d -o node -g node /srv/lockstep/data /srv/lockstep/engine
-ENV LOCKSTEP_CACHE=/opt/lockstep-cache
+ENV LOCKSTEP_CACHE=/opt/lockstep-cache NODE_OPTIONS=--max-semi-space-size=4
 USER node
 ENTRYPOINT ["lockstep"]
 CMD ["--help"]

@@ -120,7 +120,7 @@ export class LocalReplica {
     const { plan, ports, ode } = this;
     if (plan.service) return { kind: 'service', url: `http://${LOOPBACK}:${ports.engine}`, ...plan.service.options };
     const outputProxy = { listen: `${LOOPBACK}:${ports.outputProxy}` };
-    return { url: ode.url, processesDir: ode.processesDir, logFile: ode.logFile, outputProxy };
+    return { url: ode.url, processesDir: ode.processesDir, logFile: ode.logFile, outputProxy, restsWhenSpare: true };
   }
 
   private restartCommand(): string[] | undefined {

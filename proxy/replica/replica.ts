@@ -42,6 +42,7 @@ import { Runs } from './runs.js';
 import { Sender } from './sender.js';
 import { SequenceDesk } from './sequence-desk.js';
 import { Snapshots } from './snapshots.js';
+import { Spare, SPARE_REVIEW_MS, type Allowance } from './spare.js';
 import { Tally } from './tally.js';
 import { Timekeeper } from './timekeeper.js';
 import { Voter } from './voter.js';
@@ -53,6 +54,8 @@ const APPEND_DRAIN_MS = 1000;
 export interface ReplicaOptions extends Identity {
   id: string;
   maxResidentInstances: number;
+  /** With it, the engine rests while enough others give the votes. */
+  spareAllowance?: Allowance;
   logLimits?: LogLimits;
   clock: Clock;
   log: Log;
@@ -90,6 +93,7 @@ export class Replica {
   private readonly frontDesk;
   private readonly installer;
   private readonly runs;
+  private readonly spare;
   private readonly engineKeeper: EngineKeeper;
   private readonly voter: Voter;
   private readonly tally: Tally;
@@ -145,6 +149,8 @@ export class Replica {
       output: (instance, output) => this.voter.cast(instance, output),
       surrender: (instance, reason) => this.voter.surrender(instance, reason),
     });
+    const { spareAllowance } = options;
+    this.spare = spareAllowance && new Spare(context, liveness, spareAllowance, (instance) => this.runs.look(instance));
     this.engineKeeper = new EngineKeeper(context, engine, this.installer, this.runs, appender, liveness, () =>
       this.refill(),
     );
@@ -176,6 +182,7 @@ export class Replica {
       this.reviewRoles();
       this.frontDesk.tick();
     });
+    if (this.spare) context.every(SPARE_REVIEW_MS, () => this.journal.isCurrent && this.spare?.review());
     context.every(CHECKPOINT_MS, () => this.keepHouse());
   }
 
@@ -302,7 +309,7 @@ export class Replica {
   private act(notice: Extract<Notice, { kind: 'instance' | 'output' | 'call' | 'event' }>): void {
     switch (notice.kind) {
       case 'instance':
-        this.runs.look(notice.instance);
+        (this.spare ?? this.runs).look(notice.instance);
         this.tally.look(notice.instance);
         return this.duties.look(notice.instance);
       case 'output':
@@ -348,6 +355,7 @@ export class Replica {
   private refill(): void {
     if (!this.journal.isCurrent) return;
     this.installer.review();
+    this.spare?.reset();
     this.runs.rebuild();
   }
 
@@ -364,6 +372,7 @@ export class Replica {
     this.timekeeper.review();
     this.enrolment.review(this.condition === 'sound' && this.blobKeeper.isComplete);
     this.election.review();
+    this.spare?.review();
     this.calls.lookAtAll();
   }
 

@@ -4,7 +4,7 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { existsSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
-import { startCluster } from '../support/cluster.js';
+import { ALL_ENGINES_RUN, startCluster } from '../support/cluster.js';
 
 const [folder = '', ...chosen] = process.argv.slice(2);
 const [player, unitsFolder] = [join(folder, 'play.mjs'), join(folder, 'units')];
@@ -16,7 +16,11 @@ const names = chosen.length > 0 ? chosen : readdirSync(unitsFolder);
 
 /** A case leaves instances behind, so each round has a group of its own. */
 async function playRound(killsLeader) {
-  const cluster = await startCluster({ units: names.map((name) => join(unitsFolder, name)), restartAfter: 'never' });
+  const cluster = await startCluster({
+    ...ALL_ENGINES_RUN,
+    units: names.map((name) => join(unitsFolder, name)),
+    restartAfter: 'never',
+  });
   try {
     const dead = killsLeader ? await cluster.leader() : undefined;
     const { id, gateway } = cluster.replicas.find((replica) => replica.id !== dead);

@@ -21,7 +21,8 @@ export async function simulate(seed, { trace } = {}) {
   const random = new Random(~seed);
   const kind = random.pick(['storm', 'storm', 'storm', 'storm', 'minority', 'minority', 'routine']);
   const replicas = random.pick(kind === 'storm' ? [1, 3, 3, 3, 3, 3, 3, 5] : [3, 3, 3, 3, 5]);
-  const world = new World(seed, { replicas, maxResidentInstances: random.pick([1, 3, 100]), trace });
+  const spareAllowance = random.pick([undefined, { burst: 0, perSecond: 0 }, { burst: 2, perSecond: 1 }]);
+  const world = new World(seed, { replicas, maxResidentInstances: random.pick([1, 3, 100]), spareAllowance, trace });
   world.note('world', `is a ${kind} run of ${replicas}`);
   const run = new Run(world);
   const isTold = await world

@@ -39,12 +39,12 @@ export class World {
   error;
   #trace;
 
-  constructor(seed, { replicas = 3, maxResidentInstances = 100, settings = {}, trace } = {}) {
+  constructor(seed, { replicas = 3, maxResidentInstances = 100, spareAllowance, settings = {}, trace } = {}) {
     this.random = new Random(seed);
     this.#trace = trace;
     const founders = Array.from({ length: replicas }, (_, index) => `r${index + 1}`);
     const parsed = settingsSchema.parse({ ...SETTINGS, partners: DELIVERY_SETTINGS, ...settings });
-    this.replicaOptions = { founders, settings: parsed, maxResidentInstances, logLimits: LOG_LIMITS };
+    this.replicaOptions = { founders, settings: parsed, maxResidentInstances, spareAllowance, logLimits: LOG_LIMITS };
     if (trace) this.ensemble.onCommit = (position, record) => trace(this.scheduler.now, 'log', position, record);
     while (this.machines.length < replicas) this.addMachine();
   }

@@ -1,5 +1,5 @@
 // LOCKSTEP_SEEDS=120-139 picks the seeds, and LOCKSTEP_TEST_KEEP=1 keeps their units and the logs.
-import { startCluster } from '../support/cluster.js';
+import { ALL_ENGINES_RUN, startCluster } from '../support/cluster.js';
 import { startEngine } from '../support/engine.js';
 import { checkGenerated, deployGenerated } from '../support/processes/compare.js';
 import { startEchoPartner } from '../support/processes/run.js';
@@ -21,7 +21,7 @@ for (let start = first; start <= last; start += BATCH_SIZE) {
       this.timeout(DEPLOY_TIMEOUT_MS);
       // Uneven answers let parallel calls finish in any order.
       parts.partner = await startEchoPartner({ delayMs: () => Math.random() * 4 });
-      parts.cluster = await startCluster();
+      parts.cluster = await startCluster(ALL_ENGINES_RUN);
       parts.engine = await startEngine({ mode: 'logging' });
       await deployGenerated(seeds, parts);
     });

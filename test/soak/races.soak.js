@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { startCluster } from '../support/cluster.js';
+import { ALL_ENGINES_RUN, startCluster } from '../support/cluster.js';
 import { checkRace, RACES, writeRace } from '../support/processes/races.js';
 import { startEchoPartner } from '../support/processes/run.js';
 
@@ -11,7 +11,10 @@ describe(`${INSTANCES} instances of each racing process`, function () {
 
   before(async () => {
     parts.partner = await startEchoPartner({ delayMs: () => Math.random() * 100 });
-    parts.cluster = await startCluster({ units: Object.keys(RACES).map((name) => writeRace(name, parts.partner.url)) });
+    parts.cluster = await startCluster({
+      ...ALL_ENGINES_RUN,
+      units: Object.keys(RACES).map((name) => writeRace(name, parts.partner.url)),
+    });
   });
 
   after(() => Promise.all([parts.cluster?.stop(), parts.partner?.stop()]));

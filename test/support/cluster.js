@@ -11,10 +11,14 @@ import { scratchFolder } from './scratch.js';
 
 const START_TIMEOUT_MS = 220_000;
 
+/** For tests of whether replicas agree: no engine rests, so every instance gets every vote. */
+export const ALL_ENGINES_RUN = { env: { LOCKSTEP_ENGINE_RESTS_WHEN_SPARE: 'false' } };
+
 /**
  * Starts a local group through the real command line, and resolves once every unit answers. The options are those of
  * `lockstep up`: `units`, `replicas`, `zookeepers`, `restartAfter`, `baseline`, `state`, and `settings` as an object.
- * `args` are passed on as they are, and `program` is another copy of Lockstep. The caller stops it.
+ * `args` are passed on as they are, `program` is another copy of Lockstep, and `env` more variables.
+ * The caller stops it.
  */
 export async function startCluster({ state = scratchFolder('state'), port, ...options } = {}) {
   const cluster = new Cluster(state, port ?? (await freePorts(PORTS_PER_GROUP)));
@@ -29,7 +33,7 @@ let shared;
  * stop it. A test that kills a part of it ends with `untilLive()`.
  */
 export function sharedCluster() {
-  return (shared ??= startCluster({ restartAfter: 200 }));
+  return (shared ??= startCluster({ ...ALL_ENGINES_RUN, restartAfter: 200 }));
 }
 
 export async function stopSharedCluster() {
@@ -47,13 +51,14 @@ class Cluster {
   }
 
   /** Runs `lockstep up` on this state folder: for the first time, or to resume after `stop` or `crash`. */
-  async up({ units = [], replicas, zookeepers, restartAfter, baseline, settings, args = [], program } = {}) {
+  async up({ units = [], replicas, zookeepers, restartAfter, baseline, settings, args = [], program, env } = {}) {
     const flags = { replicas, zookeepers, 'restart-after': restartAfter, baseline, settings: settingsFile(settings) };
     const given = Object.entries(flags).flatMap(([name, value]) => (value === undefined ? [] : [`--${name}`, value]));
     const file = join(this.state, 'cluster.json');
     rmSync(file, { force: true });
     const launcher = (this.launcher = spawnLockstep(['up', ...units, '--state', this.state, ...given, ...args], {
       program,
+      env,
     }));
     const failure = () => new Error(`lockstep up did not get ready:\n${launcher.stdout}${launcher.stderr}`);
     const ready = () => (launcher.over ? Promise.reject(failure()) : existsSync(file));

@@ -1,3 +1,4 @@
+import { once } from 'node:events';
 import { Agent, request } from 'undici';
 import { readMessage, writeMessage } from '../../dist/examples/soap.js';
 
@@ -5,11 +6,12 @@ const dispatcher = new Agent({ headersTimeout: 0, bodyTimeout: 0 });
 
 /** Posts a SOAP 1.1 envelope, and gives `{ status, headers, text }`. `id` is sent as the Idempotency-Key. */
 export async function postSoap(url, envelope, { action = '', id, headers, timeoutMs = 150_000 } = {}) {
-  const response = await request(url, {
+  const signal = AbortSignal.timeout(timeoutMs);
+  const sending = request(url, {
     dispatcher,
     method: 'POST',
     body: envelope,
-    signal: AbortSignal.timeout(timeoutMs),
+    signal,
     headers: {
       'content-type': 'text/xml; charset=utf-8',
       soapaction: `"${action}"`,
@@ -17,6 +19,9 @@ export async function postSoap(url, envelope, { action = '', id, headers, timeou
       ...headers,
     },
   });
+  // undici heeds the signal only once it is connected, which a host that drops packets never is.
+  const timedOut = once(signal, 'abort').then(() => Promise.reject(signal.reason));
+  const response = await Promise.race([sending, timedOut]);
   return { status: response.statusCode, headers: response.headers, text: await response.body.text() };
 }
 

@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict';
+import { numberKey } from '../../../dist/coordinator/tables.js';
 import { BLOB_GRACE_MS } from '../../../dist/proxy/replica/blobs.js';
 import { Disk } from '../../simulator/fakes/store.js';
 import { scenario } from '../../simulator/scenario.js';
@@ -21,6 +22,44 @@ describe('a simulated group', () => {
       assert.equal(await requests.lookUp('b', credentials, requests.position()), undefined);
       assert.equal((await requests.lookUp('b', credentials, requests.position() + 100)).refusal, 'unavailable');
     }));
+
+  describe('whose spare engine rests', () => {
+    const resting = { spareAllowance: { burst: 0, perSecond: 0 } };
+    const votersOn = (world, id) => {
+      const { instance } = world.state.tables.receipts.get(id);
+      return world.state.tables.traces.get(numberKey(instance)).outputs.at(-1).voters.toSorted();
+    };
+    const timeOf = async (world, answer) => {
+      const startedAt = world.scheduler.now;
+      await answer;
+      return world.scheduler.now - startedAt;
+    };
+
+    it('leaves an instance to the leader and the gateway, until one of their engines hangs', () =>
+      scenario(async ({ world, clients, leader, followers: [spare, origin] }) => {
+        clients.gateways = [origin];
+        origin.engine.slowness = 4;
+        await clients.order(order('a'));
+        origin.engine.hang();
+        const [first, second] = [
+          await timeOf(world, clients.order(order('b'))),
+          await timeOf(world, clients.order(order('c'))),
+        ];
+        assert.ok(first > 200 && first < 400 && second < 200, `${first} and ${second} ms`);
+        await world.sleep(100);
+        assert.deepEqual(votersOn(world, 'a'), [leader.id, origin.id].sort());
+        assert.deepEqual(votersOn(world, 'b'), [leader.id, spare.id].sort());
+      }, resting));
+
+    it('still outvotes a wrong engine', () =>
+      scenario(async ({ world, clients, leader, events }) => {
+        clients.gateways = [leader];
+        world.wrongVoters.add(leader.id);
+        leader.engine.wrongness = 1;
+        await clients.order(order('a', 'unsafe'));
+        await world.until(() => events('lostVote').some(({ replica }) => replica === leader.id));
+      }, resting));
+  });
 
   describe('whose leader fails', () => {
     it('holds an unsafe call in doubt, and lets other instances go on', () =>

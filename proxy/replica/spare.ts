@@ -1,0 +1,103 @@
+import type { Instance } from '../../coordinator/model.js';
+import { isVoter, thresholdOf, votersOf } from '../../coordinator/quorum.js';
+import { isBusy } from '../../coordinator/state.js';
+import type { Context } from './context.js';
+import type { Liveness } from './liveness.js';
+
+export const SPARE_REVIEW_MS = 50;
+/** An instance that stands still for this long is taken up: it may lack a vote, and if it only waits there is time. */
+const PATIENCE_MS = 200;
+/** A longer history would make taking it up slow. */
+const MAX_INPUTS = 32;
+/** After an instance has lacked a vote, nothing is held back for this long. */
+const ALERT_MS = 3000;
+
+/** How many instances a spare engine still runs. Light load is then run in full, and it stays warm and checked. */
+export interface Allowance {
+  burst: number;
+  perSecond: number;
+}
+export const SPARE_ALLOWANCE: Allowance = { burst: 30, perSecond: 2 };
+
+/**
+ * Lets an engine rest while enough others give the votes, for replicas that share processors. It only delays when this
+ * engine begins an instance, as a slow engine would, so no guarantee depends on it.
+ */
+export class Spare {
+  /** The instances that are held back, and when each last moved. */
+  private readonly held = new Map<number, number>();
+  private newest = 0;
+  private areAllSound = false;
+  private alertUntil = -Infinity;
+  private saved = { runs: Infinity, at: 0 };
+
+  constructor(
+    private readonly context: Context,
+    private readonly liveness: Liveness,
+    private readonly allowance: Allowance,
+    private readonly run: (instance: Instance) => void,
+  ) {}
+
+  /** Passes on each change of an instance, unless that instance is held back. */
+  look(instance: Instance): void {
+    const { number } = instance;
+    const isNew = number > this.newest && instance.outputs.size === 0;
+    this.newest = Math.max(this.newest, number);
+    const isShort = !instance.ended && !instance.setAside && instance.inputs.length <= MAX_INPUTS;
+    if (isShort && (this.held.has(number) || (isNew && this.mayRest(instance)))) {
+      this.held.set(number, this.context.clock.elapsed());
+    } else this.release(instance);
+  }
+
+  review(): void {
+    const { state, clock, id } = this.context;
+    const isSound = (member: { id: string }) => this.liveness.of(member.id)?.condition === 'sound';
+    this.areAllSound = isVoter(state.group, id) && votersOf(state.group).every(isSound);
+    const now = clock.elapsed();
+    for (const [number, movedAt] of this.held) {
+      const instance = state.instances.get(number);
+      const isStill = now - movedAt >= PATIENCE_MS;
+      if (instance && isStill && lacksOutput(instance)) this.alertUntil = now + ALERT_MS;
+      if (!instance) this.held.delete(number);
+      else if (isStill || !this.isCalm) this.release(instance);
+    }
+  }
+
+  /** A rebuild takes up every open instance. */
+  reset(): void {
+    this.held.clear();
+  }
+
+  private get isCalm(): boolean {
+    return this.areAllSound && this.context.clock.elapsed() >= this.alertUntil;
+  }
+
+  private release(instance: Instance): void {
+    this.held.delete(instance.number);
+    this.run(instance);
+  }
+
+  /** The leader and the gateway's own replica come first, since their votes need not travel. */
+  private mayRest(instance: Instance): boolean {
+    const { state, id } = this.context;
+    const { group } = state;
+    const preferred = [group.epoch.leader, state.requests.get(instance.id)?.origin];
+    const ranked = new Set([
+      ...preferred.filter((each) => each && isVoter(group, each)),
+      ...votersOf(group).map((each) => each.id),
+    ]);
+    return this.isCalm && [...ranked].indexOf(id) >= thresholdOf(group) && !this.takeAllowance();
+  }
+
+  private takeAllowance(): boolean {
+    const at = this.context.clock.elapsed();
+    const { burst, perSecond } = this.allowance;
+    const runs = Math.min(burst, this.saved.runs + ((at - this.saved.at) * perSecond) / 1000);
+    this.saved = { runs: runs >= 1 ? runs - 1 : runs, at };
+    return runs >= 1;
+  }
+}
+
+function lacksOutput(instance: Instance): boolean {
+  return instance.stepped ? isBusy(instance) : [...instance.calls.values()].every((call) => call.state === 'done');
+}
