@@ -171,7 +171,8 @@ export class Calls {
 
   private lookAgain(placed: PlacedCall): void {
     const current = this.moving.get(keyOf(placed));
-    if (current) this.look(current);
+    // After a snapshot, what is known here is of the old state, until `reset`.
+    if (current && this.context.state.instances.get(current.instance.number) === current.instance) this.look(current);
   }
 }
 

@@ -3,7 +3,7 @@ import { recordCodec } from '../../dist/coordinator/entries.js';
 import { fold } from '../../dist/coordinator/fold/fold.js';
 import { State } from '../../dist/coordinator/state.js';
 import { checkHistory } from '../support/history.js';
-import { contentsOf } from '../support/state-contents.js';
+import { assertSameContents } from '../support/state-contents.js';
 import { START_OF_TIME } from './fakes/process.js';
 import { FakeStore } from './fakes/store.js';
 
@@ -34,8 +34,10 @@ export function assertSameState(world) {
   const reference = new State(new FakeStore());
   for (const record of world.ensemble.records) fold(reference, recordCodec.decode(record), record.length);
   assert.ok(reference.group.clock < START_OF_TIME + world.scheduler.now + 3000, "the log's time has run ahead");
-  const contents = contentsOf(reference);
-  for (const { replica } of membersOf(world)) assert.deepEqual(contentsOf(replica.state), contents);
+  assertSameContents(
+    membersOf(world).map(({ replica }) => replica.state),
+    reference,
+  );
   for (const { value } of reference.tables.lostVotes.scan({ limit: Infinity })) {
     assert.ok(world.wrongVoters.has(value.replica), `the sound engine of ${value.replica} was outvoted`);
   }

@@ -5,7 +5,7 @@ import { PLANTED_BUGS } from './planted-bugs.js';
 const USAGE = `Usage: npm run simulate -- [--seeds COUNT] [--from SEED] [--failures MOST] [--plant BUG]
        npm run simulate -- --seed SEED      replays one run, and prints all that happens in it
 Bugs: ${Object.keys(PLANTED_BUGS).join(', ')}`;
-const PROGRESS_EVERY = 5000;
+const PROGRESS_EVERY = 1000;
 
 const text = (fallback) => ({ type: 'string', ...(fallback && { default: fallback }) });
 const options = { seeds: text('1000'), from: text('1'), failures: text('1'), seed: text(), plant: text() };

@@ -1,3 +1,5 @@
+const MAX_STEPS_AT_ONCE = 100_000;
+
 const isBefore = (a, b) => a.at < b.at || (a.at === b.at && a.order < b.order);
 
 /** Resolves once every promise that can settle has, since ticks run only when no microtask is left. */
@@ -9,6 +11,7 @@ export class Scheduler {
   steps = 0;
   #heap = [];
   #order = 0;
+  #timeMovedAtStep = 0;
 
   /** Returns the function that cancels it. */
   after(delayMs, task) {
@@ -38,6 +41,8 @@ export class Scheduler {
       }
       const { at, task } = this.#pop();
       if (!task) continue;
+      if (at > this.now) this.#timeMovedAtStep = this.steps;
+      if (this.steps - this.#timeMovedAtStep > MAX_STEPS_AT_ONCE) throw new Error('something spins: time stands still');
       this.now = at;
       this.steps += 1;
       task();
