@@ -2,7 +2,7 @@ import { builderFor, writeElement, type XmlElement } from '../common/xml/index.j
 
 const svg = builderFor('http://www.w3.org/2000/svg');
 const WIDTH = 760;
-const COLOURS = ['#b45309', '#d9a441', '#9ca3af', '#7fb3e0', '#1d4ed8', '#6d28d9', '#0f766e'];
+const COLOURS = ['#9ca3af', '#d9a441', '#b45309', '#1d4ed8', '#7fb3e0', '#0f766e', '#5eb8a8', '#6d28d9'];
 const FAILED = '#dc2626';
 
 function shape(

@@ -2,7 +2,7 @@ import { Client } from './client.js';
 import { closedLoop, latencyOf, openLoop, throughputOf, type Latency } from './load.js';
 import type { Group } from './sides.js';
 import { mapRoles, peakMegabytesDuring, processorMs, type ByRole } from './usage.js';
-import type { Workload } from './workloads.js';
+import { ONE_CALL, REQUEST_REPLY, type Workload } from './workloads.js';
 
 /** For a workload of weight 1. Every side gets the same counts, so every JVM is equally warm. */
 export interface Effort {
@@ -14,6 +14,7 @@ export interface Effort {
 
 /** Low enough for the slowest side. */
 const FIXED_RATE_PER_SECOND = 40;
+const FIRST_WARM_UP = 2000;
 
 export interface ResponseTimes {
   side: string;
@@ -27,6 +28,15 @@ export interface ResponseTimes {
   megabytes: ByRole<number>;
   /** At one client: the mean of each duration that the first sidecar's metrics give. */
   meanMs: Record<string, number>;
+}
+
+/** Before any workload, so that the first does not pay for the compilers. */
+export async function warmUp(group: Group): Promise<void> {
+  const client = new Client(group.gateway);
+  for (const workload of [ONE_CALL, REQUEST_REPLY]) {
+    await closedLoop((id) => workload.perform(client, id), 8, FIRST_WARM_UP / workload.weight);
+  }
+  await client.close();
 }
 
 export async function measure(side: string, group: Group, workload: Workload, effort: Effort): Promise<ResponseTimes> {

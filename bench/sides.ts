@@ -17,6 +17,7 @@ export interface Side {
   name: string;
   flags: string[];
   eventsOff?: boolean;
+  env?: Record<string, string>;
 }
 
 export function lockstep(replicas: number, zookeepers = 1): Side {
@@ -26,14 +27,16 @@ export function lockstep(replicas: number, zookeepers = 1): Side {
 
 export const LOGGING: Side = { name: 'logging', flags: ['--baseline', 'logging'] };
 
+/** The two that are compared most follow each other, since a machine's speed drifts. */
 export const SIDES: Side[] = [
-  LOGGING,
-  { ...LOGGING, name: 'logging-tuned', eventsOff: true },
   { name: 'memory', flags: ['--baseline', 'memory'] },
-  lockstep(1),
+  { ...LOGGING, name: 'logging-tuned', eventsOff: true },
+  LOGGING,
   lockstep(3),
-  lockstep(5),
+  { ...lockstep(3), name: 'lockstep-3-no-rest', env: { LOCKSTEP_ENGINE_RESTS_WHEN_SPARE: 'false' } },
   lockstep(3, 3),
+  lockstep(1),
+  lockstep(5),
 ];
 
 /** The addresses of the unit's partners, by the name of their WSDL service. */
@@ -47,7 +50,7 @@ export class Group {
   ) {}
 
   static ofSide(side: Side, port: number, partners: Partners, flags: string[] = []): Promise<Group> {
-    return Group.start(port, (folder) => [placeUnit(folder, side, partners), ...side.flags, ...flags]);
+    return Group.start(port, (folder) => [placeUnit(folder, side, partners), ...side.flags, ...flags], side.env);
   }
 
   /** Three replicas of the worker, as a stateless service. */
@@ -56,10 +59,15 @@ export class Group {
     return Group.start(port, () => ['--service', 'stateless', '--', process.execPath, script]);
   }
 
-  private static async start(port: number, argumentsIn: (folder: string) => string[]): Promise<Group> {
+  private static async start(
+    port: number,
+    argumentsIn: (folder: string) => string[],
+    env?: Side['env'],
+  ): Promise<Group> {
     const folder = mkdtempSync(join(tmpdir(), 'lockstep-bench-'));
     const command = [packageFile('bin/lockstep.js'), 'up', '--state', join(folder, 'state'), '--port', String(port)];
     const launcher = spawn(process.execPath, [...command, ...argumentsIn(folder)], {
+      env: { ...process.env, ...env },
       stdio: ['ignore', 'pipe', 'pipe'],
     });
     process.once('exit', () => launcher.kill());

@@ -7,13 +7,13 @@ import { measureHistory, measureOpenInstances } from './endurance.js';
 import { CRASHES, weather, type Recovery } from './incidents.js';
 import { orderThroughJGroups, orderThroughZooKeeper } from './ordering.js';
 import type { Results } from './report.js';
-import { measure, type Effort } from './response-times.js';
+import { measure, warmUp, type Effort } from './response-times.js';
 import { Group, lockstep, withGroup, type Partners, type Side } from './sides.js';
 import { serveWorker } from './worker.js';
 import { REPLICATED_SERVICE, type Workload } from './workloads.js';
 
-const FULL: Effort = { warmUp: 4000, oneClient: 1000, peak: 3000, fixedRateMs: 4000 };
-const QUICK: Effort = { warmUp: 2000, oneClient: 400, peak: 1000, fixedRateMs: 1500 };
+const FULL: Effort = { warmUp: 300, oneClient: 500, peak: 800, fixedRateMs: 2000 };
+const QUICK: Effort = { warmUp: 200, oneClient: 300, peak: 500, fixedRateMs: 1000 };
 
 export interface Plan {
   port: number;
@@ -36,6 +36,8 @@ async function times(plan: Plan, results: Results): Promise<void> {
   };
   const worker = await serveWorker(workerPort);
   const takeTurn = async (side: Side, group: Group) => {
+    plan.say(`${side.name}: warming up`);
+    await warmUp(group);
     for (const workload of plan.workloads) {
       plan.say(`${side.name}: ${workload.name}`);
       const run = () => measure(side.name, group, workload, plan.quick ? QUICK : FULL);
@@ -85,7 +87,7 @@ async function endurance(plan: Plan, results: Results): Promise<void> {
   plan.say('lockstep-3: history');
   results.history = await withGroup(start(), (group) => measureHistory(group, [10_000, 50_000, 100_000]));
   await withGroup(start(), async (group) => {
-    for (const count of [100, 1000, 10_000]) {
+    for (const count of [100, 1000]) {
       plan.say(`lockstep-3: ${count} open instances`);
       results.openInstances.push(await measureOpenInstances(group, count));
     }
