@@ -137,7 +137,23 @@ export class Membership {
       this.save();
       throw error;
     }
+    await this.untilIndependentOf(id);
     await this.drop(replica);
+  }
+
+  /** The others may be fetching large payloads from it. A sidecar gives that up after a minute. */
+  private async untilIndependentOf(id: string): Promise<void> {
+    const { signal } = this.launch;
+    const isFetching = async ({ adminUrl }: LocalReplica) => {
+      const view = await this.admin.statusAt(adminUrl, signal);
+      return view?.ready && (memberOf(view, id) !== undefined || memberOf(view, view.self)?.state === 'rebuilding');
+    };
+    await waitFor(async () => !(await Promise.all(this.staying().map(isFetching))).some(Boolean), {
+      timeoutMs: START_TIMEOUT_MS,
+      signal,
+      failure: () =>
+        new LockstepError('not-ready', `${id} has left, but others are still rebuilding. ${this.whereToLook()}`),
+    });
   }
 
   /** Those that were taken out of the group through the admin API, or just before the last launcher died. */

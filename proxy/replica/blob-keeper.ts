@@ -1,5 +1,6 @@
 import { bodiesOfInput, isBlob } from '../../coordinator/bodies.js';
 import type { BlobRef, Body } from '../../coordinator/messages.js';
+import { votersOf } from '../../coordinator/quorum.js';
 import type { State } from '../../coordinator/state.js';
 import { BLOB_GRACE_MS, type Blobs } from './blobs.js';
 import type { Context } from './context.js';
@@ -10,7 +11,9 @@ const RETRY_MS = 2000;
 /** Keeps this disk's blobs equal to those that the state names: fetches what it missed, and sweeps the rest. */
 export class BlobKeeper {
   /** Whether every blob that the state named at the last review is here. */
-  isComplete = false;
+  private isComplete = false;
+  private resets = 0;
+  private voters = '';
   private reviewedAt = -Infinity;
   private isReviewing = false;
   private fillingSince?: number;
@@ -23,12 +26,29 @@ export class BlobKeeper {
     this.startedAt = context.clock.elapsed();
   }
 
-  /** After a start or a snapshot, until this disk can stand in for another. A blob that nobody has ends the wait too. */
+  /** After a start, a snapshot or a change of voters, until this disk can stand in for another. A blob that nobody has ends the wait too. */
   get isFilling(): boolean {
     return this.fillingSince !== undefined;
   }
 
+  /** Whether every blob that the state names is here now. If one has been named since the last review, another begins. */
+  holdsAll(): boolean {
+    const { state, store } = this.context;
+    if (this.isComplete && [...namedBlobs(state)].some(({ blob }) => !store.hasBlob(blob))) this.reset();
+    return this.isComplete;
+  }
+
+  /** A majority of the old voters need not be one of the new, so each fetches what it lacks while the leavers still run. */
+  followMembers(): void {
+    const voters = votersOf(this.context.state.group)
+      .map(({ id }) => id)
+      .join();
+    if (voters !== this.voters) this.reset();
+    this.voters = voters;
+  }
+
   reset(): void {
+    this.resets += 1;
     this.fillingSince = this.context.clock.elapsed();
     this.isComplete = false;
     this.reviewedAt = -Infinity;
@@ -43,6 +63,7 @@ export class BlobKeeper {
 
   private async review(): Promise<void> {
     const { clock, store, state } = this.context;
+    const { resets } = this;
     this.isReviewing = true;
     const needed = new Map(Array.from(namedBlobs(state), (ref) => [ref.blob, ref]));
     // Promises made before a restart are forgotten, so nothing is swept until they would have run out.
@@ -54,11 +75,11 @@ export class BlobKeeper {
     for (const ref of needed.values()) {
       if (!store.hasBlob(ref.blob) && (await this.blobs.hold(ref)).kind !== 'held') isComplete = false;
     }
-    // A snapshot that came meanwhile names other blobs.
-    isComplete &&= state === this.context.state;
+    this.isReviewing = false;
+    // The state may have named other blobs meanwhile.
+    if (resets !== this.resets) return;
     this.isComplete = isComplete;
     this.reviewedAt = clock.elapsed();
-    this.isReviewing = false;
     if (isComplete || this.reviewedAt - (this.fillingSince ?? 0) > REVIEW_MS) this.fillingSince = undefined;
   }
 }

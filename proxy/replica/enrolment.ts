@@ -26,14 +26,14 @@ export class Enrolment {
   ) {}
 
   /** Called only while the state is current. */
-  review(isFitToVote: boolean): void {
+  review(isFitToVote: () => boolean): void {
     const { state, id } = this.context;
     const { founders, settings, addresses } = this.identity;
     const member = state.member(id);
     if (state.group.nonce === '' && founders.includes(id)) {
       this.write({ kind: 'found', nonce: this.context.randomId(), founders, settings });
     } else if (member && !isDeepStrictEqual({ ...member.addresses }, addresses)) this.announce();
-    else if (member?.role === 'learner' && isFitToVote) {
+    else if (member?.role === 'learner' && isFitToVote()) {
       const change = { kind: 'promoteMember', member: id } as const;
       if (!('refusal' in planChange(state, change)))
         this.write({ kind: 'change', id: this.context.randomId(), actor: id, change });

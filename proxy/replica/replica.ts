@@ -336,6 +336,7 @@ export class Replica {
       this.duties.reset();
     }
     this.engineKeeper.followMember();
+    this.blobKeeper.followMembers();
     this.voter.resend(0);
     this.tally.lookAtAll();
     this.liveness.beat();
@@ -370,7 +371,7 @@ export class Replica {
     this.admission.tick();
     if (!this.journal.isCurrent) return;
     this.timekeeper.review();
-    this.enrolment.review(this.condition === 'sound' && this.blobKeeper.isComplete);
+    this.enrolment.review(() => this.condition === 'sound' && this.blobKeeper.holdsAll());
     this.election.review();
     this.spare?.review();
     this.calls.lookAtAll();

@@ -37,13 +37,18 @@ export const DEPARTURES = {
   },
 };
 
-/** Stops the sidecars that have left the group, as an operator would. */
+/** Stops the sidecars that have left the group, as the runbook says: not while a member is getting its blobs. */
 export async function retireLeavers(world) {
   for (const joinedAt = new Map(); ; await world.sleep(500)) {
     const { state } = world;
+    const isFilling = ({ id }) =>
+      world
+        .machine(id)
+        .replica.health()
+        .find((each) => each.id === id)?.state === 'rebuilding';
     for (const machine of state ? world.machines.filter((each) => !each.isRetired) : []) {
       if (state.member(machine.id)) joinedAt.set(machine, state.position);
-      else if (joinedAt.get(machine) < state.position) {
+      else if (joinedAt.get(machine) < state.position && !state.group.members.some(isFilling)) {
         machine.isRetired = true;
         world.spawn(machine.stop());
       }

@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import { numberKey } from '../../../dist/coordinator/tables.js';
 import { BLOB_GRACE_MS } from '../../../dist/proxy/replica/blobs.js';
 import { Disk } from '../../simulator/fakes/store.js';
+import { heal } from '../../simulator/faults.js';
 import { scenario } from '../../simulator/scenario.js';
 import { closeOf, requestOf } from '../../simulator/toys.js';
 import { NO_HAZARDS } from '../../simulator/world.js';
@@ -22,6 +23,27 @@ describe('a simulated group', () => {
       assert.equal(await requests.lookUp('b', credentials, requests.position()), undefined);
       assert.equal((await requests.lookUp('b', credentials, requests.position() + 100)).refusal, 'unavailable');
     }));
+
+  it('does not let a newcomer take the place of the only replica that has a large reply', () =>
+    scenario(
+      async ({ world, clients, operator, leader }) => {
+        clients.gateways = [leader];
+        const newcomer = world.addMachine();
+        newcomer.engine.kill(1000);
+        await operator.change({ kind: 'addMember', member: newcomer.id, replaces: leader.id });
+        await world.until(() => newcomer.replica.state.member(newcomer.id)?.addresses);
+        world.isolate(leader.id);
+        await clients.order({ ...order('a'), isLarge: true });
+        await world.sleep(5000);
+        assert.equal(world.state.member(newcomer.id).role, 'learner');
+        heal(world);
+        await world.until(() => !world.state.member(leader.id));
+        leader.isRetired = true;
+        leader.crash();
+        clients.gateways = [newcomer];
+      },
+      { replicas: 1 },
+    ));
 
   describe('whose spare engine rests', () => {
     const resting = { spareAllowance: { burst: 0, perSecond: 0 } };
