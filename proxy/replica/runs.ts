@@ -40,6 +40,8 @@ export class Runs {
   private readonly used = new Map<number, number>();
   /** What the present rebuild has yet to replay. */
   private readonly rebuilding = new Set<number>();
+  /** For the instances that have been resumed: how often. */
+  private readonly resumes = new Map<number, number>();
   private readonly strikes = new Strikes();
 
   constructor(
@@ -93,6 +95,7 @@ export class Runs {
 
   look(instance: Instance): void {
     const { number } = instance;
+    this.startOverIfResumed(instance);
     const resident = this.residents.get(number);
     if (instance.ended || instance.setAside) {
       // A run that has begun is left to finish, so that a slow engine's output is still compared.
@@ -116,6 +119,15 @@ export class Runs {
     for (const instance of this.blocked) this.waiting.add(instance);
     this.blocked.clear();
     this.pump();
+  }
+
+  /** One record can set an instance aside and resume it, so that it is never seen set aside. */
+  private startOverIfResumed(instance: Instance): void {
+    if (instance.ended || instance.resumes === (this.resumes.get(instance.number) ?? 0)) return;
+    const resident = this.residents.get(instance.number);
+    if (resident) this.release(resident);
+    this.forget(instance);
+    this.resumes.set(instance.number, instance.resumes);
   }
 
   private pump(): void {
@@ -241,12 +253,14 @@ export class Runs {
     this.waiting.delete(instance);
     this.blocked.delete(instance);
     this.used.delete(instance.number);
+    this.resumes.delete(instance.number);
     this.rebuilding.delete(instance.number);
     if (this.strikes.forget(instance.number)) this.unblock();
   }
 
   private clear(): void {
     for (const resident of [...this.residents.values()]) this.release(resident);
-    for (const collection of [this.working, this.waiting, this.blocked, this.used, this.rebuilding]) collection.clear();
+    for (const collection of [this.working, this.waiting, this.blocked, this.used, this.resumes, this.rebuilding])
+      collection.clear();
   }
 }

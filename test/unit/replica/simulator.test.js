@@ -15,6 +15,10 @@ describe('the simulator', () => {
     assert.match(stdout, /300 of 300 seeds passed/);
   });
 
+  it('ends the runs in which a replica lost a large reply, or missed that an instance was resumed', async () => {
+    for (const seed of [7996, 11_457]) await simulate(seed);
+  });
+
   it('replays a seed exactly', async () => {
     const traceOf = async (seed) => {
       const lines = [];
