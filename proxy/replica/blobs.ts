@@ -16,6 +16,8 @@ export const BLOB_GRACE_MS = 15 * 60_000;
 const CHUNK_BYTES = 1024 * 1024;
 const CHUNK_TIMEOUT_MS = 5000;
 const PATIENCE_MS = 30_000;
+/** A question can be lost. A peer that is only slow joins the second to the fetch that it has begun. */
+const ASK_AGAIN_MS = 2000;
 const RETRY_MS = 250;
 const MAX_FETCHES = 4;
 const LENT_MS = 1000;
@@ -75,7 +77,7 @@ export class Blobs {
       asking.add(id);
       const response = await (id === context.id
         ? this.hold(ref)
-        : this.peers.ask(id, { kind: 'holdBlob', ref }, PATIENCE_MS));
+        : this.peers.ask(id, { kind: 'holdBlob', ref }, ASK_AGAIN_MS));
       asking.delete(id);
       if (response.kind === 'held') holders.add(id);
       if (isSecure()) wake();

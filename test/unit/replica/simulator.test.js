@@ -15,9 +15,12 @@ describe('the simulator', () => {
     assert.match(stdout, /300 of 300 seeds passed/);
   });
 
-  it('ends the runs in which a replica lost a large reply, or missed that an instance was resumed', async () => {
-    for (const seed of [7996, 11_457]) await simulate(seed);
-  });
+  for (const [seed, story] of [
+    [11_457, 'one record sets an instance aside and resumes it'],
+    [21_708, 'the request to hold a large output is lost'],
+  ]) {
+    it(`passes the run in which ${story}`, () => simulate(seed));
+  }
 
   it('replays a seed exactly', async () => {
     const traceOf = async (seed) => {
