@@ -12,6 +12,7 @@ export interface Engine {
    * at once. It rejects with code `unit-rejected` and the engine's own reason, or with `engine-down`.
    */
   install(bundle: Bundle): Promise<void>;
+  /** Lets the version's runs finish first: a slow engine may still be at an instance that has ended for the group. */
   uninstall(version: string): Promise<void>;
   /** Begins one execution of an instance of an installed version. Nothing happens until its first input. */
   run(instance: RunTarget, sink: RunSink): Run;

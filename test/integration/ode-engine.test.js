@@ -151,10 +151,12 @@ describe('ODE behind the engine interface', () => {
     });
   }
 
-  it('takes an installed unit again at once, and forgets one that was removed', async () => {
+  it('takes an installed unit again at once, and removes one only after its runs', async () => {
     const bundle = bundles['SixBranches off'];
     await engine.install(bundle);
+    const run = begin(bundle);
     await engine.uninstall(bundle.manifest.version);
+    assert.equal(run.end?.how, 'completed');
     assert.throws(() => begin(bundle), /is installed/);
   });
 

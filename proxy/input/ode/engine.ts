@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { invariant } from '../../../common/errors.js';
 import type { Logger } from '../../../common/logger.js';
 import type { Bundle } from '../../../common/manifest.js';
@@ -13,6 +14,8 @@ import { SteppedRun } from './stepped-run.js';
 import { StraightRun } from './straight-run.js';
 
 const SWEEP_INTERVAL_MS = 1000;
+const UNINSTALL_PATIENCE_MS = 60_000;
+const UNINSTALL_POLL_MS = 100;
 
 export function createOdeEngine(config: OdeEngineConfig, logger: Logger): Engine {
   return new OdeEngine(config, logger);
@@ -66,7 +69,11 @@ class OdeEngine implements Engine {
     return this.#deployments.install(bundle);
   }
 
-  uninstall(version: string): Promise<void> {
+  async uninstall(version: string): Promise<void> {
+    const remaining = () => [...this.#runs].filter((run) => run.version === version);
+    const deadline = performance.now() + UNINSTALL_PATIENCE_MS;
+    while (remaining().length > 0 && performance.now() < deadline) await sleep(UNINSTALL_POLL_MS);
+    for (const run of remaining()) run.expire();
     return this.#deployments.uninstall(version);
   }
 

@@ -73,6 +73,10 @@ export abstract class EngineRun implements Run {
     this.links = new Links(setup.sites.links, `${setup.target.number} ${setup.target.id}`);
   }
 
+  get version(): string {
+    return this.setup.target.version;
+  }
+
   feed(input: Input<Buffer>): void {
     this.progress();
     this.guard(() => this.take(input));
@@ -91,10 +95,12 @@ export abstract class EngineRun implements Run {
     if (this.#progressAt !== undefined && now - this.#progressAt > hangTimeoutMs) {
       this.progress();
       this.#break(`the engine made no progress for ${hangTimeoutMs} ms`);
-    } else if (this.#progressAt === undefined && now - this.#madeAt > MAX_AGE_MS) {
-      this.abandon();
-      this.sink.expired();
-    }
+    } else if (this.#progressAt === undefined && now - this.#madeAt > MAX_AGE_MS) this.expire();
+  }
+
+  expire(): void {
+    this.abandon();
+    this.sink.expired();
   }
 
   protected abstract take(input: Input<Buffer>): void;
