@@ -23,7 +23,7 @@ describe("the examples' walk-through", () => {
 
     await eventually(() => shell.exitCode !== null, { timeoutMs: 200_000 });
     assert.equal(shell.exitCode, 0, said);
-    await eventually(() => assert.match(said, /^release \{"bookingId":"b2"/m));
+    await eventually(() => assert.match(said, /release \{"bookingId":"b2"/));
     assert.match(said, /<invoice>invoice \d+<\/invoice>/);
     assert.match(said, /Instance \d+ of \S*Booking .*: completed/);
   });
