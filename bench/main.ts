@@ -56,11 +56,11 @@ const results: Results = {
   ...{ times: [], crashes: [], partitions: [], history: [], openInstances: [], ordering: [], skipped: [] },
 };
 
-for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => process.exit(1));
-await ensureRuntime({ say });
-try {
-  for (const name of chosen.suites ?? (Object.keys(SUITES) as SuiteName[])) await SUITES[name](plan, results);
-} finally {
+// A run that is interrupted, or fails, keeps what it has measured.
+process.once('exit', () => {
   writeResults(results, options.out);
   console.log(`${tablesOf(results)}\n\nThe JSON, these tables and the charts are in ${options.out}.`);
-}
+});
+for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => process.exit(1));
+await ensureRuntime({ say });
+for (const name of chosen.suites ?? (Object.keys(SUITES) as SuiteName[])) await SUITES[name](plan, results);

@@ -13,7 +13,7 @@ import { openLog } from '../coordinator/zookeeper/log.js';
 import { closedLoop, latencyOf, throughputOf } from './load.js';
 import type { Group } from './sides.js';
 
-const COUNT = 5000;
+const COUNT = 2000;
 const BYTES = 2000;
 const IN_FLIGHT = 64;
 
