@@ -124,7 +124,7 @@ export function writeResults(results: Results, folder: string): void {
   const bars = (name: string, title: string, valueOf: (row: ResponseTimes) => number) => {
     const groups = byWorkload(results.times).map(([workload, rows]) => ({
       name: workload,
-      bars: rows.map((row) => ({ name: row.side, value: valueOf(row), text: show(valueOf(row)) })),
+      bars: rows.map((row) => ({ name: row.side, value: valueOf(row) || 0, text: show(valueOf(row)) })),
     }));
     if (groups.length > 0) write(name, barChart(title, groups));
   };

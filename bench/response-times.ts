@@ -45,7 +45,7 @@ export async function measure(side: string, group: Group, workload: Workload, ef
   const scaled = (count: number) => Math.max(4, Math.round(count / workload.weight));
   const { pids } = group;
   try {
-    await task(`first-${workload.name}`);
+    await closedLoop(task, 1, 1);
     await closedLoop(task, Math.min(4, workload.clients), scaled(effort.warmUp));
 
     const [timingsBefore, processorBefore] = [await timingsOf(group), mapRoles(pids, processorMs)];
