@@ -14,6 +14,8 @@ export interface Effort {
 
 /** Low enough for the slowest side. */
 const FIXED_RATE_PER_SECOND = 40;
+/** Plain in-memory ODE now and then never answers a conversation. */
+const PATIENCE_MS = 15_000;
 const FIRST_WARM_UP = 2000;
 
 export interface ResponseTimes {
@@ -40,7 +42,7 @@ export async function warmUp(group: Group): Promise<void> {
 }
 
 export async function measure(side: string, group: Group, workload: Workload, effort: Effort): Promise<ResponseTimes> {
-  const client = new Client(group.gateway);
+  const client = new Client(group.gateway, PATIENCE_MS);
   const task = (id: string) => workload.perform(client, id);
   const scaled = (count: number) => Math.max(4, Math.round(count / workload.weight));
   const { pids } = group;
