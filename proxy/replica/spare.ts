@@ -79,6 +79,7 @@ export class Spare {
 
   /** The leader and the gateway's own replica come first, since their votes need not travel. */
   private mayRest(instance: Instance): boolean {
+    if (!this.isCalm) return false;
     const { state, id } = this.context;
     const { group } = state;
     const preferred = [group.epoch.leader, state.requests.get(instance.id)?.origin];
@@ -86,7 +87,7 @@ export class Spare {
       ...preferred.filter((each) => each && isVoter(group, each)),
       ...votersOf(group).map((each) => each.id),
     ]);
-    return this.isCalm && [...ranked].indexOf(id) >= thresholdOf(group) && !this.takeAllowance();
+    return [...ranked].indexOf(id) >= thresholdOf(group) && !this.takeAllowance();
   }
 
   private takeAllowance(): boolean {

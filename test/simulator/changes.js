@@ -39,13 +39,9 @@ export const DEPARTURES = {
 
 /** Stops the sidecars that have left the group, as the runbook says: not while a member is getting its blobs. */
 export async function retireLeavers(world) {
+  const isFilling = ({ id }) => world.machine(id).health?.state === 'rebuilding';
   for (const joinedAt = new Map(); ; await world.sleep(500)) {
     const { state } = world;
-    const isFilling = ({ id }) =>
-      world
-        .machine(id)
-        .replica.health()
-        .find((each) => each.id === id)?.state === 'rebuilding';
     for (const machine of state ? world.machines.filter((each) => !each.isRetired) : []) {
       if (state.member(machine.id)) joinedAt.set(machine, state.position);
       else if (joinedAt.get(machine) < state.position && !state.group.members.some(isFilling)) {

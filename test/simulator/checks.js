@@ -17,7 +17,7 @@ export function unrest(world) {
   if (instance) return `instance ${instance.number} (${instance.id}) is open`;
   for (const { id, isRunning, replica } of membersOf(world)) {
     if (!isRunning || replica.state.position < ensemble.records.length) return `${id} is behind`;
-    const own = replica.health().find((member) => member.id === id);
+    const own = world.machine(id).health;
     if (!['live', 'draining', 'outvoted'].includes(own.state)) return `${id} is ${own.state}`;
     if (own.residentInstances > 0) return `the engine of ${id} still holds an instance`;
   }

@@ -27,6 +27,11 @@ export class Machine {
     return this.process?.isAlive ?? false;
   }
 
+  /** What its replica says of itself, once it is a member. */
+  get health() {
+    return this.replica.health().find(({ id }) => id === this.id);
+  }
+
   start() {
     if (this.isRunning) return;
     const [world, id] = [this.#world, this.id];
