@@ -63,10 +63,12 @@ export function latencyOf(samples: Sample[]): Latency {
   return { p50Ms: quantile(0.5), p99Ms: quantile(0.99), count: samples.length, failed: samples.length - sorted.length };
 }
 
-/** Tasks that succeeded, a second. */
-export function throughputOf(samples: Sample[]): number {
-  const endMs = samples.reduce((end, { startMs, durationMs }) => Math.max(end, startMs + durationMs), 0);
-  return (samples.filter(({ failed }) => !failed).length * 1000) / endMs;
+/** Tasks that succeeded, a second, over one or more loads. Each lasts until its last success. */
+export function throughputOf(...loads: Sample[][]): number {
+  const successes = loads.map((samples) => samples.filter(({ failed }) => !failed));
+  const lengthOf = (samples: Sample[]) =>
+    samples.reduce((end, each) => Math.max(end, each.startMs + each.durationMs), 0);
+  return (successes.flat().length * 1000) / successes.reduce((sum, samples) => sum + lengthOf(samples), 0);
 }
 
 /** The longest time in which no task succeeded. */

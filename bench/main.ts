@@ -4,7 +4,7 @@ import { wholeNumber } from '../cli/options.js';
 import { packageFile } from '../compose/assets.js';
 import { ensureRuntime } from '../compose/runtime.js';
 import { tablesOf, writeResults, type Results } from './report.js';
-import { SIDES } from './sides.js';
+import { HEATS } from './sides.js';
 import { SUITES } from './suites.js';
 import { WORKLOADS } from './workloads.js';
 
@@ -21,7 +21,7 @@ interface Options {
 
 const QUICK = {
   suites: ['times'] satisfies SuiteName[],
-  sides: ['logging', 'memory', 'lockstep-3'],
+  sides: ['memory', 'lockstep-3'],
   workloads: ['request-reply', 'one-call', 'ten-calls', 'conversation', 'racing', '100-kb'],
 };
 
@@ -30,9 +30,11 @@ const options = new Command('npm run bench --')
   .description('Measures Lockstep against plain ODE, checks every reply, and writes JSON, tables and charts.')
   .option('--quick', 'three sides and the smaller workloads, in under five minutes')
   .addOption(new Option('--suites <names...>', 'only these').choices(Object.keys(SUITES)))
-  .addOption(new Option('--sides <names...>', 'only these, for "times"').choices(namesOf(SIDES)))
+  .addOption(
+    new Option('--sides <names...>', 'only these beside logging ODE, for "times"').choices(namesOf(HEATS.flat())),
+  )
   .addOption(new Option('--workloads <names...>', 'only these, for "times"').choices(namesOf(WORKLOADS)))
-  .option('--port <port>', 'the first of 1,000 free ports', wholeNumber(1024, 64_000), 15_000)
+  .option('--port <port>', 'the first of 5,000 free ports', wholeNumber(1024, 60_000), 15_000)
   .option('--out <folder>', 'where the results go', packageFile('bench/results'))
   .parse()
   .opts<Options>();
@@ -45,7 +47,7 @@ const say = (line: string) => console.error(`${(performance.now() / 1000).toFixe
 const plan = {
   port: options.port,
   quick,
-  sides: pick(SIDES, chosen.sides),
+  heats: HEATS.map((sides) => pick(sides, chosen.sides)).filter((sides) => sides.length > 0),
   workloads: pick(WORKLOADS, chosen.workloads),
   say,
 };
@@ -53,7 +55,7 @@ const plan = {
 const results: Results = {
   machine: `${availableParallelism()} cores (${cpus()[0]?.model}), ${Math.round(totalmem() / 2 ** 30)} GB, Node ${process.version}`,
   quick,
-  ...{ times: [], crashes: [], partitions: [], history: [], openInstances: [], ordering: [], skipped: [] },
+  ...{ heats: [], crashes: [], partitions: [], history: [], openInstances: [], ordering: [], skipped: [] },
 };
 
 // A run that is interrupted, or fails, keeps what it has measured.

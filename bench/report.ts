@@ -11,7 +11,8 @@ import { ROLES, type ByRole } from './usage.js';
 export interface Results {
   machine: string;
   quick: boolean;
-  times: ResponseTimes[];
+  /** Figures are comparable within one heat. */
+  heats: ResponseTimes[][];
   crashes: Recovery[];
   partitions: Recovery[];
   history: HistoryPoint[];
@@ -60,19 +61,20 @@ function recoveryTable(title: string, rows: Recovery[]): string[] {
   });
 }
 
-export function tablesOf(results: Results): string {
-  const times = byWorkload(results.times).flatMap(([, rows]) => rows);
+function heatTables(times: ResponseTimes[], index: number): string[] {
   const logging = ({ workload }: ResponseTimes) =>
     times.find((row) => row.workload === workload && row.side === LOGGING.name);
   const named = { Workload: (row: ResponseTimes) => row.workload, Side: (row: ResponseTimes) => row.side };
   const roles = (values: ByRole<number>) => ROLES.map((role) => show(values[role])).join(' / ');
+  const rangeOf = (values: number[]) => [Math.min(...values), Math.max(...values)].map(show).join(', ');
   return [
-    `# Benchmark${results.quick ? ' (quick)' : ''}\n\n${results.machine}`,
-    ...table('Response time and throughput', times, {
+    ...table(`Heat ${index + 1}: response time and throughput`, times, {
       ...named,
       'One client p50, ms': (row) => row.oneClient.p50Ms,
       'p99, ms': (row) => row.oneClient.p99Ms,
       'Times lower': (row) => (logging(row)?.oneClient.p50Ms ?? NaN) / row.oneClient.p50Ms,
+      'In the worst and best turn': (row) =>
+        rangeOf(row.turnP50sMs.map((ms, turn) => (logging(row)?.turnP50sMs[turn] ?? NaN) / ms)),
       'Fixed rate, 1/s': (row) => row.fixedRate.perSecond,
       'Its p50, ms': (row) => row.fixedRate.p50Ms,
       'Its p99, ms': (row) => row.fixedRate.p99Ms,
@@ -80,7 +82,7 @@ export function tablesOf(results: Results): string {
       'Times higher': (row) => row.peak.perSecond / (logging(row)?.peak.perSecond ?? NaN),
       Failed: (row) => row.oneClient.failed + row.fixedRate.failed + row.peak.failed,
     }),
-    ...table('Where the time and memory go (engine / sidecar / ZooKeeper)', times, {
+    ...table(`Heat ${index + 1}: where the time and memory go (engine / sidecar / ZooKeeper)`, times, {
       ...named,
       'Processor ms, all of a kind': (row) => roles(row.processorMs),
       'MB at peak, largest of a kind': (row) => roles(row.megabytes),
@@ -89,6 +91,13 @@ export function tablesOf(results: Results): string {
           .map(([name, mean]) => `${name} ${show(mean)}`)
           .join(', '),
     }),
+  ];
+}
+
+export function tablesOf(results: Results): string {
+  return [
+    `# Benchmark${results.quick ? ' (quick)' : ''}\n\n${results.machine}`,
+    ...results.heats.flatMap(heatTables),
     ...recoveryTable('Crashes', results.crashes),
     ...recoveryTable('Partitions of 30 seconds', results.partitions),
     ...table('History, with one instance open throughout', results.history, {
@@ -122,18 +131,16 @@ export function writeResults(results: Results, folder: string): void {
   write('results.md', `${tablesOf(results)}\n`);
 
   const bars = (name: string, title: string, valueOf: (row: ResponseTimes) => number) => {
-    const groups = byWorkload(results.times).map(([workload, rows]) => ({
-      name: workload,
-      bars: rows.map((row) => ({ name: row.side, value: valueOf(row) || 0, text: show(valueOf(row)) })),
-    }));
-    if (groups.length > 0) write(name, barChart(title, groups));
+    for (const [index, heat] of results.heats.entries()) {
+      const groups = byWorkload(heat).map(([workload, rows]) => ({
+        name: workload,
+        bars: rows.map((row) => ({ name: row.side, value: valueOf(row) || 0, text: show(valueOf(row)) })),
+      }));
+      if (groups.length > 0) write(`${name}-${index + 1}.svg`, barChart(title, groups));
+    }
   };
-  bars(
-    'response-time.svg',
-    'Median response time at one client, in ms (shorter is better)',
-    (row) => row.oneClient.p50Ms,
-  );
-  bars('throughput.svg', 'Peak throughput, a second (longer is better)', (row) => row.peak.perSecond);
+  bars('response-time', 'Median response time at one client, in ms (shorter is better)', (row) => row.oneClient.p50Ms);
+  bars('throughput', 'Peak throughput, a second (longer is better)', (row) => row.peak.perSecond);
 
   const timelines = (name: string, title: string, rows: Recovery[]) => {
     const panels = rows.map(({ side, incident, struckAtMs, samples }) => ({

@@ -1,12 +1,15 @@
 import { Client } from './client.js';
-import { closedLoop, latencyOf, openLoop, throughputOf, type Latency } from './load.js';
-import type { Group } from './sides.js';
+import { closedLoop, latencyOf, openLoop, throughputOf, type Latency, type Sample } from './load.js';
+import type { Group, Side } from './sides.js';
 import { mapRoles, peakMegabytesDuring, processorMs, type ByRole } from './usage.js';
 import { ONE_CALL, REQUEST_REPLY, type Workload } from './workloads.js';
 
-/** For a workload of weight 1. Every side gets the same counts, so every JVM is equally warm. */
+/** Every side gets the same counts, so every JVM is equally warm. Those of a turn are for a workload of weight 1. */
 export interface Effort {
+  /** Before any workload, so that the first does not pay for the compilers. */
+  firstWarmUp: number;
   warmUp: number;
+  turns: number;
   oneClient: number;
   peak: number;
   fixedRateMs: number;
@@ -14,14 +17,19 @@ export interface Effort {
 
 /** Low enough for the slowest side. */
 const FIXED_RATE_PER_SECOND = 40;
-/** Plain in-memory ODE now and then never answers a conversation. */
 const PATIENCE_MS = 15_000;
-const FIRST_WARM_UP = 2000;
+
+export interface Contender {
+  side: Side;
+  group: Group;
+}
 
 export interface ResponseTimes {
   side: string;
   workload: string;
   oneClient: Latency;
+  /** The median at one client in each turn, to show how steady the machine was. */
+  turnP50sMs: number[];
   fixedRate: Latency & { perSecond: number };
   peak: Latency & { perSecond: number };
   /** Of all processes of a kind together, for one unit of work at one client. */
@@ -32,59 +40,115 @@ export interface ResponseTimes {
   meanMs: Record<string, number>;
 }
 
-/** Before any workload, so that the first does not pay for the compilers. */
-export async function warmUp(group: Group): Promise<void> {
+export async function warmUp(group: Group, { firstWarmUp }: Effort): Promise<void> {
   const client = new Client(group.gateway);
   for (const workload of [ONE_CALL, REQUEST_REPLY]) {
-    await closedLoop((id) => workload.perform(client, id), 8, FIRST_WARM_UP / workload.weight);
+    await closedLoop((id) => workload.perform(client, id), 8, firstWarmUp / workload.weight);
   }
   await client.close();
 }
 
-export async function measure(side: string, group: Group, workload: Workload, effort: Effort): Promise<ResponseTimes> {
-  const client = new Client(group.gateway, PATIENCE_MS);
-  const task = (id: string) => workload.perform(client, id);
-  const scaled = (count: number) => Math.max(4, Math.round(count / workload.weight));
-  const { pids } = group;
+/** The sides take short turns, one at a time, so that a machine whose speed drifts slows them all alike. */
+export async function compare(contenders: Contender[], workload: Workload, effort: Effort): Promise<ResponseTimes[]> {
+  const trials = contenders.map((contender) => new Trial(contender, workload, effort));
   try {
-    await closedLoop(task, 1, 1);
-    await closedLoop(task, Math.min(4, workload.clients), scaled(effort.warmUp));
-
-    const [timingsBefore, processorBefore] = [await timingsOf(group), mapRoles(pids, processorMs)];
-    const oneClient = latencyOf(await closedLoop(task, 1, scaled(effort.oneClient)));
-    const spent = mapRoles(pids, (each, role) => (processorMs(each) - processorBefore[role]) / oneClient.count);
-    const meanMs = meansBetween(timingsBefore, await timingsOf(group));
-
-    const perSecond = FIXED_RATE_PER_SECOND / workload.weight;
-    const fixedRate = { ...latencyOf(await openLoop(task, perSecond, effort.fixedRateMs)), perSecond };
-    const [samples, megabytes] = await peakMegabytesDuring(
-      pids,
-      closedLoop(task, workload.clients, scaled(effort.peak)),
-    );
-    const peak = { ...latencyOf(samples), perSecond: throughputOf(samples) };
-    return { side, workload: workload.name, oneClient, fixedRate, peak, processorMs: spent, megabytes, meanMs };
+    for (const trial of trials) await trial.warmUp();
+    for (const phase of ['atOneClient', 'atFixedRate', 'atPeak'] as const) {
+      for (let turn = 0; turn < effort.turns; turn += 1) for (const trial of trials) await trial[phase]();
+    }
+    return trials.map((trial) => trial.result());
   } finally {
-    await client.close();
+    await Promise.all(trials.map((trial) => trial.close()));
+  }
+}
+
+/** One side's samples of one workload, turn by turn. */
+class Trial {
+  private readonly client: Client;
+  private readonly pids: ByRole<number[]>;
+  private readonly turns: Record<'oneClient' | 'fixedRate' | 'peak', Sample[][]> = {
+    oneClient: [],
+    fixedRate: [],
+    peak: [],
+  };
+  private readonly timings: Timings = new Map();
+  private spentMs: ByRole<number>;
+  private megabytes: ByRole<number>;
+
+  constructor(
+    private readonly contender: Contender,
+    private readonly workload: Workload,
+    private readonly effort: Effort,
+  ) {
+    this.client = new Client(contender.group.gateway, contender.side.patienceMs ?? PATIENCE_MS);
+    this.pids = contender.group.pids;
+    this.spentMs = this.megabytes = mapRoles(this.pids, () => 0);
+  }
+
+  async warmUp(): Promise<void> {
+    await closedLoop(this.task, 1, 1);
+    await closedLoop(this.task, Math.min(4, this.workload.clients), this.scaled(this.effort.warmUp));
+  }
+
+  async atOneClient(): Promise<void> {
+    await this.addTimings(-1);
+    const before = mapRoles(this.pids, processorMs);
+    this.turns.oneClient.push(await closedLoop(this.task, 1, this.scaled(this.effort.oneClient)));
+    this.spentMs = mapRoles(this.pids, (pids, role) => this.spentMs[role] + processorMs(pids) - before[role]);
+    await this.addTimings(1);
+  }
+
+  async atFixedRate(): Promise<void> {
+    this.turns.fixedRate.push(await openLoop(this.task, this.perSecond, this.effort.fixedRateMs));
+  }
+
+  async atPeak(): Promise<void> {
+    const { clients } = this.workload;
+    const load = closedLoop(this.task, clients, Math.max(clients, this.scaled(this.effort.peak)));
+    const [samples, megabytes] = await peakMegabytesDuring(this.pids, load);
+    this.turns.peak.push(samples);
+    this.megabytes = mapRoles(megabytes, (now, role) => Math.max(now, this.megabytes[role]));
+  }
+
+  result(): ResponseTimes {
+    const { oneClient, fixedRate, peak } = this.turns;
+    const means = Array.from(this.timings, ([name, { sum, count }]) => [name, (sum * 1000) / count] as const);
+    return {
+      side: this.contender.side.name,
+      workload: this.workload.name,
+      oneClient: latencyOf(oneClient.flat()),
+      turnP50sMs: oneClient.map((samples) => latencyOf(samples).p50Ms),
+      fixedRate: { ...latencyOf(fixedRate.flat()), perSecond: this.perSecond },
+      peak: { ...latencyOf(peak.flat()), perSecond: throughputOf(...peak) },
+      processorMs: mapRoles(this.spentMs, (ms) => ms / oneClient.flat().length),
+      megabytes: this.megabytes,
+      meanMs: Object.fromEntries(means.filter(([, mean]) => Number.isFinite(mean))),
+    };
+  }
+
+  close(): Promise<void> {
+    return this.client.close();
+  }
+
+  private readonly task = (id: string) => this.workload.perform(this.client, id);
+
+  private get perSecond(): number {
+    return FIXED_RATE_PER_SECOND / this.workload.weight;
+  }
+
+  private scaled(count: number): number {
+    return Math.ceil(count / this.workload.weight);
+  }
+
+  /** The metrics only grow, so a turn's share is what they read after it less what they read before. */
+  private async addTimings(sign: 1 | -1): Promise<void> {
+    const metrics = (await (await this.contender.group.admin('/metrics'))?.text()) ?? '';
+    for (const [, name = '', part, value] of metrics.matchAll(/^lockstep_(\w+)_seconds_(sum|count)\S* (\S+)$/gm)) {
+      const timing = this.timings.get(name) ?? { sum: 0, count: 0 };
+      timing[part === 'sum' ? 'sum' : 'count'] += sign * Number(value);
+      this.timings.set(name, timing);
+    }
   }
 }
 
 type Timings = Map<string, { sum: number; count: number }>;
-
-async function timingsOf(group: Group): Promise<Timings> {
-  const timings: Timings = new Map();
-  const metrics = (await (await group.admin('/metrics'))?.text()) ?? '';
-  for (const [, name = '', part, value] of metrics.matchAll(/^lockstep_(\w+)_seconds_(sum|count)\S* (\S+)$/gm)) {
-    const timing = timings.get(name) ?? { sum: 0, count: 0 };
-    timing[part === 'sum' ? 'sum' : 'count'] += Number(value);
-    timings.set(name, timing);
-  }
-  return timings;
-}
-
-function meansBetween(before: Timings, after: Timings): Record<string, number> {
-  const means = Array.from(after, ([name, { sum, count }]) => {
-    const earlier = before.get(name) ?? { sum: 0, count: 0 };
-    return [name, ((sum - earlier.sum) * 1000) / (count - earlier.count)] as const;
-  });
-  return Object.fromEntries(means.filter(([, mean]) => Number.isFinite(mean)));
-}

@@ -18,6 +18,8 @@ export interface Side {
   flags: string[];
   eventsOff?: boolean;
   env?: Record<string, string>;
+  /** After this a request counts as failed. */
+  patienceMs?: number;
 }
 
 export function lockstep(replicas: number, zookeepers = 1): Side {
@@ -27,16 +29,16 @@ export function lockstep(replicas: number, zookeepers = 1): Side {
 
 export const LOGGING: Side = { name: 'logging', flags: ['--baseline', 'logging'] };
 
-/** The two that are compared most follow each other, since a machine's speed drifts. */
-export const SIDES: Side[] = [
-  { name: 'memory', flags: ['--baseline', 'memory'] },
-  { ...LOGGING, name: 'logging-tuned', eventsOff: true },
-  LOGGING,
-  lockstep(3),
-  { ...lockstep(3), name: 'lockstep-3-no-rest', env: { LOCKSTEP_ENGINE_RESTS_WHEN_SPARE: 'false' } },
-  lockstep(3, 3),
-  lockstep(1),
-  lockstep(5),
+/** The sides of one heat run at the same time and take turns. Each heat has logging ODE as its yardstick. */
+export const HEATS: Side[][] = [
+  [
+    lockstep(3),
+    { ...LOGGING, name: 'logging-tuned', eventsOff: true },
+    // Plain in-memory ODE now and then never answers a conversation.
+    { name: 'memory', flags: ['--baseline', 'memory'], patienceMs: 5000 },
+  ],
+  [{ ...lockstep(3), name: 'lockstep-3-no-rest', env: { LOCKSTEP_ENGINE_RESTS_WHEN_SPARE: 'false' } }, lockstep(3, 3)],
+  [lockstep(1), lockstep(5)],
 ];
 
 /** The addresses of the unit's partners, by the name of their WSDL service. */

@@ -7,50 +7,61 @@ import { measureHistory, measureOpenInstances } from './endurance.js';
 import { CRASHES, weather, type Recovery } from './incidents.js';
 import { orderThroughJGroups, orderThroughZooKeeper } from './ordering.js';
 import type { Results } from './report.js';
-import { measure, warmUp, type Effort } from './response-times.js';
-import { Group, lockstep, withGroup, type Partners, type Side } from './sides.js';
+import { compare, warmUp, type Contender, type Effort, type ResponseTimes } from './response-times.js';
+import { Group, lockstep, LOGGING, withGroup, type Partners, type Side } from './sides.js';
 import { serveWorker } from './worker.js';
 import { REPLICATED_SERVICE, type Workload } from './workloads.js';
 
-const FULL: Effort = { warmUp: 300, oneClient: 500, peak: 800, fixedRateMs: 2000 };
-const QUICK: Effort = { warmUp: 200, oneClient: 300, peak: 500, fixedRateMs: 1000 };
+const FULL: Effort = { firstWarmUp: 3000, warmUp: 400, turns: 5, oneClient: 160, peak: 320, fixedRateMs: 1000 };
+const QUICK: Effort = { firstWarmUp: 2000, warmUp: 200, turns: 3, oneClient: 100, peak: 200, fixedRateMs: 500 };
+const PORTS_A_GROUP = 1000;
+const WORKER_OFFSET = 900;
 
 export interface Plan {
   port: number;
   quick: boolean;
-  sides: Side[];
+  heats: Side[][];
   workloads: Workload[];
   say(line: string): void;
 }
 
-/** Each adds to the results as it goes. Only one group runs at a time, so that none takes processor time from another. */
+/** Each adds to the results as it goes. Only one group is under load at a time. */
 export const SUITES = { times, crashes, partitions, endurance, ordering };
 
 const NO_PARTNERS: Partners = { Worker: 'http://127.0.0.1:9/', ReplicatedWorker: 'http://127.0.0.1:9/' };
 
 async function times(plan: Plan, results: Results): Promise<void> {
-  const [servicePort, workerPort] = [plan.port + 500, plan.port + 900];
-  const partners: Partners = {
-    Worker: `http://127.0.0.1:${workerPort}/`,
-    ReplicatedWorker: `http://127.0.0.1:${servicePort}/`,
-  };
-  const worker = await serveWorker(workerPort);
-  const takeTurn = async (side: Side, group: Group) => {
-    plan.say(`${side.name}: warming up`);
-    await warmUp(group);
-    for (const workload of plan.workloads) {
-      plan.say(`${side.name}: ${workload.name}`);
-      const run = () => measure(side.name, group, workload, plan.quick ? QUICK : FULL);
-      results.times.push(
-        await (workload === REPLICATED_SERVICE ? withGroup(Group.ofWorkers(servicePort), run) : run()),
-      );
-    }
-  };
+  const worker = await serveWorker(plan.port + WORKER_OFFSET);
   try {
-    for (const side of plan.sides)
-      await withGroup(Group.ofSide(side, plan.port, partners), (group) => takeTurn(side, group));
+    for (const sides of plan.heats) await runHeat([LOGGING, ...sides], plan, results);
   } finally {
     await closeServer(worker);
+  }
+}
+
+async function runHeat(sides: Side[], plan: Plan, results: Results): Promise<void> {
+  const effort = plan.quick ? QUICK : FULL;
+  const partners: Partners = {
+    Worker: `http://127.0.0.1:${plan.port + WORKER_OFFSET}/`,
+    ReplicatedWorker: `http://127.0.0.1:${plan.port}/`,
+  };
+  const contenders: Contender[] = [];
+  const heat: ResponseTimes[] = [];
+  results.heats.push(heat);
+  try {
+    for (const [index, side] of sides.entries()) {
+      plan.say(`${side.name}: starting and warming up`);
+      const group = await Group.ofSide(side, plan.port + (index + 1) * PORTS_A_GROUP, partners);
+      contenders.push({ side, group });
+      await warmUp(group, effort);
+    }
+    for (const workload of plan.workloads) {
+      plan.say(workload.name);
+      const run = () => compare(contenders, workload, effort);
+      heat.push(...(await (workload === REPLICATED_SERVICE ? withGroup(Group.ofWorkers(plan.port), run) : run())));
+    }
+  } finally {
+    await Promise.all(contenders.map(({ group }) => group.stop()));
   }
 }
 
@@ -87,7 +98,7 @@ async function endurance(plan: Plan, results: Results): Promise<void> {
   plan.say('lockstep-3: history');
   results.history = await withGroup(start(), (group) => measureHistory(group, [10_000, 50_000, 100_000]));
   await withGroup(start(), async (group) => {
-    for (const count of [100, 1000]) {
+    for (const count of [100, 1000, 10_000]) {
       plan.say(`lockstep-3: ${count} open instances`);
       results.openInstances.push(await measureOpenInstances(group, count));
     }
