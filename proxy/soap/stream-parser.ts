@@ -22,8 +22,31 @@ interface Internals {
   text: string;
   state: number;
   entityReturnState: number | undefined;
+  stateTable: ((this: Internals) => void)[];
+  chunk: string;
+  i: number;
+  column: number;
+  tags: unknown[];
+  /** How much of "]]>" it has just read. */
+  forbiddenState: number;
+  sText(): void;
 }
 const STATE = { text: 13, entity: 14, cdata: 20 };
+
+/** Characters that XML allows, and that need no more than counting: no markup, no line end and no surrogate. */
+const PLAIN_RUN = /[ -%'-;=?-\\^-\ud7ff\ue000-\ufffd]+/y;
+
+/** saxes takes text one character at a time, which is most of what a long value costs. */
+function readText(this: Internals): void {
+  PLAIN_RUN.lastIndex = this.i;
+  if (this.tags.length > 0 && PLAIN_RUN.test(this.chunk)) {
+    this.text += this.chunk.slice(this.i, PLAIN_RUN.lastIndex);
+    this.column += PLAIN_RUN.lastIndex - this.i;
+    this.i = PLAIN_RUN.lastIndex;
+    this.forbiddenState = 0;
+  }
+  this.sText();
+}
 
 const OPTIONS = { xmlns: true, defaultXMLVersion: '1.0', forceXMLVersion: true } as const;
 
@@ -38,6 +61,7 @@ export class StreamParser extends SaxesParser<typeof OPTIONS> {
 
   constructor(private readonly bytes: Buffer) {
     super(OPTIONS);
+    (this as unknown as Internals).stateTable[STATE.text] = readText;
   }
 
   /** The offset of the byte after the tag that was just reported. */

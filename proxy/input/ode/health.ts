@@ -58,9 +58,10 @@ export class Health {
 
   async #look(): Promise<void> {
     clearTimeout(this.#timer);
-    let finding = await this.#ask();
-    // A server may close a kept connection at any moment.
-    if (finding === 'gone' && this.#isUp) finding = await this.#ask();
+    // Writing the page costs the engine as much as ten requests, so one that is up and was never away is only pinged.
+    let finding = await this.#ask(this.#isUp && !this.#wasCutOff ? 'OPTIONS' : 'GET');
+    // A server may close a kept connection at any moment, and one before the engine may forbid OPTIONS.
+    if (finding === 'gone' && this.#isUp) finding = await this.#ask('GET');
     const isSuspect = finding === 'answers' && this.#isUp && this.#wasCutOff;
     this.#wasCutOff = false;
     const restarted = (isSuspect && !(await this.unitsAreIntact().catch(() => false))) || this.#hasLostUnit;
@@ -77,10 +78,10 @@ export class Health {
     this.#timer = setTimeout(() => void this.check(), this.#isUp ? INTERVAL_MS.up : INTERVAL_MS.down);
   }
 
-  async #ask(): Promise<Finding> {
+  async #ask(method: 'GET' | 'OPTIONS'): Promise<Finding> {
     const signal = AbortSignal.timeout(this.config.hangTimeoutMs);
     try {
-      const { statusCode, body } = await this.#client.request({ method: 'GET', path: this.#path, signal });
+      const { statusCode, body } = await this.#client.request({ method, path: this.#path, signal });
       await body.arrayBuffer();
       return statusCode === 200 ? 'answers' : 'gone';
     } catch {

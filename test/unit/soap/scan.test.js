@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict';
 import fc from 'fast-check';
+import { SaxesParser } from 'saxes';
 import { LockstepError } from '../../../dist/common/errors.js';
 import { escapeText } from '../../../dist/common/xml/index.js';
 import {
@@ -73,6 +74,30 @@ describe('scanning an envelope', () => {
   ]) {
     it(`refuses ${what}`, () => assert.throws(() => scan(xml, 10), { code }));
   }
+
+  it('reads text, and places its errors, as the parser does without a short cut', () => {
+    const pieces = [
+      ...'a ]>&;\t\r\n\0\x1f\x7f\\é\ud7ff\ue000\ufffd\ufffe\uffff😀',
+      ']]',
+      '&lt;',
+      '<![CDATA[',
+      'plain run',
+    ];
+    const property = fc.property(fc.string({ unit: fc.constantFrom(...pieces), maxLength: 6 }), (text) => {
+      const xml = headed(`<h>${text}</h>`);
+      const parser = new SaxesParser({ xmlns: true });
+      let expected = '';
+      for (const event of ['text', 'cdata']) parser.on(event, (piece) => (expected += piece));
+      try {
+        parser.write(xml).close();
+      } catch (error) {
+        const [line, column] = error.message.split(':');
+        return void assert.throws(() => scan(xml), new RegExp(`line ${line}, column ${column}:`));
+      }
+      assert.equal(scan(xml).headers[0].text, expected);
+    });
+    fc.assert(property, { ...SEED, numRuns: 3000 });
+  });
 
   it('either reads or refuses by name a damaged message', () => {
     const whole = Buffer.from(
