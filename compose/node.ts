@@ -6,6 +6,8 @@ const PER_PROCESS_OVERRIDE = /^LOCKSTEP_(ID|DATA_DIR|FOUNDERS|ZOOKEEPER_SERVERS|
 
 /** V8 sizes its young generation for the machine, and takes this only as it starts. The image and the unit set it too. */
 const SMALL_HEAP = '--max-semi-space-size=4';
+/** After a quiet spell V8 would trade optimised code for memory. Only Node's own command line can turn that off. */
+const STAY_WARM = '--no-memory-reducer';
 
 /** A `lockstep` command that lives only as long as its standard input is open. */
 export function tetheredLockstep(args: string[], cwd: string): Command {
@@ -13,7 +15,7 @@ export function tetheredLockstep(args: string[], cwd: string): Command {
   const env = Object.fromEntries(Object.entries(process.env).filter(([name]) => !PER_PROCESS_OVERRIDE.test(name)));
   return {
     program: process.execPath,
-    arguments: [SMALL_HEAP, '--import', tether, packageFile('bin/lockstep.js'), ...args],
+    arguments: [SMALL_HEAP, STAY_WARM, '--import', tether, packageFile('bin/lockstep.js'), ...args],
     cwd,
     env,
   };

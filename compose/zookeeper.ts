@@ -13,6 +13,8 @@ export const ZOOKEEPER_JAVA_OPTIONS = [
   '-Xms64m',
   '-Xmx1g',
   '-Dzookeeper.jmx.log4j.disable=true',
+  // With a few clients, handing each read and write to a worker thread takes longer than doing it.
+  '-Dzookeeper.nio.numWorkerThreads=0',
   '-Dorg.slf4j.simpleLogger.defaultLogLevel=warn',
   '-Dorg.slf4j.simpleLogger.showDateTime=true',
   "-Dorg.slf4j.simpleLogger.dateTimeFormat=yyyy-MM-dd'T'HH:mm:ss.SSS",

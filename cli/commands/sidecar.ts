@@ -1,7 +1,7 @@
-import { setFlagsFromString } from 'node:v8';
 import type { Command } from 'commander';
 import { examples } from '../options.js';
 import { print } from '../output.js';
+import { tuneForSidecar } from '../v8-flags.js';
 
 interface Options {
   config: string;
@@ -27,8 +27,7 @@ async function run(options: Options): Promise<void> {
     const { id, group } = config;
     return print(options, { valid: true, id, group }, () => `${options.config} is valid, for ${id} of ${group}.`);
   }
-  // On a large machine V8 would let the heap grow to four times what is live before it collects.
-  setFlagsFromString('--heap-growing-percent=40');
+  tuneForSidecar();
   const { startSidecar } = await import('../../proxy/sidecar.js');
   const sidecar = await startSidecar(config);
   // Until here a signal ends the process at once, as does a second one: the group survives that as it does a crash.

@@ -76,6 +76,7 @@ export class Group implements Deployment {
     await Promise.all(this.zookeepers.map(({ server }) => untilAnswers('ZooKeeper', server, signal)));
     for (const { sidecar } of membership.replicas) sidecar.start();
     await membership.settle();
+    await membership.leadFromFirst();
 
     await (plan.service ? this.untilServed() : this.deploy());
   }

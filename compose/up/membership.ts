@@ -46,6 +46,15 @@ export class Membership {
       await this.retire(replica);
   }
 
+  /** Clients are given the first gateway, and a request takes fewer hops where the leader is. */
+  async leadFromFirst(): Promise<void> {
+    const [first] = this.staying();
+    const { leader, epoch } = await this.currentStatus(MAJORITY_TIMEOUT_MS);
+    if (!first || leader === first.id || epoch > 1) return;
+    if ((await this.member(first.id))?.role === 'voter')
+      await this.change((client) => client.call('handOver', { member: first.id }));
+  }
+
   async scale(size: number): Promise<void> {
     if (size < 1 || size > MAX_REPLICAS) {
       throw new LockstepError('bad-size', `A group has from 1 to ${MAX_REPLICAS} replicas.`);
@@ -137,18 +146,19 @@ export class Membership {
       this.save();
       throw error;
     }
-    await this.untilIndependentOf(id);
     await this.drop(replica);
   }
 
   /** The others may be fetching large payloads from it. A sidecar gives that up after a minute. */
-  private async untilIndependentOf(id: string): Promise<void> {
+  private async untilIndependentOf(leaver: LocalReplica): Promise<void> {
+    const { id } = leaver;
+    const others = this.staying().filter((each) => each !== leaver);
     const { signal } = this.launch;
     const isFetching = async ({ adminUrl }: LocalReplica) => {
       const view = await this.admin.statusAt(adminUrl, signal);
       return view?.ready && (memberOf(view, id) !== undefined || memberOf(view, view.self)?.state === 'rebuilding');
     };
-    await waitFor(async () => !(await Promise.all(this.staying().map(isFetching))).some(Boolean), {
+    await waitFor(async () => !(await Promise.all(others.map(isFetching))).some(Boolean), {
       timeoutMs: START_TIMEOUT_MS,
       signal,
       failure: () =>
@@ -163,6 +173,7 @@ export class Membership {
   }
 
   private async drop(replica: LocalReplica): Promise<void> {
+    await this.untilIndependentOf(replica);
     await replica.discard();
     this.replicas = this.replicas.filter((other) => other !== replica);
     this.save();
