@@ -122,3 +122,12 @@ const logRecord = z.object({ by: z.string(), at: z.number(), entries: z.array(en
 export type LogRecord = z.infer<typeof logRecord>;
 
 export const recordCodec = codec('log record', 1, logRecord);
+
+/** Nothing when it is too large or damaged. */
+export function readRecord(record: Buffer): LogRecord | undefined {
+  try {
+    return record.length <= MAX_RECORD_BYTES ? recordCodec.decode(record) : undefined;
+  } catch {
+    return undefined;
+  }
+}

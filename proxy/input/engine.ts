@@ -5,6 +5,8 @@ import type { Input, Output } from '../../coordinator/messages.js';
 export interface Engine {
   /** Whether one instance affects the next, so that a single wrong output calls for a rebuild. */
   readonly keepsState?: boolean;
+  /** Whether a run can affect nothing but through its sink, so that it may be given an input that is not yet logged. */
+  readonly isSealed?: boolean;
   /** Starts watching the engine, which counts as down until `up` is called. */
   open(watcher: EngineWatcher): Promise<void>;
   /**

@@ -1,6 +1,6 @@
 import { LockstepError } from '../../common/errors.js';
 import { bodiesOfOutput, isBlob } from '../../coordinator/bodies.js';
-import { MAX_RECORD_BYTES, recordCodec, type Entry, type LogRecord } from '../../coordinator/entries.js';
+import { MAX_RECORD_BYTES, readRecord, recordCodec, type Entry, type LogRecord } from '../../coordinator/entries.js';
 import type { Body } from '../../coordinator/messages.js';
 import type { EventFields } from '../../coordinator/model.js';
 import type { Log } from '../../coordinator/ports.js';
@@ -42,6 +42,8 @@ export class Appender {
     private readonly log: Log,
     private readonly journal: Journal,
     private readonly peers: Peers,
+    /** Told of a record that has left for the log with no other of this replica's before it. */
+    private readonly onProposed: (record: Buffer, decoded: LogRecord) => void,
   ) {}
 
   /**
@@ -53,6 +55,12 @@ export class Appender {
       this.queue.push({ entry, lazy: options.lazy, wanted: options.wanted, resolve, reject });
       this.schedule(options.lazy ? LINGER_MS : 0);
     });
+  }
+
+  /** Somebody may now be waiting for an entry that lingers. */
+  hurry(): void {
+    for (const pending of this.queue) pending.lazy = false;
+    if (this.queue.length > 0) this.schedule(0);
   }
 
   /** Tells operators something. When the log is out of reach for long, further news is dropped. */
@@ -92,7 +100,8 @@ export class Appender {
     for (let count = overflow === -1 ? this.queue.length : Math.max(1, overflow); count > 0; count >>= 1) {
       const entries = this.queue.slice(0, count).map(({ entry }) => entry);
       const record = recordCodec.encode({ by: this.context.id, at: this.context.logTime(), entries });
-      const decoded = readBack(record);
+      // A record that cannot be read would stop every replica for good, so none is written.
+      const decoded = readRecord(record);
       if (decoded) return { taken: this.queue.splice(0, count), record, decoded };
     }
     const why = `it is malformed, or has more than ${MAX_RECORD_BYTES} bytes`;
@@ -104,7 +113,9 @@ export class Appender {
     const { clock, observer } = this.context;
     const startedAt = clock.elapsed();
     this.inFlight += 1;
-    const position = await this.log.append(record).catch(() => undefined);
+    const appended = this.log.append(record).catch(() => undefined);
+    if (this.inFlight === 1) this.onProposed(record, decoded);
+    const position = await appended;
     this.inFlight -= 1;
     if (this.context.isHalted) return;
     if (position === undefined) {
@@ -126,15 +137,6 @@ export class Appender {
       this.isBackingOff = false;
       this.schedule(0);
     });
-  }
-}
-
-/** A record that cannot be read would stop every replica for good, so none is written. */
-function readBack(record: Buffer): LogRecord | undefined {
-  try {
-    return record.length <= MAX_RECORD_BYTES ? recordCodec.decode(record) : undefined;
-  } catch {
-    return undefined;
   }
 }
 

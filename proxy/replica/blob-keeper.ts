@@ -13,7 +13,7 @@ export class BlobKeeper {
   /** Whether every blob that the state named at the last review is here. */
   private isComplete = false;
   private resets = 0;
-  private voters = '';
+  private voters?: string;
   private reviewedAt = -Infinity;
   private isReviewing = false;
   private fillingSince?: number;
@@ -47,7 +47,12 @@ export class BlobKeeper {
     this.voters = voters;
   }
 
-  reset(): void {
+  /** The whole state is new, so `followMembers` will begin afresh. */
+  forgetMembers(): void {
+    this.voters = undefined;
+  }
+
+  private reset(): void {
     this.resets += 1;
     this.fillingSince = this.context.clock.elapsed();
     this.isComplete = false;

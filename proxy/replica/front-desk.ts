@@ -87,7 +87,8 @@ export class FrontDesk implements Requests {
   }
 
   async lookUp(id: string, credentials: string, position: number): Promise<Answer | undefined> {
-    if (!(await this.context.until(() => this.position() >= position, CATCH_UP_MS))) return refused('unavailable');
+    const refusal = this.position() < position ? await this.catchUp(position) : undefined;
+    if (refusal) return refused(refusal);
     const known = this.known(id);
     if (known?.credentials !== credentials) return undefined;
     return 'answer' in known ? this.withBytes(known.answer) : { kind: 'accepted' };
@@ -130,6 +131,15 @@ export class FrontDesk implements Requests {
 
   close(): void {
     for (const waiter of this.all()) waiter.settle(refused(waiter.progress === 'queued' ? 'unavailable' : 'timeout'));
+  }
+
+  private async catchUp(position: number): Promise<Refusal | undefined> {
+    const refusal = this.admit(0);
+    if (refusal) return refusal;
+    this.admission.enter(0);
+    const isThere = await this.context.until(() => this.position() >= position, CATCH_UP_MS);
+    this.admission.leave(0);
+    return isThere ? undefined : 'unavailable';
   }
 
   private all(): Waiter[] {

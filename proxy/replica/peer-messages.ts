@@ -53,6 +53,8 @@ const peerMessage = z.discriminatedUnion('kind', [
   heartbeat,
   /** A record that is committed at this position. */
   z.object({ kind: z.literal('record'), position: z.number(), record: bytes }),
+  /** A record that is on its way to the log, and may never get there. */
+  z.object({ kind: z.literal('proposal'), position: z.number(), record: bytes }),
   vote,
   surrender,
   z.object({ kind: z.literal('question'), id: z.string(), question }),

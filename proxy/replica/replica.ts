@@ -3,7 +3,7 @@ import type { Logger } from '../../common/logger.js';
 import type { Bundle } from '../../common/manifest.js';
 import type { Change } from '../../coordinator/entries.js';
 import type { Body } from '../../coordinator/messages.js';
-import type { Receipt } from '../../coordinator/model.js';
+import type { OpenRequest, Receipt } from '../../coordinator/model.js';
 import type { Clock, Log, Network, Store } from '../../coordinator/ports.js';
 import { thresholdOf } from '../../coordinator/quorum.js';
 import { State, type Notice } from '../../coordinator/state.js';
@@ -23,6 +23,7 @@ import { Election } from './election.js';
 import { EngineKeeper } from './engine-keeper.js';
 import { Enrolment, type Identity } from './enrolment.js';
 import { FrontDesk } from './front-desk.js';
+import { HeadStart } from './head-start.js';
 import { healthOf, type MemberHealth } from './health.js';
 import { Installer } from './installer.js';
 import { Journal } from './journal.js';
@@ -93,6 +94,7 @@ export class Replica {
   private readonly frontDesk;
   private readonly installer;
   private readonly runs;
+  private readonly headStart: HeadStart;
   private readonly spare;
   private readonly engineKeeper: EngineKeeper;
   private readonly voter: Voter;
@@ -124,7 +126,13 @@ export class Replica {
       caughtUp: () => this.caughtUp(),
       truncated: (firstPosition) => context.spawn(this.restore(firstPosition)),
     }));
-    const appender = (this.appender = new Appender(context, log, journal, peers));
+    const appender = (this.appender = new Appender(
+      context,
+      log,
+      journal,
+      peers,
+      (record, decoded) => journal.isCurrent && this.headStart.propose(record, decoded),
+    ));
     const blobs = (this.blobs = new Blobs(context, peers, liveness));
     this.checkpoints = new Checkpoints(context, log, journal, liveness, appender, options.logLimits);
     this.snapshots = new Snapshots(context, peers, liveness);
@@ -149,6 +157,7 @@ export class Replica {
       output: (instance, output) => this.voter.cast(instance, output),
       surrender: (instance, reason) => this.voter.surrender(instance, reason),
     });
+    this.headStart = new HeadStart(context, peers, this.runs);
     const { spareAllowance } = options;
     this.spare = spareAllowance && new Spare(context, liveness, spareAllowance, (instance) => this.runs.look(instance));
     this.engineKeeper = new EngineKeeper(context, engine, this.installer, this.runs, appender, liveness, () =>
@@ -293,12 +302,17 @@ export class Replica {
     const changed = { group: false, versions: false };
     for (const notice of notices) {
       if (notice.kind === 'group' || notice.kind === 'versions') changed[notice.kind] = true;
-      else if (notice.kind === 'accepted') this.frontDesk.learn(notice.request);
+      else if (notice.kind === 'accepted') this.accepted(notice.request);
       else if (notice.kind === 'answered') this.answered(notice.receipt);
       else if (this.journal.isCurrent) this.act(notice);
     }
     if (changed.versions) this.versionsChanged();
     if (changed.group) this.groupChanged();
+  }
+
+  private accepted(request: OpenRequest): void {
+    this.frontDesk.learn(request);
+    if (request.queued) this.appender.hurry();
   }
 
   private answered(receipt: Receipt): void {
@@ -311,6 +325,7 @@ export class Replica {
       case 'instance':
         (this.spare ?? this.runs).look(notice.instance);
         this.tally.look(notice.instance);
+        if (notice.instance.inbox.length > 0) this.appender.hurry();
         return this.duties.look(notice.instance);
       case 'output':
         return this.voter.logged(notice.instance, notice.output);
@@ -346,7 +361,7 @@ export class Replica {
   private caughtUp(): void {
     this.catalog.versionsChanged();
     this.frontDesk.reset();
-    this.blobKeeper.reset();
+    this.blobKeeper.forgetMembers();
     this.calls.reset();
     this.duties.reset();
     this.refill();
@@ -430,7 +445,10 @@ export class Replica {
         if (this.liveness.heard(from, message)) this.reviewRoles();
         return;
       case 'record':
-        return this.journal.record(message.position, message.record);
+        return this.journal.record(message.position, message.record, this.headStart.takeDecoded(message.record));
+      case 'proposal':
+        if (this.journal.isCurrent) this.headStart.proposed(message.position, message.record);
+        return;
       case 'vote':
       case 'surrender':
         if (this.journal.isCurrent) this.tally.count(from, message);

@@ -1,10 +1,12 @@
+import { isDeepStrictEqual } from 'node:util';
 import { bodiesOfInput, isBlob, mapInput } from '../../coordinator/bodies.js';
 import type { Body, Input, Output } from '../../coordinator/messages.js';
 import type { Instance } from '../../coordinator/model.js';
 import { isBusy } from '../../coordinator/state.js';
-import type { Engine, Run } from '../input/engine.js';
+import type { Engine, RunTarget } from '../input/engine.js';
 import type { Blobs } from './blobs.js';
 import type { Context } from './context.js';
+import { EagerRun } from './eager-run.js';
 import type { Installer } from './installer.js';
 import { Strikes } from './strikes.js';
 
@@ -17,9 +19,16 @@ export interface RunsListener {
   surrender(instance: Instance, reason: string): void;
 }
 
+/** An input that is likely to be an instance's next, or its first. */
+export interface Guess {
+  target: RunTarget;
+  earlierInputs: number;
+  input: Input<Buffer>;
+}
+
 interface Resident {
   instance: Instance;
-  run: Run;
+  run: EagerRun;
   fed: number;
   isLoading: boolean;
 }
@@ -42,6 +51,8 @@ export class Runs {
   private readonly rebuilding = new Set<number>();
   /** For the instances that have been resumed: how often. */
   private readonly resumes = new Map<number, number>();
+  /** The run of an instance that the log does not have yet. */
+  private unborn?: EagerRun;
   private readonly strikes = new Strikes();
 
   constructor(
@@ -59,6 +70,20 @@ export class Runs {
 
   get isRebuilding(): boolean {
     return this.rebuilding.size > 0;
+  }
+
+  get isReadyToGuess(): boolean {
+    return this.engine.isSealed === true && this.isEngineUp && this.working.size === 0;
+  }
+
+  goAhead({ target, earlierInputs, input }: Guess): void {
+    if (!this.isReadyToGuess) return;
+    const resident = this.residents.get(target.number);
+    if (resident?.fed === earlierInputs) return resident.run.goAhead(input);
+    if (earlierInputs > 0 || !this.installer.isInstalled(target.version)) return;
+    this.unborn?.abandon();
+    this.unborn = new EagerRun(this.context, this.engine, target);
+    this.unborn.goAhead(input);
   }
 
   engineUp(): void {
@@ -155,19 +180,28 @@ export class Runs {
     const { id, number, version, process } = instance;
     const ifResident = (task: () => void) =>
       this.context.guard(() => this.residents.get(number) === resident && task());
-    const run = this.engine.run(
-      { id, number, version, process },
-      {
-        output: (output) => ifResident(() => this.produced(resident, output)),
-        idle: () => ifResident(() => resident.isLoading || this.rest(resident)),
-        expired: () => ifResident(() => this.evict(resident)),
-        failed: (reason) => ifResident(() => this.retry(instance, reason)),
-      },
-    );
+    const run = this.runOf({ id, number, version, process });
+    run.reportTo({
+      output: (output) => ifResident(() => this.produced(resident, output)),
+      idle: () => ifResident(() => resident.isLoading || this.rest(resident)),
+      expired: () => ifResident(() => this.evict(resident)),
+      failed: (reason) => ifResident(() => this.retry(instance, reason)),
+      misled: () => ifResident(() => this.startOver(instance)),
+    });
     const resident: Resident = { instance, run, fed: 0, isLoading: false };
     this.residents.set(number, resident);
     this.used.delete(number);
     this.feed(resident);
+  }
+
+  private runOf(target: RunTarget): EagerRun {
+    const { unborn } = this;
+    if (unborn?.target.number === target.number) {
+      this.unborn = undefined;
+      if (!unborn.isVoid && isDeepStrictEqual(unborn.target, target)) return unborn;
+      unborn.abandon();
+    }
+    return new EagerRun(this.context, this.engine, target);
   }
 
   private feed(resident: Resident): void {
@@ -221,10 +255,14 @@ export class Runs {
 
   private retry(instance: Instance, reason: string): void {
     this.context.logger.warn({ instance: instance.number, reason }, 'a run failed');
+    this.startOver(instance, reason);
+  }
+
+  private startOver(instance: Instance, failure?: string): void {
     const resident = this.residents.get(instance.number);
     if (resident) this.release(resident);
     if (!instance.ended && !instance.setAside && this.isEngineUp) {
-      this.strikes.failed(instance, reason);
+      if (failure !== undefined) this.strikes.failed(instance, failure);
       this.used.delete(instance.number);
       this.waiting.add(instance);
     }
@@ -259,6 +297,7 @@ export class Runs {
   }
 
   private clear(): void {
+    this.unborn?.abandon();
     for (const resident of [...this.residents.values()]) this.release(resident);
     for (const collection of [this.working, this.waiting, this.blocked, this.used, this.resumes, this.rebuilding])
       collection.clear();

@@ -1,5 +1,5 @@
 import type { Instance } from '../../coordinator/model.js';
-import { isVoter, thresholdOf, votersOf } from '../../coordinator/quorum.js';
+import { firstVotersOf, isVoter, votersOf } from '../../coordinator/quorum.js';
 import { isBusy } from '../../coordinator/state.js';
 import type { Context } from './context.js';
 import type { Liveness } from './liveness.js';
@@ -12,7 +12,7 @@ const MAX_INPUTS = 32;
 /** After an instance has lacked a vote, nothing is held back for this long. */
 const ALERT_MS = 3000;
 
-/** How many instances a spare engine still runs. Light load is then run in full, and it stays warm and checked. */
+/** How many inputs a spare engine still takes. Light load is then run in full, and it stays warm and checked. */
 export interface Allowance {
   burst: number;
   perSecond: number;
@@ -26,10 +26,12 @@ export const SPARE_ALLOWANCE: Allowance = { burst: 30, perSecond: 2 };
 export class Spare {
   /** The instances that are held back, and when each last moved. */
   private readonly held = new Map<number, number>();
+  /** The instances that are run on the allowance, and how many of their inputs it has paid for. */
+  private readonly paid = new Map<number, number>();
   private newest = 0;
   private areAllSound = false;
   private alertUntil = -Infinity;
-  private saved = { runs: Infinity, at: 0 };
+  private saved = { inputs: Infinity, at: 0 };
 
   constructor(
     private readonly context: Context,
@@ -43,6 +45,7 @@ export class Spare {
     const { number } = instance;
     const isNew = number > this.newest && instance.outputs.size === 0;
     this.newest = Math.max(this.newest, number);
+    this.charge(instance);
     const isShort = !instance.ended && !instance.setAside && instance.inputs.length <= MAX_INPUTS;
     if (isShort && (this.held.has(number) || (isNew && this.mayRest(instance)))) {
       this.held.set(number, this.context.clock.elapsed());
@@ -66,6 +69,7 @@ export class Spare {
   /** A rebuild takes up every open instance. */
   reset(): void {
     this.held.clear();
+    this.paid.clear();
   }
 
   private get isCalm(): boolean {
@@ -77,25 +81,30 @@ export class Spare {
     this.run(instance);
   }
 
-  /** The leader and the gateway's own replica come first, since their votes need not travel. */
   private mayRest(instance: Instance): boolean {
     if (!this.isCalm) return false;
     const { state, id } = this.context;
-    const { group } = state;
-    const preferred = [group.epoch.leader, state.requests.get(instance.id)?.origin];
-    const ranked = new Set([
-      ...preferred.filter((each) => each && isVoter(group, each)),
-      ...votersOf(group).map((each) => each.id),
-    ]);
-    return [...ranked].indexOf(id) >= thresholdOf(group) && !this.takeAllowance();
+    const isNeeded = firstVotersOf(state.group, state.requests.get(instance.id)?.origin).includes(id);
+    return !isNeeded && !this.takeAllowance(instance);
   }
 
-  private takeAllowance(): boolean {
+  private takeAllowance({ number }: Instance): boolean {
     const at = this.context.clock.elapsed();
     const { burst, perSecond } = this.allowance;
-    const runs = Math.min(burst, this.saved.runs + ((at - this.saved.at) * perSecond) / 1000);
-    this.saved = { runs: runs >= 1 ? runs - 1 : runs, at };
-    return runs >= 1;
+    this.saved = { inputs: Math.min(burst, this.saved.inputs + ((at - this.saved.at) * perSecond) / 1000), at };
+    if (this.saved.inputs < 1) return false;
+    this.saved.inputs -= 1;
+    this.paid.set(number, 1);
+    return true;
+  }
+
+  /** An instance that has begun is run to its end, so the allowance may be overdrawn, by at most one burst. */
+  private charge({ number, inputs, ended }: Instance): void {
+    const paid = this.paid.get(number);
+    if (paid === undefined) return;
+    this.saved.inputs = Math.max(-this.allowance.burst, this.saved.inputs - (inputs.length - paid));
+    if (ended) this.paid.delete(number);
+    else this.paid.set(number, inputs.length);
   }
 }
 

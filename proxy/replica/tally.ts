@@ -6,6 +6,7 @@ import { isVoter, thresholdOf, votersOf } from '../../coordinator/quorum.js';
 import type { Appender } from './appender.js';
 import type { Blobs } from './blobs.js';
 import type { Context } from './context.js';
+import { mayLinger, mayReplyEarly } from './early-replies.js';
 import type { Surrender, Vote } from './peer-messages.js';
 
 /** Votes may come before the request that they answer has been folded here, but only so far before. */
@@ -117,8 +118,7 @@ export class Tally {
       return false;
     }
     const { output } = first[1];
-    // A stepped instance's reply waits for the log: the caller's next request must find what it listens for.
-    if (!instance.stepped) {
+    if (mayReplyEarly(instance, output)) {
       for (const effect of output.effects)
         if (effect.kind === 'reply') this.listener.agreed(effect.request, effect.reply);
     }
@@ -148,9 +148,7 @@ export class Tally {
     const { number } = instance;
     poll.progress = 'proposed';
     const wanted = () => this.context.state.instances.get(number)?.outputs.has(output.key) === false;
-    const lazy =
-      !instance.stepped &&
-      output.effects.every((effect) => effect.kind === 'reply' || (effect.kind === 'end' && !effect.reply));
+    const lazy = mayLinger(this.context.state, instance, output);
     const appended = this.appender.append({ kind: 'output', instance: number, output, voters }, { lazy, wanted });
     this.listener.proposed(instance, output);
     const fits = await appended.then(

@@ -128,7 +128,7 @@ export class Voter {
     cast.sentAt = clock.elapsed();
     if (!isVoter(state.group, id)) return;
     const recipients = new Set([state.group.epoch.leader ?? id]);
-    for (const effect of ballot.kind === 'vote' && !instance.stepped ? ballot.output.effects : []) {
+    for (const effect of ballot.kind === 'vote' ? ballot.output.effects : []) {
       const origin = effect.kind === 'reply' ? state.requests.get(effect.request)?.origin : undefined;
       if (origin !== undefined) recipients.add(origin);
     }

@@ -138,7 +138,7 @@ function* order({ id, branches, notice }, request, effects) {
 
 function* booking({ id, partner, timeoutMs, extraTimers = 0 }, request, effects) {
   let steps = 0;
-  const step = (...made) => [{ key: `step ${steps++}`, after: [], effects: made }];
+  const step = (...made) => [{ after: steps > 0 ? [`step ${steps - 1}`] : [], key: `step ${steps++}`, effects: made }];
   const succeeded = (input) => input.outcome?.kind === 'reply';
 
   const timers = Array(extraTimers).fill({ wait: 'extra'.repeat(2000), dueAt: 0 });

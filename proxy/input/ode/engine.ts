@@ -23,6 +23,7 @@ export function createOdeEngine(config: OdeEngineConfig, logger: Logger): Engine
 
 /** Apache ODE in its in-memory mode, running units that the transformer has instrumented. */
 class OdeEngine implements Engine {
+  readonly isSealed = true;
   readonly #client: EngineClient;
   readonly #proxy: OutputProxy;
   readonly #deployments: Deployments;

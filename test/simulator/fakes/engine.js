@@ -16,6 +16,7 @@ export class EngineHost {
   strayness = 0;
   /** How likely a run is to break at each input. */
   brittleness = 0;
+  runs = 0;
   onChange = () => {};
   #scheduler;
   #cancelStart = () => {};
@@ -42,6 +43,7 @@ export class EngineHost {
 }
 
 export class FakeEngine {
+  isSealed = true;
   #process;
   #host;
   #watcher;
@@ -77,6 +79,7 @@ export class FakeEngine {
     assert.ok(this.#isUp && this.#installed.has(target.version), 'only an installed version is run');
     const { random, scheduler, hazards } = this.#process.world;
     const host = this.#host;
+    host.runs += 1;
     const generation = this.#generation;
     const toy = startToy(target, (value) => (random.chance(host.wrongness) ? `wrong ${value}` : value));
     let isVoid = false;

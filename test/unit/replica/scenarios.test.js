@@ -45,6 +45,19 @@ describe('a simulated group', () => {
       { replicas: 1 },
     ));
 
+  it('lets nothing out of an instance that the engines began for a request which never reached the log', () =>
+    scenario(async ({ world, clients, leader, received }) => {
+      clients.gateways = [leader];
+      const [runsBefore, answer] = [leader.engine.runs, clients.order(order('a', 'unsafe'))];
+      await world.until(() => leader.engine.runs > runsBefore, 0.5);
+      world.ensemble.isUp = false;
+      await world.sleep(3000);
+      assert.deepEqual([received('a/0.0'), world.state.instances.size], [[], 0]);
+      world.ensemble.isUp = true;
+      await answer;
+      assert.equal(received('a/0.0').length, 1);
+    }));
+
   describe('whose spare engine rests', () => {
     const resting = { spareAllowance: { burst: 0, perSecond: 0 } };
     const votersOn = (world, id) => {
@@ -72,6 +85,21 @@ describe('a simulated group', () => {
         assert.deepEqual(votersOn(world, 'a'), [leader.id, origin.id].sort());
         assert.deepEqual(votersOn(world, 'b'), [leader.id, spare.id].sort());
       }, resting));
+
+    it('charges its allowance for each input of an instance that it runs', () =>
+      scenario(
+        async ({ world, clients, leader, followers: [slow, spare] }) => {
+          clients.gateways = [leader];
+          slow.engine.slowness = 5;
+          spare.engine.slowness = 0.01;
+          await clients.order(order('a', 'idempotent', 'idempotent'));
+          await clients.order(order('b'));
+          await world.sleep(100);
+          assert.deepEqual(votersOn(world, 'a'), [leader.id, spare.id].sort());
+          assert.deepEqual(votersOn(world, 'b'), [leader.id, slow.id].sort());
+        },
+        { spareAllowance: { burst: 3, perSecond: 0 } },
+      ));
 
     it('still outvotes a wrong engine', () =>
       scenario(async ({ world, clients, leader, events }) => {
