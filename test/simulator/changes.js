@@ -1,10 +1,12 @@
 /** The routine changes that an operator makes to a running group. Any of them may be refused, or go unanswered. */
 import { UNIT } from './toys.js';
 
+/** Every try has the same id. A late one could otherwise bring back a member that has since been removed and shut down. */
 async function join(world, operator, replaces) {
   const { id: member } = world.addMachine();
-  while (!world.state?.member(member)) {
-    await operator.change({ kind: 'addMember', member, replaces: world.state?.member(replaces)?.id });
+  for (let isAdded = false; !isAdded && !world.state?.member(member);) {
+    const change = { kind: 'addMember', member, replaces: world.state?.member(replaces)?.id };
+    isAdded = await operator.change(change, `add ${member}`);
     await world.sleep(200);
   }
 }

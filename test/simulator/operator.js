@@ -16,8 +16,8 @@ export class Operator {
   }
 
   /** Resolves with whether it is known to have been applied. */
-  change(change) {
-    return this.#ask(change.kind, (replica) => replica.change(change, 'operator'));
+  change(change, id) {
+    return this.#ask(change.kind, (replica) => replica.change(change, 'operator', id));
   }
 
   deploy(version, { isLarge = false } = {}) {
