@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict';
+import { recordCodec } from '../../../dist/coordinator/entries.js';
 import { numberKey } from '../../../dist/coordinator/tables.js';
 import { BLOB_GRACE_MS } from '../../../dist/proxy/replica/blobs.js';
 import { Disk } from '../../simulator/fakes/store.js';
@@ -173,6 +174,22 @@ describe('a simulated group', () => {
         await answer;
       }));
 
+    it('runs an instance again that one record sets aside and resumes', () =>
+      scenario(async ({ world, clients, events }) => {
+        for (const { engine } of world.machines) engine.brittleness = 1;
+        const commit = world.ensemble.commit.bind(world.ensemble);
+        const resume = { kind: 'change', id: 'x', actor: 'operator', change: { kind: 'resumeInstance', instance: 1 } };
+        world.ensemble.commit = (bytes) => {
+          const record = recordCodec.decode(bytes);
+          if (!record.entries.some(({ kind }) => kind === 'setAside')) return commit(bytes);
+          for (const { engine } of world.machines) engine.brittleness = 0;
+          commit(recordCodec.encode({ ...record, entries: [...record.entries, resume] }));
+          return commit(bytes);
+        };
+        await clients.order(order('a'));
+        assert.equal(events('setAside').length, 1);
+      }));
+
     it('sets aside a request that kills every engine, and only that one', () =>
       scenario(async ({ world, clients, operator, events }) => {
         world.spawn(operator.keepWatch());
@@ -203,6 +220,21 @@ describe('a simulated group', () => {
 
   describe('and its disks', () => {
     const large = (id, ...partners) => ({ ...order(id, ...partners), isLarge: true });
+
+    it('asks again soon when the request to hold a blob is lost', () =>
+      scenario(async ({ world, clients, leader }) => {
+        const carry = world.wires.carry.bind(world.wires);
+        const asked = new Set();
+        world.wires.carry = (from, to, message) => {
+          if (asked.has(to) || !message.includes('holdBlob')) carry(from, to, message);
+          else asked.add(to);
+        };
+        clients.gateways = [leader];
+        const startedAt = world.scheduler.now;
+        await clients.order(large('a'));
+        assert.equal(asked.size, 2);
+        assert.ok(world.scheduler.now - startedAt < 5000);
+      }));
 
     it('finishes a large request that met full disks everywhere', () =>
       scenario(async ({ world, clients }) => {

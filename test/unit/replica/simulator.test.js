@@ -15,13 +15,6 @@ describe('the simulator', () => {
     assert.match(stdout, /300 of 300 seeds passed/);
   });
 
-  for (const [seed, story] of [
-    [11_457, 'one record sets an instance aside and resumes it'],
-    [21_708, 'the request to hold a large output is lost'],
-  ]) {
-    it(`passes the run in which ${story}`, () => simulate(seed));
-  }
-
   it('replays a seed exactly', async () => {
     const traceOf = async (seed) => {
       const lines = [];
