@@ -25,6 +25,9 @@ const QUICK = {
   workloads: ['request-reply', 'one-call', 'ten-calls', 'conversation', 'racing', '100-kb'],
 };
 
+/** Only the first heat runs every workload, unless others are asked for. */
+const LATER_HEATS_WORKLOADS = ['request-reply', 'one-call', 'ten-calls', 'conversation'];
+
 const namesOf = (all: { name: string }[]) => all.map(({ name }) => name);
 const options = new Command('npm run bench --')
   .description('Measures Lockstep against plain ODE, checks every reply, and writes JSON, tables and charts.')
@@ -47,8 +50,10 @@ const say = (line: string) => console.error(`${(performance.now() / 1000).toFixe
 const plan = {
   port: options.port,
   quick,
-  heats: HEATS.map((sides) => pick(sides, chosen.sides)).filter((sides) => sides.length > 0),
-  workloads: pick(WORKLOADS, chosen.workloads),
+  heats: HEATS.map((sides, index) => ({
+    sides: pick(sides, chosen.sides),
+    workloads: pick(WORKLOADS, chosen.workloads ?? (index > 0 ? LATER_HEATS_WORKLOADS : undefined)),
+  })).filter(({ sides }) => sides.length > 0),
   say,
 };
 

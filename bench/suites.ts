@@ -17,11 +17,15 @@ const QUICK: Effort = { firstWarmUp: 2000, warmUp: 200, turns: 3, oneClient: 100
 const PORTS_A_GROUP = 1000;
 const WORKER_OFFSET = 900;
 
+interface Heat {
+  sides: Side[];
+  workloads: Workload[];
+}
+
 export interface Plan {
   port: number;
   quick: boolean;
-  heats: Side[][];
-  workloads: Workload[];
+  heats: Heat[];
   say(line: string): void;
 }
 
@@ -33,13 +37,13 @@ const NO_PARTNERS: Partners = { Worker: 'http://127.0.0.1:9/', ReplicatedWorker:
 async function times(plan: Plan, results: Results): Promise<void> {
   const worker = await serveWorker(plan.port + WORKER_OFFSET);
   try {
-    for (const sides of plan.heats) await runHeat([LOGGING, ...sides], plan, results);
+    for (const heat of plan.heats) await runHeat(heat, plan, results);
   } finally {
     await closeServer(worker);
   }
 }
 
-async function runHeat(sides: Side[], plan: Plan, results: Results): Promise<void> {
+async function runHeat({ sides, workloads }: Heat, plan: Plan, results: Results): Promise<void> {
   const effort = plan.quick ? QUICK : FULL;
   const partners: Partners = {
     Worker: `http://127.0.0.1:${plan.port + WORKER_OFFSET}/`,
@@ -49,13 +53,13 @@ async function runHeat(sides: Side[], plan: Plan, results: Results): Promise<voi
   const heat: ResponseTimes[] = [];
   results.heats.push(heat);
   try {
-    for (const [index, side] of sides.entries()) {
+    for (const [index, side] of [LOGGING, ...sides].entries()) {
       plan.say(`${side.name}: starting and warming up`);
       const group = await Group.ofSide(side, plan.port + (index + 1) * PORTS_A_GROUP, partners);
       contenders.push({ side, group });
       await warmUp(group, effort);
     }
-    for (const workload of plan.workloads) {
+    for (const workload of workloads) {
       plan.say(workload.name);
       const run = () => compare(contenders, workload, effort);
       heat.push(...(await (workload === REPLICATED_SERVICE ? withGroup(Group.ofWorkers(plan.port), run) : run())));
