@@ -22,7 +22,7 @@ interface Options {
 const QUICK = {
   suites: ['times'] satisfies SuiteName[],
   sides: ['memory', 'lockstep-3'],
-  workloads: ['request-reply', 'one-call', 'ten-calls', 'conversation', 'racing', '100-kb'],
+  workloads: ['request-reply', 'one-call', 'ten-calls', 'conversation', '100-kb'],
 };
 
 /** Only the first heat runs every workload, unless others are asked for. */

@@ -18,6 +18,8 @@ export interface Effort {
 /** Low enough for the slowest side. */
 const FIXED_RATE_PER_SECOND = 40;
 const PATIENCE_MS = 15_000;
+/** A side that fails this often in a row is broken, and the rest of its workload counts as failed without being sent. */
+const MAX_FAILURES_IN_A_ROW = 8;
 
 export interface Contender {
   side: Side;
@@ -72,6 +74,7 @@ class Trial {
     peak: [],
   };
   private readonly timings: Timings = new Map();
+  private failuresInARow = 0;
   private spentMs: ByRole<number>;
   private megabytes: ByRole<number>;
 
@@ -130,7 +133,16 @@ class Trial {
     return this.client.close();
   }
 
-  private readonly task = (id: string) => this.workload.perform(this.client, id);
+  private readonly task = async (id: string): Promise<void> => {
+    if (this.failuresInARow >= MAX_FAILURES_IN_A_ROW) throw new Error('The side has been given up.');
+    try {
+      await this.workload.perform(this.client, id);
+      this.failuresInARow = 0;
+    } catch (error) {
+      this.failuresInARow += 1;
+      throw error;
+    }
+  };
 
   private get perSecond(): number {
     return FIXED_RATE_PER_SECOND / this.workload.weight;

@@ -34,7 +34,7 @@ export const HEATS: Side[][] = [
   [
     lockstep(3),
     { ...LOGGING, name: 'logging-tuned', eventsOff: true },
-    // Plain in-memory ODE now and then never answers a conversation.
+    // Concurrent conversations can corrupt plain in-memory ODE's routes, and it then answers none.
     { name: 'memory', flags: ['--baseline', 'memory'], patienceMs: 5000 },
   ],
   [{ ...lockstep(3), name: 'lockstep-3-no-rest', env: { LOCKSTEP_ENGINE_RESTS_WHEN_SPARE: 'false' } }, lockstep(3, 3)],
@@ -72,7 +72,9 @@ export class Group {
       env: { ...process.env, ...env },
       stdio: ['ignore', 'pipe', 'pipe'],
     });
-    process.once('exit', () => launcher.kill());
+    const kill = () => launcher.kill();
+    process.once('exit', kill);
+    launcher.once('exit', () => process.off('exit', kill));
     let said = '';
     for (const stream of [launcher.stdout, launcher.stderr])
       stream.on('data', (data) => (said = (said + data).slice(-4000)));
