@@ -328,6 +328,7 @@ export class Replica {
         if (notice.instance.inbox.length > 0) this.appender.hurry();
         return this.duties.look(notice.instance);
       case 'output':
+        this.spare?.logged(notice.instance, notice.output.key);
         return this.voter.logged(notice.instance, notice.output);
       case 'call':
         return this.calls.look(notice);

@@ -12,6 +12,8 @@ import { Strikes } from './strikes.js';
 
 /** How many instances the engine is asked to begin at once. One that waits for a partner or a request is not counted. */
 const MAX_WORKING = 128;
+/** An engine that is still working on this many instances which have ended is behind, and more would keep it there. */
+const MAX_OVERTAKEN = 8;
 
 export interface RunsListener {
   output(instance: Instance, output: Output<Buffer>): void;
@@ -155,9 +157,16 @@ export class Runs {
     this.resumes.set(instance.number, instance.resumes);
   }
 
+  private get isFull(): boolean {
+    if (this.working.size >= MAX_WORKING) return true;
+    let overtaken = 0;
+    for (const number of this.working) if (this.residents.get(number)?.instance.ended) overtaken += 1;
+    return overtaken >= MAX_OVERTAKEN;
+  }
+
   private pump(): void {
     for (const instance of this.waiting) {
-      if (this.working.size >= MAX_WORKING) return;
+      if (this.isFull) return;
       this.waiting.delete(instance);
       const reason = this.strikes.reasonToSurrender(instance);
       if (reason !== undefined) {

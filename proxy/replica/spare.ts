@@ -9,7 +9,7 @@ export const SPARE_REVIEW_MS = 50;
 const PATIENCE_MS = 200;
 /** A longer history would make taking it up slow. */
 const MAX_INPUTS = 32;
-/** After an instance has lacked a vote, nothing is held back for this long. */
+/** After an instance has lacked a vote, nothing is held back for this long, or until the others agree alone again. */
 const ALERT_MS = 3000;
 
 /** How many inputs a spare engine still takes. Light load is then run in full, and it stays warm and checked. */
@@ -28,6 +28,8 @@ export class Spare {
   private readonly held = new Map<number, number>();
   /** The instances that are run on the allowance, and how many of their inputs it has paid for. */
   private readonly paid = new Map<number, number>();
+  /** The instances that are run only because of an alert, and the replicas that they would have been left to. */
+  private readonly covered = new WeakMap<Instance, string[]>();
   private newest = 0;
   private areAllSound = false;
   private alertUntil = -Infinity;
@@ -50,6 +52,12 @@ export class Spare {
     if (isShort && (this.held.has(number) || (isNew && this.mayRest(instance)))) {
       this.held.set(number, this.context.clock.elapsed());
     } else this.release(instance);
+  }
+
+  logged(instance: Instance, key: string): void {
+    const firstVoters = this.covered.get(instance);
+    const isAgreedAlone = firstVoters && instance.outputs.get(key)?.voters.every((id) => firstVoters.includes(id));
+    if (isAgreedAlone) this.alertUntil = -Infinity;
   }
 
   review(): void {
@@ -82,10 +90,13 @@ export class Spare {
   }
 
   private mayRest(instance: Instance): boolean {
-    if (!this.isCalm) return false;
+    if (!this.areAllSound) return false;
     const { state, id } = this.context;
-    const isNeeded = firstVotersOf(state.group, state.requests.get(instance.id)?.origin).includes(id);
-    return !isNeeded && !this.takeAllowance(instance);
+    const firstVoters = firstVotersOf(state.group, state.requests.get(instance.id)?.origin);
+    if (firstVoters.includes(id)) return false;
+    if (this.isCalm) return !this.takeAllowance(instance);
+    this.covered.set(instance, firstVoters);
+    return false;
   }
 
   private takeAllowance({ number }: Instance): boolean {

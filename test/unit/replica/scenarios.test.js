@@ -59,6 +59,19 @@ describe('a simulated group', () => {
       assert.equal(received('a/0.0').length, 1);
     }));
 
+  it('gives a slow engine no backlog of instances that have ended, and still gets its vote', () =>
+    scenario(async ({ world, clients, leader, followers: [slow, other] }) => {
+      clients.gateways = [leader];
+      const runsBefore = slow.engine.runs;
+      slow.engine.slowness = 10_000;
+      for (let count = 0; count < 30; count += 1) await clients.order(order(`early-${count}`));
+      assert.equal(slow.engine.runs - runsBefore, 8);
+      slow.engine.slowness = 1;
+      world.isolate(other.id);
+      await clients.order(order('late'));
+      assert.equal(slow.engine.runs - runsBefore, 9);
+    }));
+
   describe('whose spare engine rests', () => {
     const resting = { spareAllowance: { burst: 0, perSecond: 0 } };
     const votersOn = (world, id) => {
@@ -85,6 +98,22 @@ describe('a simulated group', () => {
         await world.sleep(100);
         assert.deepEqual(votersOn(world, 'a'), [leader.id, origin.id].sort());
         assert.deepEqual(votersOn(world, 'b'), [leader.id, spare.id].sort());
+      }, resting));
+
+    it('rests again as soon as the others agree without it', () =>
+      scenario(async ({ world, clients, leader, followers: [spare, origin] }) => {
+        clients.gateways = [origin];
+        const spareRunsFor = async (id) => {
+          const runsBefore = spare.engine.runs;
+          await clients.order(order(id));
+          await world.sleep(100);
+          return spare.engine.runs - runsBefore;
+        };
+        origin.engine.slowness = 500;
+        assert.deepEqual([await spareRunsFor('a'), await spareRunsFor('b'), await spareRunsFor('c')], [1, 1, 1]);
+        origin.engine.slowness = leader.engine.slowness = 0.01;
+        spare.engine.slowness = 20;
+        assert.deepEqual([await spareRunsFor('d'), await spareRunsFor('e')], [1, 0]);
       }, resting));
 
     it('charges its allowance for each input of an instance that it runs', () =>
