@@ -1,6 +1,7 @@
-import { copyFileSync, cpSync, existsSync, mkdirSync, renameSync, rmSync } from 'node:fs';
+import { copyFileSync, cpSync, existsSync, mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
+import { parseXml, writeXml } from '../common/xml/index.js';
 import { packageFile } from './assets.js';
 import type { Command } from './child.js';
 import { tetheredJava } from './java.js';
@@ -83,7 +84,7 @@ export class LocalEngine {
     const install = (asset: string, target: string) => copyFileSync(packageFile(`compose/ode/${asset}`), target);
     const { profile } = this.options;
     for (const name of ['conf', 'processes', 'services', 'modules']) mkdirSync(inside(name), { recursive: true });
-    install('axis2.xml', inside('conf', 'axis2.xml'));
+    writeFileSync(inside('conf', 'axis2.xml'), axis2Configuration(profile));
     install('deploy.wsdl', inside('deploy.wsdl'));
     install(`${profile}.properties`, inside('conf', 'ode-axis2.properties'));
     install(`${profile}.endpoint`, inside('conf', `${profile}.endpoint`));
@@ -91,4 +92,11 @@ export class LocalEngine {
     cpSync(this.runtime.database, inside('derby-jpadb.new'), { recursive: true });
     renameSync(inside('derby-jpadb.new'), inside('derby-jpadb'));
   }
+}
+
+function axis2Configuration(profile: EngineProfile): string {
+  const read = (asset: string) => parseXml(readFileSync(packageFile(`compose/ode/${asset}`)));
+  const configuration = read('axis2.xml');
+  if (profile === 'replica') configuration.root.prepend(...read('replica.axis2.xml').root.elements());
+  return writeXml(configuration);
 }

@@ -5,6 +5,7 @@ import { messageOf } from '../../common/errors.js';
 import type { OdeEngineConfig } from '../../proxy/config-schema.js';
 import { isLoopback } from '../../proxy/config/listeners.js';
 import { ok, problem, warning, type Check } from './check.js';
+import { checkBindings } from './bindings.js';
 import { checkConnector } from './connector.js';
 import { checkEngineSettings } from './engine-settings.js';
 
@@ -13,6 +14,7 @@ const ANSWER_TIMEOUT_MS = 5000;
 /** `conf` is ODE's configuration folder, which by default stands beside its `processes`. */
 export async function checkEngine(engine: OdeEngineConfig, conf?: string): Promise<Check[]> {
   const webInf = dirname(engine.processesDir);
+  conf ??= join(webInf, 'conf');
   return [
     await checkAnswers(engine),
     checkProcessesFolder(engine.processesDir),
@@ -20,7 +22,8 @@ export async function checkEngine(engine: OdeEngineConfig, conf?: string): Promi
     checkRestartCommand(engine.restartCommand),
     ...checkLibraries(join(webInf, 'lib')),
     ...checkConnector(webInf, new URL(engine.url).port, engine.maxResidentInstances),
-    ...checkEngineSettings(conf ?? join(webInf, 'conf'), engine.maxResidentInstances),
+    ...checkEngineSettings(conf, engine.maxResidentInstances),
+    ...checkBindings(conf),
   ];
 }
 
@@ -77,7 +80,7 @@ function checkRestartCommand([program]: string[] = []): Check {
   if (program === undefined) {
     return warning(
       subject,
-      'not set: a hung engine will wait for an operator',
+      'not set: an engine that hangs, or whose heap is filling, will wait for an operator',
       'Name a command that restarts the engine.',
     );
   }

@@ -7,6 +7,7 @@ import { SITES_FILE, unitSitesSchema, type UnitSites } from '../../../common/sit
 import type { OdeEngineConfig } from '../../config-schema.js';
 import type { EngineClient } from './client.js';
 import { endOfLog, rejectionIn } from './engine-log.js';
+import { withServiceFiles } from './service-files.js';
 
 const POLL_INTERVAL_MS = 250;
 /** ODE writes a unit's marker just before it compiles the unit, and looks for new ones every three seconds. */
@@ -95,7 +96,7 @@ export class Deployments {
   /** The folder appears whole, and only once ODE has noticed the removal of any earlier one. */
   async #place(version: string, files: Files, life: AbortSignal): Promise<void> {
     const draft = await this.#emptyDraft(version);
-    for (const [path, bytes] of Object.entries(files)) {
+    for (const [path, bytes] of Object.entries(withServiceFiles(files))) {
       const target = join(draft, path);
       if (relative(draft, target).split(sep)[0] === '..') {
         throw new LockstepError('unit-rejected', `The unit's file ${path} lies outside its folder.`);

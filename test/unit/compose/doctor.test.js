@@ -1,9 +1,10 @@
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
-import { copyFileSync, mkdirSync, writeFileSync } from 'node:fs';
+import { copyFileSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { packageFile } from '../../../dist/compose/assets.js';
+import { checkBindings } from '../../../dist/compose/doctor/bindings.js';
 import { checkConnector } from '../../../dist/compose/doctor/connector.js';
 import { checkEngineSettings } from '../../../dist/compose/doctor/engine-settings.js';
 import { checkZooKeeper } from '../../../dist/compose/doctor/zookeeper.js';
@@ -71,6 +72,20 @@ describe('the doctor', () => {
     const verdicts = ['mex.timeout', 'socket.timeout', 'threads.pool.size', 'jdbcurl'].map(verdictOf);
     assert.deepEqual(verdicts, ['ok', 'problem', 'problem', 'warning']);
     assert.doesNotMatch(JSON.stringify(checks), /hunter2/);
+  });
+
+  it('finds an axis2.xml that lets the heap fill', () => {
+    const conf = scratchFolder('conf');
+    const findingsOn = (content) => {
+      writeFileSync(join(conf, 'axis2.xml'), content);
+      return checkBindings(conf).map(({ verdict, found }) => `${verdict}: ${found}`)[0];
+    };
+    assert.deepEqual(checkBindings(conf), []);
+    const partly = `<axisconfig><parameter name="disableREST" locked="true">false</parameter>
+      <!-- <parameter name="disableSOAP11">true</parameter> --><parameter name="disableSOAP12"> true </parameter></axisconfig>`;
+    assert.match(findingsOn(partly), /^warning: it does not set disableREST, disableSOAP11:/);
+    assert.match(findingsOn('<axisconfig>'), /^warning: .* cannot be read/);
+    assert.match(findingsOn(readFileSync(packageFile('compose/ode/replica.axis2.xml'))), /^ok/);
   });
 
   it('finds ZooKeeper servers that are no ensemble', async () => {
