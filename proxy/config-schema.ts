@@ -34,6 +34,8 @@ const odeEngine = z.strictObject({
   restartCommand: z.array(z.string()).min(1).optional(),
   /** How many instances the engine holds at once. The rest are replayed when their next input comes. */
   maxResidentInstances: z.int().positive().default(500),
+  /** ODE keeps a little memory from each invoke, so after this many the engine is restarted in its turn. 0 is never. */
+  renewAfterInvokes: z.int().nonnegative().default(1_000_000),
   /** For replicas that share processors: under load, an engine whose vote is not needed skips short instances. */
   restsWhenSpare: z.boolean().default(false),
   /** How long the engine may work on one input, or leave a health check unanswered. */

@@ -7,6 +7,8 @@ export interface Engine {
   readonly keepsState?: boolean;
   /** Whether a run can affect nothing but through its sink, so that it may be given an input that is not yet logged. */
   readonly isSealed?: boolean;
+  /** Whether it has done so much work since it started that it should be restarted, and can be. */
+  readonly isWorn?: boolean;
   /** Starts watching the engine, which counts as down until `up` is called. */
   open(watcher: EngineWatcher): Promise<void>;
   /**

@@ -14,14 +14,19 @@ const FLAGGED_MS = 10_000;
 /** So many lost votes with no clean stretch between them put the blame on the engine, not on one run. */
 const LOSSES_BEFORE_RESTART = 3;
 const RESTART_INTERVAL_MS = 60_000;
+/** A restart command may return long before the engine goes. Until then the others must not count on it. */
+const RENEWAL_PATIENCE_MS = 120_000;
+/** An engine that is still worn after a restart, because that failed, leaves the turn to the others for this long. */
+const RENEWAL_INTERVAL_MS = 600_000;
 
 const CAUSES = { gone: 'is gone', hung: 'no longer answers', restarted: 'has restarted, and is empty' };
 
-/** Follows the engine's health, and has it rebuilt when it is empty, hung or outvoted. */
+/** Follows the engine's health, and has it rebuilt when it is empty, hung, outvoted or worn. */
 export class EngineKeeper implements EngineWatcher {
   private isUp = false;
   private isRestarting = false;
   private restartedAt = -Infinity;
+  private renewingUntil = -Infinity;
   private losses = { count: 0, at: -Infinity };
   private rebuildsSeen?: number;
 
@@ -38,14 +43,28 @@ export class EngineKeeper implements EngineWatcher {
 
   get condition(): Extract<Condition, 'engineDown' | 'rebuilding' | 'outvoted' | 'sound'> {
     if (!this.isUp) return 'engineDown';
-    if (this.context.clock.elapsed() - this.losses.at < FLAGGED_MS) return 'outvoted';
-    return this.installer.pending > 0 || this.runs.isRebuilding ? 'rebuilding' : 'sound';
+    const now = this.context.clock.elapsed();
+    if (now - this.losses.at < FLAGGED_MS) return 'outvoted';
+    return this.installer.pending > 0 || this.runs.isRebuilding || now < this.renewingUntil ? 'rebuilding' : 'sound';
+  }
+
+  get isWorn(): boolean {
+    return this.engine.isWorn === true && this.context.clock.elapsed() - this.restartedAt >= RENEWAL_INTERVAL_MS;
+  }
+
+  renew(): void {
+    this.renewingUntil = this.context.clock.elapsed() + RENEWAL_PATIENCE_MS;
+    this.context.spawn(
+      this.restart('Restart it before its heap fills', 'was restarted in its turn, to free its memory'),
+    );
+    this.liveness.beat();
   }
 
   up(): void {
     this.context.guard(() => {
       this.isUp = true;
       this.isRestarting = false;
+      this.renewingUntil = -Infinity;
       this.installer.engineChanged(true);
       this.runs.engineUp();
       this.refill();
@@ -84,15 +103,16 @@ export class EngineKeeper implements EngineWatcher {
     if (isAsked) this.context.spawn(this.restart());
   }
 
-  private async restart(advice?: string): Promise<void> {
+  private async restart(advice?: string, news = 'was restarted, to be rebuilt'): Promise<void> {
     this.restartedAt = this.context.clock.elapsed();
     this.isRestarting = true;
     const failure = await this.engine.restart().then(
       (isDone) => (isDone ? undefined : 'engine.restartCommand is not set'),
       (error: unknown) => messageOf(error),
     );
-    if (failure === undefined) return this.report('warning', 'engineRestarted', 'was restarted, to be rebuilt');
+    if (failure === undefined) return this.report('warning', 'engineRestarted', news);
     this.isRestarting = false;
+    this.renewingUntil = -Infinity;
     if (advice) this.report('critical', 'engineNeedsRestart', `needs a restart, and ${failure}. ${advice}`);
     this.refill();
   }

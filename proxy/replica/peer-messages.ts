@@ -20,6 +20,8 @@ const heartbeat = z.object({
   mayLead: z.boolean(),
   /** The epoch whose leader it has given up on, if any. */
   deposes: z.number().optional(),
+  /** Its engine waits for its turn to be renewed. */
+  isWorn: z.boolean().optional(),
   residentInstances: z.number(),
   pendingInstalls: z.number(),
 });

@@ -39,6 +39,7 @@ import {
   type Response,
 } from './peer-messages.js';
 import { Peers } from './peers.js';
+import { Renewal } from './renewal.js';
 import { Runs } from './runs.js';
 import { Sender } from './sender.js';
 import { SequenceDesk } from './sequence-desk.js';
@@ -97,6 +98,7 @@ export class Replica {
   private readonly headStart: HeadStart;
   private readonly spare;
   private readonly engineKeeper: EngineKeeper;
+  private readonly renewal;
   private readonly voter: Voter;
   private readonly tally: Tally;
   private readonly calls;
@@ -163,6 +165,7 @@ export class Replica {
     this.engineKeeper = new EngineKeeper(context, engine, this.installer, this.runs, appender, liveness, () =>
       this.refill(),
     );
+    this.renewal = new Renewal(context, liveness, () => this.engineKeeper.renew());
     this.voter = new Voter(context, peers, appender, blobs, {
       count: (ballot) => this.tally.count(id, ballot),
       outvoted: (instance) => this.engineKeeper.outvoted(instance),
@@ -293,6 +296,7 @@ export class Replica {
       checkpoint: this.checkpoints.latest,
       mayLead: isVoter && this.isOpen && this.options.log.connected,
       deposes: this.election.deposes,
+      isWorn: this.engineKeeper.isWorn,
       residentInstances: this.runs.residentCount,
       pendingInstalls: this.installer.pending,
     };
@@ -389,6 +393,7 @@ export class Replica {
     this.timekeeper.review();
     this.enrolment.review(() => this.condition === 'sound' && this.blobKeeper.holdsAll());
     this.election.review();
+    this.renewal.review();
     this.spare?.review();
     this.calls.lookAtAll();
   }

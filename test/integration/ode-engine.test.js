@@ -1,4 +1,6 @@
 import assert from 'node:assert/strict';
+import { execFile } from 'node:child_process';
+import { promisify } from 'node:util';
 import { readMessage, writeFault, writeMessage } from '../../dist/examples/soap.js';
 import { createOdeEngine } from '../../dist/proxy/input/ode/engine.js';
 import { soapReply } from '../../dist/proxy/soap/index.js';
@@ -10,9 +12,10 @@ import { recordingLogger } from '../support/logger.js';
 import { freePort } from '../support/ports.js';
 import { call, catchAll, flow, mark, scope, sequence, wait } from '../support/processes/activities.js';
 import { writeRace } from '../support/processes/races.js';
-import { NAMESPACE, writeUnit } from '../support/processes/unit.js';
+import { NAMESPACE, unitFiles, writeFolder, writeUnit } from '../support/processes/unit.js';
 
 const HANG_TIMEOUT_MS = 15_000;
+const RENEW_AFTER_INVOKES = 50;
 const CALL_RACES = ['SixBranches', 'FaultBesideCall', 'CompensationOrder'];
 
 /** Gives every process only call ids, whatever its class. */
@@ -92,11 +95,15 @@ describe('ODE behind the engine interface', () => {
   }
 
   before(async () => {
-    ode = await startEngine();
+    // As in a container that sets no locale.
+    const { env } = process;
+    process.env = { ...env, LC_ALL: 'POSIX' };
+    ode = await startEngine().finally(() => (process.env = env));
     const { url, processesDir, logFile } = ode;
     const outputProxy = { listen: `127.0.0.1:${await freePort()}` };
+    const renewal = { restartCommand: ['false'], renewAfterInvokes: RENEW_AFTER_INVOKES };
     engine = createOdeEngine(
-      { url, processesDir, logFile, outputProxy, hangTimeoutMs: HANG_TIMEOUT_MS },
+      { url, processesDir, logFile, outputProxy, hangTimeoutMs: HANG_TIMEOUT_MS, ...renewal },
       recordingLogger(),
     );
     await engine.open({ up: () => events.push('up'), down: (cause) => events.push(cause) });
@@ -108,6 +115,10 @@ describe('ODE behind the engine interface', () => {
     const undoing = (body) => scope(catchAll(mark('undone')), body);
     bundles.straight = bundleOf(writeUnit({ body: undoing(sequence(call('echo', "'a'"), call('echo', "'b'"))) }));
     bundles.waiting = bundleOf(writeUnit({ body: undoing(flow(wait(1000), call('echo', "'a'"))) }));
+    const files = unitFiles({ body: call('echo', "'a'") });
+    for (const path of ['deploy.xml', 'contract.wsdl'])
+      files[path] = files[path].replace('TrialPartner', 'Überweisung');
+    bundles.accented = bundleOf(writeFolder('Accented', files));
     await Promise.all(Object.values(bundles).map((bundle) => engine.install(bundle)));
   });
 
@@ -151,6 +162,20 @@ describe('ODE behind the engine interface', () => {
     });
   }
 
+  it('calls a partner whose service has a name beyond ASCII', async () => {
+    assert.equal(replyOf(await ended(begin(bundles.accented))), 'a');
+  });
+
+  it('leaves no Axis2 service in the heap for the invokes of an instance that has ended', async () => {
+    const servicesAfterSomeRuns = async () => {
+      for (let count = 0; count < 3; count += 1) await ended(begin(bundles.SixBranches));
+      const { stdout } = await promisify(execFile)('jcmd', [String(ode.pid), 'GC.class_histogram']);
+      return Number(/(\d+) +\d+ +org\.apache\.axis2\.description\.AxisService$/m.exec(stdout)[1]);
+    };
+    const before = await servicesAfterSomeRuns();
+    assert.equal(await servicesAfterSomeRuns(), before);
+  });
+
   it('takes an installed unit again at once, and removes one only after its runs', async () => {
     const bundle = bundles['SixBranches off'];
     await engine.install(bundle);
@@ -165,14 +190,16 @@ describe('ODE behind the engine interface', () => {
     await assert.rejects(engine.install(bundle), { code: 'unit-rejected', message: /1 \+/ });
   });
 
-  it('voids its runs, and blames none, when the engine restarts', async () => {
+  it('voids its runs, blames none, and is no longer worn when the engine restarts', async () => {
     const run = begin(bundles.waiting, () => undefined);
     await eventually(() => run.idle);
+    await eventually(async () => (await ended(begin(bundles.straight))) && engine.isWorn);
     await ode.restart();
     await eventually(() => assert.deepEqual(events, ['up', 'gone', 'up']));
     assert.deepEqual([run.failure, run.end], [undefined, undefined]);
     await engine.install(bundles.straight);
     assert.equal(replyOf(await ended(begin(bundles.straight))), 'ab');
+    assert.equal(engine.isWorn, false);
   });
 
   it('notices an engine that hangs with its port open', async () => {

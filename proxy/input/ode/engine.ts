@@ -29,6 +29,8 @@ class OdeEngine implements Engine {
   readonly #deployments: Deployments;
   readonly #host: RunHost;
   readonly #runs = new Set<EngineRun>();
+  /** Since the engine, or else this sidecar, started. An instance leaves a trace in ODE too, and counts as one. */
+  #invokes = 0;
   #health?: Health;
   #sweeper?: NodeJS.Timeout;
 
@@ -37,7 +39,7 @@ class OdeEngine implements Engine {
     private readonly logger: Logger,
   ) {
     this.#client = new EngineClient(config);
-    this.#proxy = new OutputProxy(config.outputProxy);
+    this.#proxy = new OutputProxy(config.outputProxy, () => (this.#invokes += 1));
     this.#deployments = new Deployments(config, this.#client);
     this.#host = {
       client: this.#client,
@@ -45,6 +47,11 @@ class OdeEngine implements Engine {
       checkEngine: (run, service) => this.#check(run, service),
       release: (run) => this.#runs.delete(run),
     };
+  }
+
+  get isWorn(): boolean {
+    const { restartCommand, renewAfterInvokes } = this.config;
+    return restartCommand !== undefined && renewAfterInvokes > 0 && this.#invokes >= renewAfterInvokes;
   }
 
   async open(watcher: EngineWatcher): Promise<void> {
@@ -55,6 +62,7 @@ class OdeEngine implements Engine {
         watcher.up();
       },
       down: (cause) => {
+        if (cause !== 'hung') this.#invokes = 0;
         this.#deployments.engineDown();
         for (const run of this.#runs) run.abandon();
         watcher.down(cause);
@@ -85,6 +93,7 @@ class OdeEngine implements Engine {
     const setup = { target, sink, sites, manifest: installed.manifest, host: this.#host };
     const run = sites.mode.kind === 'straight' ? new StraightRun(setup, sites.mode) : new SteppedRun(setup, sites.mode);
     this.#runs.add(run);
+    this.#invokes += 1;
     return run;
   }
 
@@ -92,6 +101,7 @@ class OdeEngine implements Engine {
     const { restartCommand } = this.config;
     if (!restartCommand) return false;
     await runRestartCommand(restartCommand, this.logger);
+    this.#invokes = 0;
     await this.#health?.check();
     return true;
   }

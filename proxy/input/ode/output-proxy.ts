@@ -26,7 +26,11 @@ export class OutputProxy {
   readonly #handlers = new Map<string, (invoke: Invoke) => void>();
   #server?: Server;
 
-  constructor(private readonly config: ListenerConfig) {}
+  constructor(
+    private readonly config: ListenerConfig,
+    /** Told of each invoke that a run takes. */
+    private readonly onInvoke: () => void,
+  ) {}
 
   async open(): Promise<void> {
     const options = {
@@ -72,8 +76,9 @@ export class OutputProxy {
       const { method = 'POST', headers } = request;
       const invoke = new Invoke(label, { method, path, headers, body: Buffer.concat(chunks) }, response);
       const handler = this.#handlers.get(token);
-      if (handler) handler(invoke);
-      else invoke.fail();
+      if (!handler) return invoke.fail();
+      this.onInvoke();
+      handler(invoke);
     });
   }
 }

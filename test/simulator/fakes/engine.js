@@ -17,6 +17,10 @@ export class EngineHost {
   /** How likely a run is to break at each input. */
   brittleness = 0;
   runs = 0;
+  /** Until it is next killed. */
+  isWorn = false;
+  /** What becomes of a sidecar's restart command. */
+  restart = async () => this.kill();
   onChange = () => {};
   #scheduler;
   #cancelStart = () => {};
@@ -27,6 +31,7 @@ export class EngineHost {
 
   /** Something outside starts it again, empty. */
   kill(downMs = RESTART_MS) {
+    this.isWorn = false;
     this.#cancelStart();
     this.#cancelStart = this.#scheduler.after(downMs, () => this.#become('up'));
     this.#become('gone');
@@ -55,6 +60,10 @@ export class FakeEngine {
   constructor(process, host) {
     this.#process = process;
     this.#host = host;
+  }
+
+  get isWorn() {
+    return this.#host.isWorn;
   }
 
   async open(watcher) {
@@ -111,7 +120,7 @@ export class FakeEngine {
   }
 
   async restart() {
-    this.#host.kill();
+    await this.#host.restart();
     return true;
   }
 
