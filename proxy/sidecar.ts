@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import { availableParallelism } from 'node:os';
 import { pino } from 'pino';
 import { openStore } from '../coordinator/store/store.js';
 import { openLog } from '../coordinator/zookeeper/log.js';
@@ -65,6 +66,7 @@ export async function startSidecar(config: SidecarConfig): Promise<Sidecar> {
         labels: config.labels,
       },
       maxResidentInstances: engine.kind === 'ode' ? engine.maxResidentInstances : Infinity,
+      processors: availableParallelism(),
       spareAllowance: engine.kind === 'ode' && engine.restsWhenSpare ? SPARE_ALLOWANCE : undefined,
       clock: systemClock,
       store: own(openStore(config.dataDir)),

@@ -13,6 +13,10 @@ const MAX_RECORDS_IN_FLIGHT = 2;
 const BATCH_BYTES = 512 * 1024;
 const ENTRY_OVERHEAD_BYTES = 600;
 const LINGER_MS = 25;
+/** While the engine has a backlog, more work for it is in no hurry, and fewer records leave it more processor time. */
+const GATHER_MS = 12;
+/** Not a call's outcome, which a crash would leave in doubt for as long as it waits. */
+const MAY_GATHER: Entry['kind'][] = ['request', 'output', 'attempt'];
 const RETRY_MS = 50;
 const MAX_UNWRITTEN_REPORTS = 1000;
 
@@ -21,6 +25,12 @@ export interface AppendOptions {
   lazy?: boolean;
   /** Asked before each try. An entry is retried for as long as it is wanted. */
   wanted?: () => boolean;
+}
+
+export interface AppenderOwner {
+  /** A record has left for the log with no other of this replica's before it. */
+  proposed(record: Buffer, decoded: LogRecord): void;
+  hasBacklog(): boolean;
 }
 
 interface Pending extends AppendOptions {
@@ -42,8 +52,7 @@ export class Appender {
     private readonly log: Log,
     private readonly journal: Journal,
     private readonly peers: Peers,
-    /** Told of a record that has left for the log with no other of this replica's before it. */
-    private readonly onProposed: (record: Buffer, decoded: LogRecord) => void,
+    private readonly owner: AppenderOwner,
   ) {}
 
   /**
@@ -52,15 +61,21 @@ export class Appender {
    */
   append(entry: Entry, options: AppendOptions = {}): Promise<void> {
     return new Promise((resolve, reject) => {
-      this.queue.push({ entry, lazy: options.lazy, wanted: options.wanted, resolve, reject });
-      this.schedule(options.lazy ? LINGER_MS : 0);
+      const pending = { entry, lazy: options.lazy, wanted: options.wanted, resolve, reject };
+      this.queue.push(pending);
+      this.schedule(this.delayMsOf([pending]));
     });
   }
 
   /** Somebody may now be waiting for an entry that lingers. */
   hurry(): void {
     for (const pending of this.queue) pending.lazy = false;
-    if (this.queue.length > 0) this.schedule(0);
+    this.review();
+  }
+
+  /** What waits may have less reason to. */
+  review(): void {
+    if (this.queue.length > 0) this.schedule(this.delayMsOf(this.queue));
   }
 
   /** Tells operators something. When the log is out of reach for long, further news is dropped. */
@@ -76,6 +91,12 @@ export class Appender {
 
   get isIdle(): boolean {
     return this.queue.length === 0 && this.inFlight === 0;
+  }
+
+  private delayMsOf(waiting: Pending[]): number {
+    if (waiting.every(({ lazy }) => lazy)) return LINGER_MS;
+    const mayGather = waiting.every(({ lazy, entry }) => lazy === true || MAY_GATHER.includes(entry.kind));
+    return mayGather && this.owner.hasBacklog() ? GATHER_MS : 0;
   }
 
   private schedule(delayMs: number): void {
@@ -114,7 +135,7 @@ export class Appender {
     const startedAt = clock.elapsed();
     this.inFlight += 1;
     const appended = this.log.append(record).catch(() => undefined);
-    if (this.inFlight === 1) this.onProposed(record, decoded);
+    if (this.inFlight === 1) this.owner.proposed(record, decoded);
     const position = await appended;
     this.inFlight -= 1;
     if (this.context.isHalted) return;
@@ -125,7 +146,7 @@ export class Appender {
     this.peers.broadcast({ kind: 'record', position, record });
     observer.recordAppended(batch.length, clock.elapsed() - startedAt);
     this.journal.record(position, record, decoded);
-    if (this.queue.length > 0) this.schedule(this.queue.every(({ lazy }) => lazy) ? LINGER_MS : 0);
+    this.review();
     await this.journal.folded(position);
     for (const pending of batch) pending.resolve();
   }

@@ -56,6 +56,8 @@ const APPEND_DRAIN_MS = 1000;
 export interface ReplicaOptions extends Identity {
   id: string;
   maxResidentInstances: number;
+  /** How many instances the engine can work on at the same time. */
+  processors: number;
   /** With it, the engine rests while enough others give the votes. */
   spareAllowance?: Allowance;
   logLimits?: LogLimits;
@@ -94,7 +96,7 @@ export class Replica {
   private readonly admission;
   private readonly frontDesk;
   private readonly installer;
-  private readonly runs;
+  private readonly runs: Runs;
   private readonly headStart: HeadStart;
   private readonly spare;
   private readonly engineKeeper: EngineKeeper;
@@ -128,13 +130,11 @@ export class Replica {
       caughtUp: () => this.caughtUp(),
       truncated: (firstPosition) => context.spawn(this.restore(firstPosition)),
     }));
-    const appender = (this.appender = new Appender(
-      context,
-      log,
-      journal,
-      peers,
-      (record, decoded) => journal.isCurrent && this.headStart.propose(record, decoded),
-    ));
+    const appender = (this.appender = new Appender(context, log, journal, peers, {
+      proposed: (record, decoded) => journal.isCurrent && this.headStart.propose(record, decoded),
+      // Only a sealed engine is known to be computing, and not waiting for something outside.
+      hasBacklog: () => engine.isSealed === true && this.runs.load > options.processors,
+    }));
     const blobs = (this.blobs = new Blobs(context, peers, liveness));
     this.checkpoints = new Checkpoints(context, log, journal, liveness, appender, options.logLimits);
     this.snapshots = new Snapshots(context, peers, liveness);
@@ -158,6 +158,7 @@ export class Replica {
     this.runs = new Runs(context, engine, this.installer, blobs, options.maxResidentInstances, {
       output: (instance, output) => this.voter.cast(instance, output),
       surrender: (instance, reason) => this.voter.surrender(instance, reason),
+      eased: () => appender.review(),
     });
     this.headStart = new HeadStart(context, peers, this.runs);
     const { spareAllowance } = options;

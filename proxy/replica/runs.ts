@@ -19,6 +19,8 @@ export interface RunsListener {
   output(instance: Instance, output: Output<Buffer>): void;
   /** The engine cannot run this instance. */
   surrender(instance: Instance, reason: string): void;
+  /** The engine has one instance less to work on. */
+  eased(): void;
 }
 
 /** An input that is likely to be an instance's next, or its first. */
@@ -72,6 +74,11 @@ export class Runs {
 
   get isRebuilding(): boolean {
     return this.rebuilding.size > 0;
+  }
+
+  /** How many open instances the engine is working on. */
+  get load(): number {
+    return this.working.size - this.overtaken;
   }
 
   get isReadyToGuess(): boolean {
@@ -158,10 +165,13 @@ export class Runs {
   }
 
   private get isFull(): boolean {
-    if (this.working.size >= MAX_WORKING) return true;
+    return this.working.size >= MAX_WORKING || this.overtaken >= MAX_OVERTAKEN;
+  }
+
+  private get overtaken(): number {
     let overtaken = 0;
     for (const number of this.working) if (this.residents.get(number)?.instance.ended) overtaken += 1;
-    return overtaken >= MAX_OVERTAKEN;
+    return overtaken;
   }
 
   private pump(): void {
@@ -260,6 +270,7 @@ export class Runs {
     this.rebuilding.delete(instance.number);
     if (this.strikes.acquit(instance.number)) this.unblock();
     else this.pump();
+    this.listener.eased();
   }
 
   private retry(instance: Instance, reason: string): void {

@@ -47,6 +47,7 @@ export class Machine {
     this.replica = new Replica({
       id,
       addresses: { peer: `${id}:1`, gateway: `http://${id}:2`, admin: `http://${id}:3`, labels: { name: id } },
+      processors: 2,
       ...world.replicaOptions,
       clock: process.clock,
       log: new FakeLog(process),
