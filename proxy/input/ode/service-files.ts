@@ -1,20 +1,21 @@
 /**
  * ODE makes a throwaway Axis2 service whenever a thread turns to another partner link, and Axis2 never frees one that it
  * has given a binding: 30 KB are lost at nearly every invoke of a stepped process. So an engine's axis2.xml turns all
- * bindings off, and a file for each service that a unit really has turns SOAP 1.1 on again.
+ * bindings off, and a file for each service that a unit really has turns them on again.
  */
 import type { Files } from '../../../common/manifest.js';
 import { builderFor, parseXml, writeXml, XmlError } from '../../../common/xml/index.js';
 
 const DEPLOY_FILE = 'deploy.xml';
-const PARAMETER = 'disableSOAP11';
+/** Axis2 checks these on a partner's answer too, which may be in any form. */
+const PARAMETERS = ['disableREST', 'disableSOAP11', 'disableSOAP12'];
 
 const axis2 = builderFor('');
 
 export function withServiceFiles(files: Files): Files {
   const serviceFiles = servicesOf(files).map((service): [string, Buffer] => {
     const path = `${service}.axis2`;
-    return [path, enableSoap(files[path])];
+    return [path, enableBindings(files[path])];
   });
   return { ...files, ...Object.fromEntries(serviceFiles) };
 }
@@ -28,14 +29,13 @@ function servicesOf(files: Files): string[] {
   return [...new Set(services.flatMap((service) => service.qualifiedAttribute('name')?.local ?? []))];
 }
 
-/** A file that the unit already has keeps its other settings. One that cannot be read is left for ODE to judge. */
-function enableSoap(own: Buffer | undefined): Buffer {
+/** A file that the unit already has keeps what it says. One that cannot be read is left for ODE to judge. */
+function enableBindings(own: Buffer | undefined): Buffer {
   try {
     const service = own ? parseXml(own).root : axis2('service');
-    for (const parameter of service.elements('', 'parameter')) {
-      if (parameter.attribute('name') === PARAMETER) parameter.remove();
-    }
-    return Buffer.from(writeXml(service.append(axis2('parameter', { name: PARAMETER }, 'false'))));
+    const present = service.elements('', 'parameter').map((parameter) => parameter.attribute('name'));
+    const missing = PARAMETERS.filter((name) => !present.includes(name));
+    return Buffer.from(writeXml(service.append(...missing.map((name) => axis2('parameter', { name }, 'false')))));
   } catch (error) {
     if (own && error instanceof XmlError) return own;
     throw error;

@@ -15,17 +15,27 @@ const contentOf = (file) =>
     .map((each) => `${each.attribute('name') ?? each.local}=${each.text}`);
 
 describe("a unit's service files", () => {
-  it('turn SOAP 1.1 on for each service that is served or called', () => {
+  it('turn every binding on for each service that is served or called', () => {
     const files = filesWith({});
     assert.deepEqual(Object.keys(files), ['deploy.xml', 'Served.axis2', 'Called.axis2']);
-    assert.deepEqual(contentOf(files['Served.axis2']), ['disableSOAP11=false']);
+    assert.deepEqual(contentOf(files['Served.axis2']), [
+      'disableREST=false',
+      'disableSOAP11=false',
+      'disableSOAP12=false',
+    ]);
   });
 
-  it("keep the other settings of the unit's own file, in whatever encoding", () => {
+  it("keep the settings of the unit's own file, in whatever encoding", () => {
     const own = `<?xml version="1.0" encoding="ISO-8859-1"?><service><parameter name="city">Zürich</parameter>
-      <parameter name="disableSOAP11">true</parameter><module ref="m"/></service>`;
+      <parameter name="disableREST">true</parameter><module ref="m"/></service>`;
     const files = filesWith({ 'Called.axis2': Buffer.from(own, 'latin1') });
-    assert.deepEqual(contentOf(files['Called.axis2']), ['city=Zürich', 'module=', 'disableSOAP11=false']);
+    assert.deepEqual(contentOf(files['Called.axis2']), [
+      'city=Zürich',
+      'disableREST=true',
+      'module=',
+      'disableSOAP11=false',
+      'disableSOAP12=false',
+    ]);
   });
 
   it('leave a file that is not XML as it is', () => {
