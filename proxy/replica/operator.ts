@@ -95,9 +95,12 @@ export class Operator {
         : undefined;
     switch (change.kind) {
       case 'removeMember': {
+        const members = group.members.filter(({ id }) => id !== change.member);
+        // Not a rule of the fold, since stored logs and older sidecars must fold a removal as they always have.
+        if (this.context.state.member(change.member)?.role === 'voter' && !members.some(({ role }) => role === 'voter'))
+          return 'every other voter is draining, so none would lead or take requests. Add one back first';
         // Removing a member that does not vote anyway can only help.
         if (!voting.includes(change.member)) return undefined;
-        const members = group.members.filter(({ id }) => id !== change.member);
         return shortfall(voting.length - 1, thresholdOf({ members, settings: group.settings }));
       }
       case 'rebuildMember': {
