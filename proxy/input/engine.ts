@@ -41,6 +41,8 @@ export interface RunTarget {
 
 /** One execution of an instance, live or as a replay: the two do not differ. */
 export interface Run {
+  /** Does ahead, and in turns, what would make `feed` hold up all else for a large input. It never rejects. */
+  prepare?(input: Input<Buffer>): Promise<void>;
   /** Inputs come in order, possibly long before the engine asks for them. */
   feed(input: Input<Buffer>): void;
   /** Frees what the engine holds for this run. Its sink hears no more. */

@@ -4,7 +4,7 @@ import type { HttpRequest } from '../../coordinator/messages.js';
 import type { ClientTlsConfig } from '../config-schema.js';
 import { readdress } from '../soap/addressing.js';
 import { fromUtf8, toUtf8 } from '../soap/charset.js';
-import { scanEnvelopeInTurns } from '../soap/index.js';
+import { scanHead } from '../soap/index.js';
 import { parseMediaType } from '../soap/media-type.js';
 import { charsetOf } from '../soap/unpack.js';
 import { classify } from './partner/classify.js';
@@ -20,7 +20,7 @@ export function createPartners({ tls }: { tls?: ClientTlsConfig }, logger: Logge
   const send: Partners['send'] = async (sending) => {
     let failure: 'neverReached' | 'badAnswer' = 'neverReached';
     try {
-      const request = await outgoing(sending);
+      const request = outgoing(sending);
       failure = 'badAnswer';
       if (sending.sequence) return await source.send({ ...sending, request }, sending.sequence);
       const result = await exchange(agent, { ...sending, request });
@@ -47,20 +47,13 @@ export function createPartners({ tls }: { tls?: ClientTlsConfig }, logger: Logge
 }
 
 /** The engine's request as the partner is to see it. Every attempt of a call at one address has the same bytes. */
-async function outgoing({
-  request,
-  contract,
-  address,
-  messageId,
-  keyed,
-  traceparent,
-}: Sending): Promise<HttpRequest<Buffer>> {
+function outgoing({ request, contract, address, messageId, keyed, traceparent }: Sending): HttpRequest<Buffer> {
   const headers = { ...request.headers };
   if (keyed) headers['idempotency-key'] = messageId;
   if (traceparent) headers.traceparent = traceparent;
   if (contract?.binding !== 'soap') return { ...request, headers };
   const charset = charsetOf(parseMediaType(headers['content-type'])) ?? 'UTF-8';
   const isUtf8 = charset.toUpperCase() === 'UTF-8';
-  const envelope = await scanEnvelopeInTurns(isUtf8 ? request.body : toUtf8(request.body, charset));
+  const envelope = scanHead(isUtf8 ? request.body : toUtf8(request.body, charset));
   return { ...request, headers, body: fromUtf8(readdress(envelope, address, messageId), charset).bytes };
 }

@@ -45,6 +45,10 @@ export class EagerRun implements Run {
     this.run.feed(input);
   }
 
+  async prepare(input: Input<Buffer>): Promise<void> {
+    await this.run.prepare?.(input);
+  }
+
   feed(input: Input<Buffer>): void {
     const { ahead } = this;
     if (!ahead) return this.run.feed(input);

@@ -238,11 +238,13 @@ export class Runs {
     resident.isLoading = true;
     const [body] = bodiesOfInput<Body>(input);
     const data = body && (await this.blobs.load(body).catch(() => undefined));
+    const loaded = data && mapInput(input, () => data);
+    if (loaded) await resident.run.prepare(loaded);
     resident.isLoading = false;
     if (this.residents.get(resident.instance.number) !== resident) return;
-    if (data) {
+    if (loaded) {
       resident.fed += 1;
-      resident.run.feed(mapInput(input, () => data));
+      resident.run.feed(loaded);
     } else if (resident.instance.ended) return this.rest(resident);
     this.feed(resident);
   }

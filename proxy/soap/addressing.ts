@@ -3,9 +3,9 @@ import { LockstepError } from '../../common/errors.js';
 import { escapeAttribute, escapeText, formatQName } from '../../common/xml/index.js';
 import type { HttpRequest, Reply, ReplyTo } from '../../coordinator/messages.js';
 import { addHeaders, applyEdits, copyElement, removeElement, replaceText } from './edit.js';
-import { childOf, type Envelope, type HeaderBlock } from './envelope.js';
+import { childOf, type Envelope, type Head, type HeaderBlock } from './envelope.js';
 import { ADDRESSING_2004, ADDRESSING_2005, isAddressing, MEDIA_TYPE, type SoapVersion } from './names.js';
-import { scanEnvelope } from './scan.js';
+import { scanHead } from './scan.js';
 import { inVersion } from './versions.js';
 
 export const ANONYMOUS = `${ADDRESSING_2005}/anonymous`;
@@ -88,7 +88,7 @@ export function addressingBlocks(namespace: string, values: Record<string, strin
 }
 
 /** Where the engine wrote its own address for the partner and a random id, puts the real address and the stable id. */
-export function readdress(envelope: Envelope, to: string, messageId: string): Buffer {
+export function readdress(envelope: Head, to: string, messageId: string): Buffer {
   const edits = Object.entries({ To: to, MessageID: messageId }).flatMap(([local, value]) => {
     const block = envelope.headers.findLast((each) => each.local === local && each.namespace === ADDRESSING_2005);
     return block ? [replaceText(block, value)] : [];
@@ -97,7 +97,7 @@ export function readdress(envelope: Envelope, to: string, messageId: string): Bu
 }
 
 /** Marks a message as the reply to a request. It is a pure function, so every leader sends the same bytes. */
-export function relateReply(replyTo: ReplyTo, envelope: Envelope): { address: string; action: string; bytes: Buffer } {
+export function relateReply(replyTo: ReplyTo, envelope: Head): { address: string; action: string; bytes: Buffer } {
   const { namespace, relatesTo } = replyTo;
   const faultAction = namespace === ADDRESSING_2005 ? `${namespace}/soap/fault` : `${namespace}/fault`;
   const [address, action, parameters] = envelope.fault
@@ -120,7 +120,7 @@ export function addressReply(
   replyTo: ReplyTo,
   reply: Reply<Buffer>,
 ): { address: string; request: HttpRequest<Buffer> } | undefined {
-  const envelope = scanEnvelope(inVersion(scanEnvelope(reply.body), replyTo.version));
+  const envelope = scanHead(inVersion(scanHead(reply.body), replyTo.version));
   const { address, action, bytes } = relateReply(replyTo, envelope);
   if (!isCallback(address)) return undefined;
   return { address, request: soapRequest(bytes, action, replyTo.version) };

@@ -1,7 +1,7 @@
 import { digestOf } from '../../common/digest.js';
 import { invariant } from '../../common/errors.js';
 import { escapeAttribute, escapeText, parseQName, XML_NAMESPACE, type QName } from '../../common/xml/index.js';
-import type { Envelope, Outline } from './envelope.js';
+import type { Envelope, Head, Outline } from './envelope.js';
 
 /** Puts `text` in place of a range of bytes. Edits made from one scan are applied together. */
 export interface Edit {
@@ -45,7 +45,7 @@ export function replaceText(element: Outline, text: string): Edit {
 }
 
 /** Adds blocks after the last one. They must declare their own namespaces. At most one such edit for each scan. */
-export function addHeaders({ header, body, root }: Envelope, xml: string): Edit {
+export function addHeaders({ header, body, root }: Head, xml: string): Edit {
   if (!header) {
     const name = tagName({ prefix: root.prefix, local: 'Header' });
     return { start: body.start, end: body.start, text: `<${name}>${xml}</${name}>` };

@@ -41,8 +41,8 @@ export interface Fault {
   detail?: Outline;
 }
 
-/** What one pass over a SOAP message found. */
-export interface Envelope {
+/** A SOAP message up to its payload: enough to read or edit headers. Where `root` and `body` end may not be known. */
+export interface Head {
   /** The whole message, in UTF-8. */
   bytes: Buffer;
   version: SoapVersion;
@@ -50,14 +50,18 @@ export interface Envelope {
   header?: Outline;
   headers: HeaderBlock[];
   body: Outline;
+  fault?: Fault;
+}
+
+/** What one pass over a whole SOAP message found. */
+export interface Envelope extends Head {
   /** The first element in the body, with its children. */
   payload?: Outline;
-  fault?: Fault;
   /** The canonical digest of everything but the header. */
   bodyDigest: string;
 }
 
-export function findHeader(envelope: Envelope, namespace: string, local: string): HeaderBlock | undefined {
+export function findHeader(envelope: Head, namespace: string, local: string): HeaderBlock | undefined {
   return envelope.headers.find((block) => block.local === local && block.namespace === namespace);
 }
 

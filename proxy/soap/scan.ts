@@ -2,10 +2,10 @@ import type { SaxesTagNS } from 'saxes';
 import { LockstepError } from '../../common/errors.js';
 import { formatQName } from '../../common/xml/index.js';
 import { CanonicalHash, resolveName, XMLNS_NAMESPACE } from './canonical.js';
-import { childOf, type Envelope, type Fault, type HeaderBlock, type Outline } from './envelope.js';
+import { childOf, type Envelope, type Fault, type Head, type HeaderBlock, type Outline } from './envelope.js';
 import { tooDeep } from './limits.js';
 import { ENVELOPE_NAMESPACE, type SoapVersion } from './names.js';
-import { inTurns, StreamParser, type XmlListener } from './stream-parser.js';
+import { inTurns, SLICE_BYTES, StreamParser, type XmlListener } from './stream-parser.js';
 
 const DEFAULT_MAX_NESTING = 10_000;
 const MAX_HEADER_BLOCKS = 1000;
@@ -18,14 +18,18 @@ const NO_ATTRIBUTES: ReadonlyMap<string, string> = new Map();
 const ENTRY_LEVEL = 3;
 const DEEPEST_OUTLINED = { header: 12, fault: 6, payload: 4 };
 
+/** An entry lives as long as its message does. */
+const scannedAhead = new WeakMap<Buffer, Envelope>();
+/** saxes can be stopped only by a throw. One error serves every scan, since making one costs more than a small scan. */
+const AT_PAYLOAD = new Error('The scan has reached the payload.');
+
 /**
  * Reads a SOAP message in UTF-8, in one pass. Throws a `LockstepError` whose code is `malformed-xml`, `doctype`,
  * `too-deep`, `too-complex`, `version-mismatch` or `not-soap`.
  */
-export function scanEnvelope(bytes: Buffer, maxNesting = DEFAULT_MAX_NESTING): Envelope {
-  const scan = new Scan(bytes, maxNesting);
-  Array.from(scan.slices());
-  return scan.result();
+export function scanEnvelope(bytes: Buffer, maxNesting?: number): Envelope {
+  const known = maxNesting === undefined ? scannedAhead.get(bytes) : undefined;
+  return known ?? new Scan(bytes, maxNesting ?? DEFAULT_MAX_NESTING).whole();
 }
 
 /** The same, but heartbeats and other requests get their turn while a large message is read. */
@@ -33,6 +37,23 @@ export async function scanEnvelopeInTurns(bytes: Buffer, maxNesting = DEFAULT_MA
   const scan = new Scan(bytes, maxNesting);
   await inTurns(scan.slices());
   return scan.result();
+}
+
+/** Whether a message is too large to be read while all else waits. */
+export function takesTurns(bytes: Buffer): boolean {
+  return bytes.length > SLICE_BYTES;
+}
+
+/** Reads a large message in turns, for a later `scanEnvelope` in code that cannot wait. Errors are left for that to throw. */
+export async function scanAhead(bytes: Buffer): Promise<void> {
+  if (!takesTurns(bytes) || scannedAhead.has(bytes)) return;
+  const envelope = await scanEnvelopeInTurns(bytes).catch(() => undefined);
+  if (envelope) scannedAhead.set(bytes, envelope);
+}
+
+/** For a message that is known to be sound. Its payload is not read, unless that is a fault. */
+export function scanHead(bytes: Buffer): Head {
+  return scannedAhead.get(bytes) ?? new Scan(bytes, DEFAULT_MAX_NESTING).head();
 }
 
 class Scan implements XmlListener {
@@ -45,6 +66,7 @@ class Scan implements XmlListener {
   private readonly path: Outline[] = [];
   private region: keyof typeof DEEPEST_OUTLINED = 'payload';
   private outlined = 0;
+  private stopsAtPayload = false;
   /** The text of a fault's code or reason, held back until it is known whether it is a QName. */
   private heldText: string | undefined;
   private version: SoapVersion = '1.1';
@@ -62,6 +84,23 @@ class Scan implements XmlListener {
 
   slices(): Generator<void> {
     return this.parser.read(this);
+  }
+
+  whole(): Envelope {
+    Array.from(this.slices());
+    return this.result();
+  }
+
+  head(): Head {
+    this.stopsAtPayload = true;
+    try {
+      return this.whole();
+    } catch (error) {
+      const { bytes, version, root, header, headers, body } = this;
+      if (error !== AT_PAYLOAD || !root || !body) throw error;
+      root.end = body.end = bytes.length;
+      return { bytes, version, root, header, headers, body };
+    }
   }
 
   result(): Envelope {
@@ -132,6 +171,7 @@ class Scan implements XmlListener {
   private openEntry(tag: SaxesTagNS): void {
     if (this.body) {
       this.region = this.isSoap(tag.uri, tag.local, 'Fault') ? 'fault' : 'payload';
+      if (this.stopsAtPayload && this.region === 'payload' && this.body.children.length === 0) throw AT_PAYLOAD;
       return;
     }
     if (this.headers.length === MAX_HEADER_BLOCKS) {

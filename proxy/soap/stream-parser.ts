@@ -4,7 +4,7 @@ import { SaxesParser, type SaxesAttributeNSIncomplete, type SaxesTagNS } from 's
 import { LockstepError } from '../../common/errors.js';
 
 const LESS_THAN = 0x3c;
-const CHUNK_BYTES = 64 * 1024;
+export const SLICE_BYTES = 64 * 1024;
 /** The limits of Java's own XML parser. They keep the work for one element bounded. */
 const MAX_ATTRIBUTES = 10_000;
 const MAX_NAMESPACE_CHARACTERS = 1000;
@@ -91,7 +91,7 @@ export class StreamParser extends SaxesParser<typeof OPTIONS> {
     if (!isUtf8(bytes)) throw new LockstepError('malformed-xml', 'The message is not well-formed XML: invalid UTF-8.');
     this.listen(listener);
     for (let start = 0; start < bytes.length;) {
-      let end = Math.min(start + CHUNK_BYTES, bytes.length);
+      let end = Math.min(start + SLICE_BYTES, bytes.length);
       while (((bytes[end] ?? 0) & 0xc0) === 0x80) end++;
       this.sliceStart += this.slice.length;
       this.slice = bytes.toString('utf8', start, end);

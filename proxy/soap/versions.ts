@@ -1,6 +1,6 @@
 import { escapeText, formatQName, parseQName, XML_NAMESPACE } from '../../common/xml/index.js';
 import { applyEdits, replaceElement, rewriteStartTag, tagName, type Edit } from './edit.js';
-import { childOf, type Envelope, type HeaderBlock, type Outline } from './envelope.js';
+import { childOf, type Head, type HeaderBlock, type Outline } from './envelope.js';
 import { nameElement, STANDARD_CODES } from './faults.js';
 import { ENVELOPE_NAMESPACE, type SoapVersion } from './names.js';
 
@@ -27,8 +27,9 @@ export function mustBeUnderstood({ attributes }: HeaderBlock, version: SoapVersi
  * The message in a version of SOAP, with its business content untouched. The blocks that `understood` picks no longer
  * demand to be understood. A fault can go from SOAP 1.1 to 1.2 only, which is the way that replies go.
  */
-export function inVersion(envelope: Envelope, to: SoapVersion, understood?: (block: HeaderBlock) => boolean): Buffer {
-  const { version: from, root, header, body, payload, fault } = envelope;
+export function inVersion(envelope: Head, to: SoapVersion, understood?: (block: HeaderBlock) => boolean): Buffer {
+  const { version: from, root, header, body } = envelope;
+  const fault = envelope.fault && body.children[0];
   const edits: Edit[] = [];
   for (const block of envelope.headers) {
     const release = mustBeUnderstood(block, from) && understood?.(block);
@@ -38,8 +39,8 @@ export function inVersion(envelope: Envelope, to: SoapVersion, understood?: (blo
     edits.push(rewriteStartTag(block, { attributes }));
   }
   if (from !== to) {
-    for (const element of [root, header, body, fault && payload]) if (element) edits.push(rebind(element, from, to));
-    if (fault && payload && to === '1.2') edits.push(...faultTo12(envelope, payload));
+    for (const element of [root, header, body, fault]) if (element) edits.push(rebind(element, from, to));
+    if (fault && to === '1.2') edits.push(...faultTo12(envelope, fault));
   }
   return applyEdits(envelope.bytes, edits);
 }
@@ -69,7 +70,7 @@ function convertAttributes({ attributes }: Outline, from: SoapVersion, to: SoapV
   return converted;
 }
 
-function faultTo12({ fault }: Envelope, element: Outline): Edit[] {
+function faultTo12({ fault }: Head, element: Outline): Edit[] {
   const tag = (local: string) => tagName({ prefix: element.prefix, local });
   const wrap = (local: string, xml: string) => `<${tag(local)}>${xml}</${tag(local)}>`;
   const retag = (part: Outline, local: string, attributes = part.attributes) => {

@@ -2,7 +2,7 @@ import { digestOf } from '../../../common/digest.js';
 import { invariant } from '../../../common/errors.js';
 import type { Link } from '../../../common/sites.js';
 import { escapeText } from '../../../common/xml/index.js';
-import { ADDRESSING_2005, childOf, findHeader, scanEnvelope } from '../../soap/index.js';
+import { ADDRESSING_2005, childOf, findHeader, scanHead } from '../../soap/index.js';
 
 /** ODE writes its session headers in both, and reads them in the second. */
 const ODE_SESSION = 'http://www.apache.org/ode/type/session';
@@ -46,7 +46,7 @@ export class Links {
   /** Takes in the callback header of a request. */
   learn(link: number, lanes: number[], request: Buffer): void {
     if (!request.includes(INTALIO_SESSION)) return;
-    const callback = findHeader(scanEnvelope(request), INTALIO_SESSION, 'callback');
+    const callback = findHeader(scanHead(request), INTALIO_SESSION, 'callback');
     const session = childOf(callback, 'session');
     if (!session) return;
     const state = this.#state(link, lanes);

@@ -36,7 +36,7 @@ export function contextHeader(name: string, value: string): string {
 
 /** ODE knows a header by its local name alone, so a client's block of such a name must not reach it. */
 export function withContext(request: Buffer, headers: string): Buffer {
-  const envelope = soap.scanEnvelope(request);
+  const envelope = soap.scanHead(request);
   const impostors = envelope.headers.filter(({ local }) => CONTEXT_NAMES.includes(local));
   return soap.applyEdits(request, [...impostors.map(soap.removeElement), soap.addHeaders(envelope, headers)]);
 }

@@ -10,6 +10,7 @@ import {
 import type { Input, Outcome, Reply, Request } from '../../../coordinator/messages.js';
 import { scanEnvelope, type Envelope } from '../../soap/index.js';
 import type { Run, RunSink, RunTarget } from '../engine.js';
+import { Arrivals } from './arrivals.js';
 import type { EngineClient } from './client.js';
 import { drain } from './drain.js';
 import { isFrom, GO_ON, noteReply, readExchange, type Exchange } from './exchange.js';
@@ -58,6 +59,7 @@ export abstract class EngineRun implements Run {
   protected readonly links: Links;
   protected isOver = false;
   readonly #held = new Set<Invoke>();
+  readonly #arrivals = new Arrivals();
   readonly #verdicts = new Map<string, Verdict>();
   readonly #occurrences = new Map<string, number>();
   readonly #madeAt = performance.now();
@@ -91,6 +93,8 @@ export abstract class EngineRun implements Run {
   }
 
   sweep(hangTimeoutMs: number): void {
+    // The time that its messages take to read is not the engine's.
+    if (this.#arrivals.isReading && this.#progressAt !== undefined) this.progress();
     const now = performance.now();
     if (this.#progressAt !== undefined && now - this.#progressAt > hangTimeoutMs) {
       this.progress();
@@ -132,11 +136,12 @@ export abstract class EngineRun implements Run {
   }
 
   protected start(service: string, soapAction: string, body: Buffer): void {
+    const fail = (error: unknown) => this.#break(`the request to the engine failed: ${messageOf(error)}`);
     this.#service = service;
     this.setup.host.client
       .post(service, soapAction, body)
-      .then((reply) => this.#startAnswered(reply))
-      .catch((error) => this.#break(`the request to the engine failed: ${messageOf(error)}`));
+      .then((reply) => this.isOver || this.#arrivals.add(reply.body, () => void this.#startAnswered(reply).catch(fail)))
+      .catch(fail);
   }
 
   protected progress(): void {
@@ -210,12 +215,14 @@ export abstract class EngineRun implements Run {
   #invoked(invoke: Invoke): void {
     this.#held.add(invoke);
     invoke.onBroken(() => this.#break('the engine hung up on an invoke'));
-    this.guard(() => {
-      const exchange = readExchange(invoke, this.sites, this.#route?.url ?? '');
-      if (!needsChallenge(exchange)) return this.exchanged(exchange);
-      this.#held.delete(invoke);
-      invoke.answer(CHALLENGE);
-    });
+    this.#arrivals.add(invoke.request.body, () => this.guard(() => this.#dispatch(invoke)));
+  }
+
+  #dispatch(invoke: Invoke): void {
+    const exchange = readExchange(invoke, this.sites, this.#route?.url ?? '');
+    if (!needsChallenge(exchange)) return this.exchanged(exchange);
+    this.#held.delete(invoke);
+    invoke.answer(CHALLENGE);
   }
 
   async #startAnswered(reply: Reply<Buffer>): Promise<void> {

@@ -1,6 +1,7 @@
 import { invariant } from '../../../common/errors.js';
-import { NOTE, STOP, type Mode, type ReplySite, type Verdict } from '../../../common/sites.js';
+import { NOTE, STOP, type Mode, type Receiver, type ReplySite, type Verdict } from '../../../common/sites.js';
 import type { Input, Reply, Request } from '../../../coordinator/messages.js';
+import { scanAhead } from '../../soap/index.js';
 import { Conversation } from './conversation.js';
 import { dueTime, nextRepeat } from './due-time.js';
 import { byPlace, GO_ON, isFrom, noteEnvelope, noteReply, type Exchange } from './exchange.js';
@@ -60,6 +61,14 @@ export class SteppedRun extends EngineRun {
   override abandon(): void {
     this.#threads.close();
     super.abandon();
+  }
+
+  /** Only a request whose element is renamed is read to its end. */
+  async prepare(input: Input<Buffer>): Promise<void> {
+    if (input.kind !== 'request') return;
+    const { service, operation, message } = input.request;
+    const renames = (each: Receiver) => each.service === service && each.operation === operation && each.wrapper;
+    if (this.sites.receivers.some(renames)) await scanAhead(message.body);
   }
 
   protected take(input: Input<Buffer>): void {

@@ -1,7 +1,16 @@
 import type { Reply, ReplyTo } from '../../../coordinator/messages.js';
 import { ANONYMOUS, isAnonymous, relateReply } from '../../soap/addressing.js';
 import { fromUtf8 } from '../../soap/charset.js';
-import { addHeaders, applyEdits, copyElement, MEDIA_TYPE, scanEnvelope, type SoapVersion } from '../../soap/index.js';
+import {
+  addHeaders,
+  applyEdits,
+  copyElement,
+  MEDIA_TYPE,
+  scanAhead,
+  scanEnvelope,
+  scanHead,
+  type SoapVersion,
+} from '../../soap/index.js';
 import type { MediaType } from '../../soap/media-type.js';
 import { charsetOf } from '../../soap/unpack.js';
 import { inVersion } from '../../soap/versions.js';
@@ -37,6 +46,12 @@ export function render({ status, headers, body }: Reply<Buffer>, form: Form): Re
   return { status, headers: { ...headers, 'content-type': contentType }, body: bytes };
 }
 
+/** For the reply of a process, which may be large. Only taking it out of its envelope needs all of it read. */
+export async function renderInTurns(reply: Reply<Buffer>, form: Form): Promise<Reply<Buffer>> {
+  if (form.style === 'plain') await scanAhead(reply.body);
+  return render(reply, form);
+}
+
 export function accepted(form: Form, headers: Record<string, string> = {}): Reply<Buffer> {
   return render({ status: 202, headers, body: Buffer.alloc(0) }, form);
 }
@@ -46,9 +61,9 @@ function restyle(bytes: Buffer, { style, relation, blocks }: Form): Buffer {
     const { root, body, payload } = scanEnvelope(bytes);
     return payload ? copyElement(bytes, [root, body], payload) : Buffer.alloc(0);
   }
-  const converted = style === '1.1' ? bytes : inVersion(scanEnvelope(bytes), style);
-  const related = relation ? relateReply(onConnection(relation), scanEnvelope(converted)).bytes : converted;
-  return blocks ? applyEdits(related, [addHeaders(scanEnvelope(related), blocks())]) : related;
+  const converted = style === '1.1' ? bytes : inVersion(scanHead(bytes), style);
+  const related = relation ? relateReply(onConnection(relation), scanHead(converted)).bytes : converted;
+  return blocks ? applyEdits(related, [addHeaders(scanHead(related), blocks())]) : related;
 }
 
 /** A refusal comes back on the connection even when the process's faults would go elsewhere. */

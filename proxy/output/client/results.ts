@@ -4,7 +4,7 @@ import { LockstepError } from '../../../common/errors.js';
 import type { Reply } from '../../../coordinator/messages.js';
 import { headerOf } from '../http-headers.js';
 import type { Answer, Requests } from '../requests.js';
-import { accepted, render, type Form } from './form.js';
+import { accepted, renderInTurns, type Form } from './form.js';
 import type { Incoming } from './front.js';
 import { credentialsOf } from './identity.js';
 import { refused } from './rejections.js';
@@ -43,14 +43,14 @@ export async function serveResult({ request, path, form }: Incoming, requests: R
   const answer = await requests.lookUp(id, credentialsOf(request, id, proof), position);
   if (!answer) throw noSuchResult();
   const reply =
-    answer.kind === 'accepted' ? accepted(form, { location: path, ...POLL_AGAIN }) : renderAnswer(answer, form);
+    answer.kind === 'accepted' ? accepted(form, { location: path, ...POLL_AGAIN }) : await renderAnswer(answer, form);
   return { ...reply, headers: { ...reply.headers, 'cache-control': 'no-store' } };
 }
 
-export function renderAnswer(answer: Answer, form: Form): Reply<Buffer> {
+export async function renderAnswer(answer: Answer, form: Form): Promise<Reply<Buffer>> {
   switch (answer.kind) {
     case 'reply':
-      return render({ ...answer.reply, headers: {} }, form);
+      return renderInTurns({ ...answer.reply, headers: {} }, form);
     case 'accepted':
       return accepted(form);
     case 'refused':

@@ -11,8 +11,11 @@ import {
   removeHeaders,
   renameElement,
   replaceText,
+  scanAhead,
   scanEnvelope,
+  scanHead,
 } from '../../../dist/proxy/soap/index.js';
+import { inVersion } from '../../../dist/proxy/soap/versions.js';
 
 const SOAP = 'http://schemas.xmlsoap.org/soap/envelope/';
 const XSI = 'xmlns:i="http://www.w3.org/2001/XMLSchema-instance"';
@@ -160,6 +163,56 @@ describe('the canonical digest', () => {
       canonicalDigest(scan(headed('<x>1</x>')), (block) => block.local === 'x'),
       digest(wrap('<a/>')),
     );
+  });
+});
+
+describe('scanning up to the payload', () => {
+  const messages = {
+    'no header': wrap('<a>é</a>'),
+    'header blocks': headed('<x s:mustUnderstand="1">é</x><y><z/></y>'),
+    'an empty body': wrap(''),
+    'several parts': wrap('<a/><s:Fault/>'),
+    'a payload named Fault': wrap('<Fault/>'),
+    'a fault': fault('p', 'urn:p'),
+  };
+  for (const [name, xml] of Object.entries(messages)) {
+    it(`leads to the same edits as a whole scan, with ${name}`, () => {
+      const results = (head) => ({
+        added: applyEdits(head.bytes, [addHeaders(head, '<n/>')]).toString(),
+        converted: inVersion(head, '1.2').toString(),
+        headers: head.headers,
+        fault: head.fault,
+      });
+      assert.deepEqual(results(scanHead(Buffer.from(xml))), results(scan(xml)));
+    });
+  }
+
+  it('reads nothing of the payload, and all that comes before it', () => {
+    const broken = wrap('<a><b></a>', '<s:Header><x/></s:Header>');
+    assert.throws(() => scan(broken), { code: 'malformed-xml' });
+    assert.equal(scanHead(Buffer.from(broken)).headers[0].local, 'x');
+    assert.throws(() => scanHead(Buffer.from(headed('<x><y></x>'))), { code: 'malformed-xml' });
+  });
+});
+
+describe('scanning ahead', () => {
+  const large = (end = '</a>') => Buffer.from(wrap(`<a>${'<b/>'.repeat(100_000)}${end}`));
+
+  it('lets other work run, and spares the later scan', async () => {
+    const bytes = large();
+    let hadTurn = false;
+    setImmediate(() => (hadTurn = true));
+    await scanAhead(bytes);
+    assert.ok(hadTurn);
+    assert.equal(scanEnvelope(bytes), scanEnvelope(bytes));
+    assert.equal(scanEnvelope(bytes).bodyDigest, scanEnvelope(large()).bodyDigest);
+  });
+
+  it('leaves errors and stricter limits to the later scan', async () => {
+    const [sound, broken] = [large(), large('')];
+    await Promise.all([scanAhead(sound), scanAhead(broken)]);
+    assert.throws(() => scanEnvelope(broken), { code: 'malformed-xml' });
+    assert.throws(() => scanEnvelope(sound, 1), { code: 'too-deep' });
   });
 });
 
