@@ -25,7 +25,7 @@ export interface OpenPoint {
   rebuildMs: number;
   /** How many instances the rebuilt engine held by then. It replays the rest on their next request. */
   replayedAtOnce: number;
-  /** To go on with every one of them, once another replica's engine is frozen so that the rebuilt one must vote. */
+  /** To go on with every one of them, once another replica is frozen so that the rebuilt one must vote. */
   continueAllMs: number;
   sidecarMegabytes: number;
 }
@@ -65,7 +65,8 @@ export async function measureOpenInstances(group: Group, openInstances: number):
   const sidecarMegabytes = largestMegabytes(group.pids.sidecar);
 
   const [, frozen, rebuilt] = group.cluster.replicas;
-  if (!frozen?.enginePid || !rebuilt?.enginePid) throw new Error('The group must have three running engines.');
+  if (!frozen?.enginePid || !frozen.sidecarPid || !rebuilt?.enginePid)
+    throw new Error('The group must have three running replicas.');
   const own = async () => (await group.status(rebuilt))?.replicas.find(({ id }) => id === rebuilt.id);
   const patience = { timeoutMs: 300_000, failure: () => new Error(`${rebuilt.id} was not rebuilt.`) };
   const killedAt = performance.now();
@@ -75,12 +76,12 @@ export async function measureOpenInstances(group: Group, openInstances: number):
   const rebuildMs = performance.now() - killedAt;
   const replayedAtOnce = (await own())?.residentInstances ?? NaN;
 
-  process.kill(frozen.enginePid, 'SIGSTOP');
+  // Its sidecar too, which would otherwise replace the engine, so that only the longer runs had three at work.
+  const frozenPids = [frozen.enginePid, frozen.sidecarPid];
+  for (const pid of frozenPids) process.kill(pid, 'SIGSTOP');
   const frozenAt = performance.now();
-  await forAll('add');
+  await forAll('add').finally(() => frozenPids.forEach((pid) => process.kill(pid, 'SIGCONT')));
   const continueAllMs = performance.now() - frozenAt;
-  // By now its sidecar may have had it replaced.
-  if (group.pids.engine.includes(frozen.enginePid)) process.kill(frozen.enginePid, 'SIGCONT');
   await forAll('close');
   await waitFor(async () => (await group.status())?.replicas.every(({ state }) => state === 'live'), patience);
   await client.close();
