@@ -7,10 +7,11 @@ const mayImport = {
   common: [],
   coordinator: ['common'],
   transformer: ['common'],
-  proxy: ['common', 'coordinator'],
+  replica: ['common', 'coordinator', 'proxy'],
+  proxy: ['common', 'coordinator', 'replica'],
   console: ['proxy'], // Types only: a browser is served nothing else.
-  compose: ['common', 'coordinator', 'proxy', 'transformer'],
-  cli: ['common', 'coordinator', 'proxy', 'transformer', 'compose'],
+  compose: ['common', 'coordinator', 'replica', 'proxy', 'transformer'],
+  cli: ['common', 'coordinator', 'replica', 'proxy', 'transformer', 'compose'],
 };
 const folders = [...Object.keys(mayImport), 'bench', 'examples', 'test'];
 

@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import type * as http from '../common/http/messages.js';
 
 export const bytes = z.custom<Buffer>((value) => Buffer.isBuffer(value), 'expected bytes');
 
@@ -11,19 +12,10 @@ export type Body = z.infer<typeof body>;
 
 export const stringMap = z.record(z.string(), z.string());
 
-/** The parts of HTTP that cross the log. Header names are in lower case. `B` is `Buffer` outside the log. */
-export interface Message<B = Body> {
-  headers: Record<string, string>;
-  body: B;
-}
-export interface Reply<B = Body> extends Message<B> {
-  status: number;
-}
-export interface HttpRequest<B = Body> extends Message<B> {
-  method: string;
-  /** What follows the endpoint's address: empty for SOAP, a path and query otherwise. */
-  path: string;
-}
+/** The parts of HTTP that cross the log. `B` is `Buffer` outside the log. */
+export type Message<B = Body> = http.HttpMessage<B>;
+export type Reply<B = Body> = http.Reply<B>;
+export type HttpRequest<B = Body> = http.HttpRequest<B>;
 
 export const reply = z.object({ status: z.number(), headers: stringMap, body }) satisfies z.ZodType<Reply>;
 export const httpRequest = z.object({
@@ -45,15 +37,13 @@ export const replyTo = z.object({
   address: z.string(),
   faultAddress: z.string(),
   relatesTo: z.string(),
-  /** The versions of SOAP and of WS-Addressing that the caller used. */
   version: z.enum(['1.1', '1.2']),
   namespace: z.string(),
   action: z.string(),
-  /** The reference parameters of each address, as header blocks. */
   parameters: z.string(),
   faultParameters: z.string(),
-});
-export type ReplyTo = z.infer<typeof replyTo>;
+}) satisfies z.ZodType<ReplyTo>;
+export type ReplyTo = http.ReplyTo;
 
 /** A client's request, as the gateway tagged it. */
 export interface Request<B = Body> extends Match {

@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { serviceMode } from '../common/manifest.js';
 import { labels, settingsSchema } from '../coordinator/settings.js';
-import { stubRules } from './stubs/rules.js';
+import { stubRules } from './config/stub-rules.js';
 
 export const CONFIG_FORMAT = 1;
 

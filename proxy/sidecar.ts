@@ -1,6 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import { availableParallelism } from 'node:os';
 import { pino } from 'pino';
+import type { Logger } from '../common/logger.js';
+import type { Bundle } from '../common/manifest.js';
 import { openStore } from '../coordinator/store/store.js';
 import { openLog } from '../coordinator/zookeeper/log.js';
 import { createMetrics } from './admin/metrics.js';
@@ -14,9 +16,9 @@ import { startGateway } from './output/gateway.js';
 import { createPartners } from './output/http-partners.js';
 import { startServiceGateway } from './output/service/gateway.js';
 import { createNetwork } from './peers/network.js';
-import { Replica } from './replica/replica.js';
-import { SPARE_ALLOWANCE } from './replica/spare.js';
-import { StubPartners } from './stubs/partners.js';
+import type { Partners } from '../replica/ports/partners.js';
+import { Replica } from '../replica/replica.js';
+import { SPARE_ALLOWANCE } from '../replica/execution/spare.js';
 import { systemClock } from './system-clock.js';
 
 export interface Sidecar {
@@ -26,8 +28,20 @@ export interface Sidecar {
   stopped: Promise<void>;
 }
 
+/** What a stand-in for the partners may use of its sidecar. */
+export interface PartnerContext {
+  /** The real way out. Calls between the group's own processes go through it, to `ownGateway`. */
+  real: Partners;
+  ownGateway: string;
+  bundle(version: string): Promise<Bundle>;
+  logger: Logger;
+}
+
+/** Takes the place of the real partners, as stubs do in a rehearsal. */
+export type PartnerStandIn = (context: PartnerContext) => Partners;
+
 /** Gives a replica its real clock, log, disk, peers, engine and partners, and opens its gateway and admin API. */
-export async function startSidecar(config: SidecarConfig): Promise<Sidecar> {
+export async function startSidecar(config: SidecarConfig, standIn?: PartnerStandIn): Promise<Sidecar> {
   const { id, group, engine } = config;
   const logger = pino({
     level: config.logLevel,
@@ -49,12 +63,8 @@ export async function startSidecar(config: SidecarConfig): Promise<Sidecar> {
 
   try {
     const real = createPartners({ tls: config.partnerTls }, logger);
-    const { stubPartners: rules } = config;
     const bundle = (version: string) => replica.bundle(version);
-    const partners = rules
-      ? new StubPartners({ rules, real, bundle, ownGateway: urlOf(config.gateway), logger })
-      : real;
-    own(partners);
+    const partners = own(standIn?.({ real, bundle, ownGateway: urlOf(config.gateway), logger }) ?? real);
     const replica: Replica = new Replica({
       id,
       founders: config.founders,

@@ -14,7 +14,7 @@ function leadingSpreadsIn(node, found = []) {
   return found;
 }
 
-for (const part of ['common', 'coordinator', 'proxy']) {
+for (const part of ['common', 'coordinator', 'proxy', 'replica']) {
   const folder = fileURLToPath(new URL(`../dist/${part}`, import.meta.url));
   for (const name of readdirSync(folder, { recursive: true }).filter((each) => each.endsWith('.js'))) {
     const text = readFileSync(join(folder, name), 'utf8');

@@ -1,4 +1,6 @@
 import type { Command } from 'commander';
+import type { StubRules } from '../../proxy/config/stub-rules.js';
+import type { PartnerStandIn } from '../../proxy/sidecar.js';
 import { examples } from '../options.js';
 import { print } from '../output.js';
 import { tuneForSidecar } from '../v8-flags.js';
@@ -29,8 +31,13 @@ async function run(options: Options): Promise<void> {
   }
   tuneForSidecar();
   const { startSidecar } = await import('../../proxy/sidecar.js');
-  const sidecar = await startSidecar(config);
+  const sidecar = await startSidecar(config, config.stubPartners && (await stubsFor(config.stubPartners)));
   // Until here a signal ends the process at once, as does a second one: the group survives that as it does a crash.
   const signalled = new Promise((resolve) => process.once('SIGTERM', resolve).once('SIGINT', resolve));
   await Promise.race([sidecar.stopped, signalled.then(() => sidecar.stop())]);
+}
+
+async function stubsFor(rules: StubRules): Promise<PartnerStandIn> {
+  const { StubPartners } = await import('../../compose/stubs/partners.js');
+  return (context) => new StubPartners({ ...context, rules });
 }

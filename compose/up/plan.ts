@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { LockstepError } from '../../common/errors.js';
-import type { StubRules } from '../../proxy/stubs/rules.js';
+import type { StubRules } from '../../proxy/config/stub-rules.js';
 import { DEFAULTS } from './limits.js';
 import type { PlannedService } from './service.js';
 import { STATE_FORMAT, type BaselinePlan, type GroupPlan, type Plan } from './state-folder.js';

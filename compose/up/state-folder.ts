@@ -3,7 +3,7 @@ import { existsSync, mkdirSync, readFileSync, realpathSync, renameSync, writeFil
 import { join, resolve } from 'node:path';
 import { z } from 'zod';
 import { LockstepError, messageOf } from '../../common/errors.js';
-import { stubRules } from '../../proxy/stubs/rules.js';
+import { stubRules } from '../../proxy/config/stub-rules.js';
 import { tryLock, type Lock } from '../lock.js';
 import { plannedService } from './service.js';
 

@@ -2,7 +2,8 @@ import { LockstepError } from '../../common/errors.js';
 import type { Bundle } from '../../common/manifest.js';
 import { invalid, validated } from '../../common/problems.js';
 import { BAD_CONFIG, readMapping } from '../../proxy/config/document.js';
-import { strayRules, stubRules, type StubRules } from '../../proxy/stubs/rules.js';
+import { stubRules, type StubRules } from '../../proxy/config/stub-rules.js';
+import { strayRules } from '../stubs/rules.js';
 import type { Plan } from './state-folder.js';
 
 export function readStubRules(file: string): StubRules {

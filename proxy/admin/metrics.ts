@@ -1,6 +1,6 @@
 import { collectDefaultMetrics, Counter, Gauge, Histogram, Registry } from 'prom-client';
 import { SEVERITIES } from '../../coordinator/model.js';
-import type { Observer } from '../replica/observer.js';
+import type { Observer } from '../../replica/ports/observer.js';
 import { TrafficWindow } from './traffic.js';
 import type { Status, Traffic } from './views.js';
 

@@ -13,7 +13,7 @@ import { refused } from './client/rejections.js';
 import { RESULTS_PATH, serveResult } from './client/results.js';
 import { askedFile, baseUrlOf, serveContract } from './client/wsdl.js';
 import { invokeReliably, speaksReliably } from './reliable/destination.js';
-import type { Requests } from './requests.js';
+import type { Requests } from '../../replica/ports/requests.js';
 
 export interface GatewayTimes {
   /** How long a body may stall. */

@@ -2,15 +2,15 @@ import { messageOf } from '../../common/errors.js';
 import type { Logger } from '../../common/logger.js';
 import type { HttpRequest } from '../../coordinator/messages.js';
 import type { ClientTlsConfig } from '../config-schema.js';
-import { readdress } from '../soap/addressing.js';
-import { fromUtf8, toUtf8 } from '../soap/charset.js';
-import { scanHead } from '../soap/index.js';
-import { parseMediaType } from '../soap/media-type.js';
-import { charsetOf } from '../soap/unpack.js';
+import { readdress } from '../../common/soap/addressing.js';
+import { fromUtf8, toUtf8 } from '../../common/soap/charset.js';
+import { scanHead } from '../../common/soap/index.js';
+import { parseMediaType } from '../../common/soap/media-type.js';
+import { charsetOf } from '../../common/soap/unpack.js';
 import { classify } from './partner/classify.js';
 import { createAgent, exchange } from './partner/exchange.js';
 import { verify } from './partner/verify.js';
-import type { Partners, Sending } from './partners.js';
+import type { Partners, Sending } from '../../replica/ports/partners.js';
 import { ReliableSource } from './reliable/source.js';
 
 export function createPartners({ tls }: { tls?: ClientTlsConfig }, logger: Logger): Partners {

@@ -9,7 +9,7 @@ import {
   buildFault,
   canonicalDigest,
   scanEnvelope,
-} from '../../dist/proxy/soap/index.js';
+} from '../../dist/common/soap/index.js';
 import { applyDamage, damage } from './mutations.js';
 
 const CODES = ['malformed-xml', 'doctype', 'too-deep', 'too-complex', 'version-mismatch', 'not-soap'];

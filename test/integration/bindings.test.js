@@ -4,7 +4,7 @@ import { createServer } from 'node:http';
 import { text as readText } from 'node:stream/consumers';
 import { formatQName, parseXml } from '../../dist/common/xml/index.js';
 import { closeServer } from '../../dist/proxy/listen.js';
-import { buildEnvelope } from '../../dist/proxy/soap/index.js';
+import { buildEnvelope } from '../../dist/common/soap/index.js';
 import { sharedCluster } from '../support/cluster.js';
 import { eventually } from '../support/eventually.js';
 import { withoutLostVotes } from '../support/processes/compare.js';

@@ -3,7 +3,7 @@ import { execFile } from 'node:child_process';
 import { promisify } from 'node:util';
 import { readMessage, writeFault, writeMessage } from '../../dist/examples/soap.js';
 import { createOdeEngine } from '../../dist/proxy/input/ode/engine.js';
-import { soapReply } from '../../dist/proxy/soap/index.js';
+import { soapReply } from '../../dist/common/soap/index.js';
 import { instrument } from '../../dist/transformer/instrument/index.js';
 import { runPipeline } from '../../dist/transformer/pipeline.js';
 import { startEngine } from '../support/engine.js';

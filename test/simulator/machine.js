@@ -1,4 +1,4 @@
-import { Replica } from '../../dist/proxy/replica/replica.js';
+import { Replica } from '../../dist/replica/replica.js';
 import { EngineHost, FakeEngine } from './fakes/engine.js';
 import { FakeLog } from './fakes/log.js';
 import { FakeNetwork } from './fakes/network.js';

@@ -6,7 +6,7 @@ export const PLANTED_BUGS = {
   /** A deposed leader sends a call that the log has granted to its successor. */
   'no-fencing': {
     breaks: 'once',
-    file: 'proxy/replica/calls.js',
+    file: 'replica/calls/calls.js',
     from: 'attempt.incarnation !== incarnation',
     to: 'false',
   },
@@ -18,14 +18,14 @@ export const PLANTED_BUGS = {
   },
   'vote-of-one': {
     breaks: 'agreed',
-    file: 'proxy/replica/tally.js',
+    file: 'replica/voting/tally.js',
     from: 'const threshold = thresholdOf(group)',
     to: 'const threshold = 1',
   },
   'repeat-unsafe-calls': { breaks: 'once', file: 'coordinator/fold/calls.js', from: 'if (mayRepeat)', to: 'if (true)' },
   'believe-the-query-at-once': {
     breaks: 'once',
-    file: 'proxy/replica/sender.js',
+    file: 'replica/calls/sender.js',
     from: 'if (isOver)',
     to: 'if (true)',
   },

@@ -5,7 +5,7 @@ import { parse } from 'yaml';
 import { createProgram } from '../../dist/cli/program.js';
 import { packageFile } from '../../dist/compose/assets.js';
 import { settingsSchema } from '../../dist/coordinator/settings.js';
-import { stubRules } from '../../dist/proxy/stubs/rules.js';
+import { stubRules } from '../../dist/proxy/config/stub-rules.js';
 import { blocksOf, PAGES, textOf } from '../support/docs.js';
 
 /** The words of each `lockstep` command in a shell block. */

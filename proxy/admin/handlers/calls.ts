@@ -65,7 +65,7 @@ async function checkedReply({ replica }: Context, { instance, call }: PlacedCall
   const operation = partner?.operations.find(({ name }) => name === call.operation);
   if (!partner || !operation) throw refused(`no WSDL of the unit describes ${call.partner}/${call.operation}`);
   // It brings a schema validator, which most sidecars never need.
-  const { checkReply } = await import('../../soap/check-reply.js');
+  const { checkReply } = await import('../../../common/soap/check-reply.js');
   const checked = await checkReply((await replica.bundle(instance.version)).contracts, partner, operation, xml);
   if (checked.kind === 'valid') return checked;
   throw badRequest(

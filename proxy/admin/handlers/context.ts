@@ -1,6 +1,6 @@
 import { LockstepError } from '../../../common/errors.js';
 import type { Change } from '../../../coordinator/entries.js';
-import type { Replica } from '../../replica/replica.js';
+import type { Replica } from '../../../replica/replica.js';
 import type { Metrics } from '../metrics.js';
 import type { InputOf, OutputOf, RouteName } from '../routes.js';
 import type { Changed } from '../views.js';

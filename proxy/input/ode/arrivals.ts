@@ -1,4 +1,4 @@
-import { scanAhead, takesTurns } from '../../soap/index.js';
+import { scanAhead, takesTurns } from '../../../common/soap/index.js';
 
 /**
  * Hands a run the engine's messages in the order in which they came. A large one is first read in turns: read at once, it

@@ -3,7 +3,7 @@ import { invariant } from '../../../common/errors.js';
 import type { Logger } from '../../../common/logger.js';
 import type { Bundle } from '../../../common/manifest.js';
 import type { OdeEngineConfig } from '../../config-schema.js';
-import type { Engine, EngineWatcher, Run, RunSink, RunTarget } from '../engine.js';
+import type { Engine, EngineWatcher, Run, RunSink, RunTarget } from '../../../replica/ports/engine.js';
 import { EngineClient } from './client.js';
 import { Deployments } from './deployments.js';
 import { Health } from './health.js';

@@ -2,7 +2,7 @@ import { invariant } from '../../../common/errors.js';
 import { LOCKSTEP_NAMESPACE, NOTE, type ProcessSites, type Site } from '../../../common/sites.js';
 import { escapeText, parseXml } from '../../../common/xml/index.js';
 import type { Reply } from '../../../coordinator/messages.js';
-import { buildEnvelope, soapReply } from '../../soap/index.js';
+import { buildEnvelope, soapReply } from '../../../common/soap/index.js';
 import type { Invoke } from './invoke.js';
 import { utf8Of } from './messages.js';
 

@@ -1,6 +1,6 @@
 import { Client } from 'undici';
 import type { OdeEngineConfig } from '../../config-schema.js';
-import type { EngineWatcher } from '../engine.js';
+import type { EngineWatcher } from '../../../replica/ports/engine.js';
 
 const INTERVAL_MS = { up: 1000, down: 200 };
 

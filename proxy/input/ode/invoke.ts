@@ -1,6 +1,6 @@
 import type { IncomingHttpHeaders, ServerResponse } from 'node:http';
 import type { Reply } from '../../../coordinator/messages.js';
-import { faultReply } from '../../soap/index.js';
+import { faultReply } from '../../../common/soap/index.js';
 
 /** A fault that no operation declares, which ODE takes for a failure without logging a stack trace. */
 const SOAP_FAILURE = faultReply({ code: 'Server', reason: 'Lockstep has ended this invoke.' });

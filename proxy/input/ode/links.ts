@@ -2,7 +2,7 @@ import { digestOf } from '../../../common/digest.js';
 import { invariant } from '../../../common/errors.js';
 import type { Link } from '../../../common/sites.js';
 import { escapeText } from '../../../common/xml/index.js';
-import { ADDRESSING_2005, childOf, findHeader, scanHead } from '../../soap/index.js';
+import { ADDRESSING_2005, childOf, findHeader, scanHead } from '../../../common/soap/index.js';
 
 /** ODE writes its session headers in both, and reads them in the second. */
 const ODE_SESSION = 'http://www.apache.org/ode/type/session';

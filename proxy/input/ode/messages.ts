@@ -4,12 +4,12 @@ import { digestOf } from '../../../common/digest.js';
 import { CONTEXT_HEADERS, LOCKSTEP_NAMESPACE, type CallSite, type ReplySite } from '../../../common/sites.js';
 import { escapeText, parseXml, writeElement, type QName } from '../../../common/xml/index.js';
 import type { HttpRequest, Reply } from '../../../coordinator/messages.js';
-import { endToEnd } from '../../output/http-headers.js';
-import { NONE } from '../../soap/addressing.js';
-import { fromUtf8, toUtf8 } from '../../soap/charset.js';
-import * as soap from '../../soap/index.js';
-import { parseMediaType } from '../../soap/media-type.js';
-import { charsetOf } from '../../soap/unpack.js';
+import { endToEnd } from '../../../common/http/headers.js';
+import { NONE } from '../../../common/soap/addressing.js';
+import { fromUtf8, toUtf8 } from '../../../common/soap/charset.js';
+import * as soap from '../../../common/soap/index.js';
+import { parseMediaType } from '../../../common/soap/media-type.js';
+import { charsetOf } from '../../../common/soap/unpack.js';
 import type { InvokeRequest } from './invoke.js';
 
 const CONTEXT_NAMES: string[] = Object.values(CONTEXT_HEADERS);

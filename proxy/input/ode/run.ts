@@ -8,8 +8,8 @@ import {
   type Verdict,
 } from '../../../common/sites.js';
 import type { Input, Outcome, Reply, Request } from '../../../coordinator/messages.js';
-import { scanEnvelope, type Envelope } from '../../soap/index.js';
-import type { Run, RunSink, RunTarget } from '../engine.js';
+import { scanEnvelope, type Envelope } from '../../../common/soap/index.js';
+import type { Run, RunSink, RunTarget } from '../../../replica/ports/engine.js';
 import { Arrivals } from './arrivals.js';
 import type { EngineClient } from './client.js';
 import { drain } from './drain.js';

@@ -1,7 +1,7 @@
 import { invariant } from '../../../common/errors.js';
 import { NOTE, STOP, type Mode, type Receiver, type ReplySite, type Verdict } from '../../../common/sites.js';
 import type { Input, Reply, Request } from '../../../coordinator/messages.js';
-import { scanAhead } from '../../soap/index.js';
+import { scanAhead } from '../../../common/soap/index.js';
 import { Conversation } from './conversation.js';
 import { dueTime, nextRepeat } from './due-time.js';
 import { byPlace, GO_ON, isFrom, noteEnvelope, noteReply, type Exchange } from './exchange.js';

@@ -1,8 +1,8 @@
 import type { HttpRequest, Output, Reply } from '../../../coordinator/messages.js';
-import type { SizeLimits } from '../../soap/limits.js';
+import type { SizeLimits } from '../../../common/soap/limits.js';
 import type { ServiceEngineConfig } from '../../config-schema.js';
 import { createAgent, exchange } from '../../output/partner/exchange.js';
-import type { AttemptResult } from '../../output/partners.js';
+import type { AttemptResult } from '../../../replica/ports/partners.js';
 import { replyDigest } from './digest.js';
 
 /** The log's time of a request, in milliseconds: the only clock that all replicas of a service read alike. */

@@ -1,7 +1,7 @@
 import { LockstepError } from '../../../common/errors.js';
 import type { Bundle } from '../../../common/manifest.js';
 import type { ServiceEngineConfig } from '../../config-schema.js';
-import type { Engine, EngineWatcher, Run, RunSink, RunTarget } from '../engine.js';
+import type { Engine, EngineWatcher, Run, RunSink, RunTarget } from '../../../replica/ports/engine.js';
 import { runRestartCommand } from '../restart-command.js';
 import { ServiceClient } from './client.js';
 import type { Feed, GroupView, Session } from './feed.js';

@@ -1,6 +1,6 @@
 import type { Body, Input } from '../../../coordinator/messages.js';
 import type { State } from '../../../coordinator/state.js';
-import type { RunSink } from '../engine.js';
+import type { RunSink } from '../../../replica/ports/engine.js';
 
 /** What the input proxy of a service reads of its replica. */
 export interface GroupView {

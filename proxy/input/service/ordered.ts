@@ -3,7 +3,7 @@ import type { Output } from '../../../coordinator/messages.js';
 import type { HistoryRow } from '../../../coordinator/model.js';
 import { numberKey } from '../../../coordinator/tables.js';
 import type { ServiceEngineConfig } from '../../config-schema.js';
-import type { RunSink } from '../engine.js';
+import type { RunSink } from '../../../replica/ports/engine.js';
 import type { Delivered, ServiceClient } from './client.js';
 import type { FedRun, Feed, GroupView, Session } from './feed.js';
 

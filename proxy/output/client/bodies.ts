@@ -1,6 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { LockstepError } from '../../../common/errors.js';
-import { tooLarge } from '../../soap/limits.js';
+import { tooLarge } from '../../../common/soap/limits.js';
 import { refused } from './rejections.js';
 
 /** A body must grow by this much in each period, so that a trickle cannot hold memory for long. */

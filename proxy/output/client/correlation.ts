@@ -1,7 +1,7 @@
 import { LockstepError } from '../../../common/errors.js';
 import { keyValue, SESSION_KEY, type PropertyAlias, type ProvidedOperation } from '../../../common/manifest.js';
-import { findHeader, type Envelope } from '../../soap/index.js';
-import { withDocument, type Libxml } from '../../soap/xpath.js';
+import { findHeader, type Envelope } from '../../../common/soap/index.js';
+import { withDocument, type Libxml } from '../../../common/soap/xpath.js';
 
 /** ODE writes its session header in two namespaces, and reads it in this one. */
 const SESSION_NAMESPACE = 'http://www.intalio.com/type/session';

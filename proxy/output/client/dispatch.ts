@@ -2,8 +2,8 @@ import { unescape } from 'node:querystring';
 import { LockstepError } from '../../../common/errors.js';
 import type { ProvidedOperation, ProvidedService } from '../../../common/manifest.js';
 import { parseQName } from '../../../common/xml/index.js';
-import type { Envelope, Outline } from '../../soap/index.js';
-import type { Requests, ServiceView } from '../requests.js';
+import type { Envelope, Outline } from '../../../common/soap/index.js';
+import type { Requests, ServiceView } from '../../../replica/ports/requests.js';
 import { quoted, refused } from './rejections.js';
 
 export const SERVICES_PATH = '/ode/processes/';

@@ -1,6 +1,6 @@
 import type { Reply, ReplyTo } from '../../../coordinator/messages.js';
-import { ANONYMOUS, isAnonymous, relateReply } from '../../soap/addressing.js';
-import { fromUtf8 } from '../../soap/charset.js';
+import { ANONYMOUS, isAnonymous, relateReply } from '../../../common/soap/addressing.js';
+import { fromUtf8 } from '../../../common/soap/charset.js';
 import {
   addHeaders,
   applyEdits,
@@ -10,10 +10,10 @@ import {
   scanEnvelope,
   scanHead,
   type SoapVersion,
-} from '../../soap/index.js';
-import type { MediaType } from '../../soap/media-type.js';
-import { charsetOf } from '../../soap/unpack.js';
-import { inVersion } from '../../soap/versions.js';
+} from '../../../common/soap/index.js';
+import type { MediaType } from '../../../common/soap/media-type.js';
+import { charsetOf } from '../../../common/soap/unpack.js';
+import { inVersion } from '../../../common/soap/versions.js';
 
 const PLAIN_XML = 'application/xml';
 

@@ -4,7 +4,7 @@ import type { Logger } from '../../../common/logger.js';
 import type { Reply } from '../../../coordinator/messages.js';
 import type { ListenerConfig } from '../../config-schema.js';
 import { closeServer, serve } from '../../listen.js';
-import { parseMediaType } from '../../soap/media-type.js';
+import { parseMediaType } from '../../../common/soap/media-type.js';
 import { formOf, render, type Form } from './form.js';
 import { faultFor, refused } from './rejections.js';
 

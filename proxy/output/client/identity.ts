@@ -2,9 +2,9 @@ import type { IncomingMessage } from 'node:http';
 import { TLSSocket } from 'node:tls';
 import { digestOf } from '../../../common/digest.js';
 import { LockstepError } from '../../../common/errors.js';
-import { canonicalDigest, type Envelope, type HeaderBlock, type Outline } from '../../soap/index.js';
-import { unquote } from '../../soap/media-type.js';
-import { headerOf } from '../http-headers.js';
+import { canonicalDigest, type Envelope, type HeaderBlock, type Outline } from '../../../common/soap/index.js';
+import { unquote } from '../../../common/soap/media-type.js';
+import { headerOf } from '../../../common/http/headers.js';
 
 /** The id that a stand-alone gateway offers. It counts only for a request that has none of its own. */
 export const FALLBACK_ID_HEADER = 'lockstep-request-id';

@@ -1,11 +1,11 @@
 import { LockstepError } from '../../../common/errors.js';
 import type { Settings } from '../../../coordinator/settings.js';
-import { readAddressing, type Addressing } from '../../soap/addressing.js';
-import { buildEnvelope, isAddressing, scanEnvelopeInTurns, type Envelope } from '../../soap/index.js';
-import { parseMediaType, unquote } from '../../soap/media-type.js';
-import { decompress, unpackXml } from '../../soap/unpack.js';
-import { inVersion, mustBeUnderstood } from '../../soap/versions.js';
-import { headerOf } from '../http-headers.js';
+import { readAddressing, type Addressing } from '../../../common/soap/addressing.js';
+import { buildEnvelope, isAddressing, scanEnvelopeInTurns, type Envelope } from '../../../common/soap/index.js';
+import { parseMediaType, unquote } from '../../../common/soap/media-type.js';
+import { decompress, unpackXml } from '../../../common/soap/unpack.js';
+import { inVersion, mustBeUnderstood } from '../../../common/soap/versions.js';
+import { headerOf } from '../../../common/http/headers.js';
 import type { Incoming } from './front.js';
 import { quoted } from './rejections.js';
 

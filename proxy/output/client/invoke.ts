@@ -1,8 +1,8 @@
 import { LockstepError } from '../../../common/errors.js';
 import type { ProvidedOperation } from '../../../common/manifest.js';
 import type { Reply, ReplyTo, Request } from '../../../coordinator/messages.js';
-import { isAnonymous, isCallback, soapRequest } from '../../soap/addressing.js';
-import type { Requests } from '../requests.js';
+import { isAnonymous, isCallback, soapRequest } from '../../../common/soap/addressing.js';
+import type { Requests } from '../../../replica/ports/requests.js';
 import { keysOf } from './correlation.js';
 import { actionFor, checkMessage, findOperation, type Target } from './dispatch.js';
 import { accepted } from './form.js';

@@ -1,8 +1,8 @@
 import { LockstepError } from '../../../common/errors.js';
 import type { Files } from '../../../common/manifest.js';
 import { buildElement, parseQName, writeElement, type QName, type XmlElement } from '../../../common/xml/index.js';
-import { readContract, SCHEMA_NAMESPACE, schemasOf } from '../../soap/contracts.js';
-import { buildEnvelope, scanEnvelope } from '../../soap/index.js';
+import { readContract, SCHEMA_NAMESPACE, schemasOf } from '../../../common/soap/contracts.js';
+import { buildEnvelope, scanEnvelope } from '../../../common/soap/index.js';
 import { findOperation, type Target } from './dispatch.js';
 import type { Incoming } from './front.js';
 import type { SoapMessage } from './intake.js';

@@ -1,8 +1,8 @@
 import { LockstepError } from '../../../common/errors.js';
 import { escapeText } from '../../../common/xml/index.js';
 import type { Reply } from '../../../coordinator/messages.js';
-import { faultReply, type FaultParts } from '../../soap/index.js';
-import type { Refusal } from '../requests.js';
+import { faultReply, type FaultParts } from '../../../common/soap/index.js';
+import type { Refusal } from '../../../replica/ports/requests.js';
 
 /** Names the cause of a fault of the gateway's own, for those who do not read the body. */
 export const CAUSE_HEADER = 'lockstep-fault';

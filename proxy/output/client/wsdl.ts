@@ -4,8 +4,8 @@ import { LockstepError } from '../../../common/errors.js';
 import type { Files, Manifest } from '../../../common/manifest.js';
 import { formatQName, writeXml, type XmlElement } from '../../../common/xml/index.js';
 import type { Reply } from '../../../coordinator/messages.js';
-import { readContract, WSDL_NAMESPACE } from '../../soap/contracts.js';
-import { headerOf } from '../http-headers.js';
+import { readContract, WSDL_NAMESPACE } from '../../../common/soap/contracts.js';
+import { headerOf } from '../../../common/http/headers.js';
 import { SERVICES_PATH, type Target } from './dispatch.js';
 import { quoted } from './rejections.js';
 

@@ -2,12 +2,12 @@ import { LockstepError } from '../../../common/errors.js';
 import type { PartnerOperation } from '../../../common/manifest.js';
 import { formatQName, parseXml } from '../../../common/xml/index.js';
 import type { Reply } from '../../../coordinator/messages.js';
-import { scanEnvelopeInTurns, soapReply } from '../../soap/index.js';
-import { parseMediaType } from '../../soap/media-type.js';
-import { charsetOf, decompress, unpackXml } from '../../soap/unpack.js';
-import { mustBeUnderstood } from '../../soap/versions.js';
-import { endToEnd } from '../http-headers.js';
-import type { AttemptResult, Sending } from '../partners.js';
+import { scanEnvelopeInTurns, soapReply } from '../../../common/soap/index.js';
+import { parseMediaType } from '../../../common/soap/media-type.js';
+import { charsetOf, decompress, unpackXml } from '../../../common/soap/unpack.js';
+import { mustBeUnderstood } from '../../../common/soap/versions.js';
+import { endToEnd } from '../../../common/http/headers.js';
+import type { AttemptResult, Sending } from '../../../replica/ports/partners.js';
 
 /** Deeper replies would overflow the stack of every engine, on every replay. */
 const MAX_REPLY_NESTING = 1000;

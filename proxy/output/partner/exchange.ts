@@ -3,8 +3,8 @@ import { Agent, type Dispatcher } from 'undici';
 import { messageOf } from '../../../common/errors.js';
 import type { Reply } from '../../../coordinator/messages.js';
 import type { ClientTlsConfig } from '../../config-schema.js';
-import { endToEnd } from '../http-headers.js';
-import type { AttemptResult, Sending } from '../partners.js';
+import { endToEnd } from '../../../common/http/headers.js';
+import type { AttemptResult, Sending } from '../../../replica/ports/partners.js';
 
 const CONNECT_TIMEOUT_MS = 10_000;
 /**

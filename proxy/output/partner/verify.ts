@@ -2,14 +2,14 @@ import { randomUUID } from 'node:crypto';
 import { formatQName, parseXml, writeElement, type XmlElement } from '../../../common/xml/index.js';
 import type { PartnerOperation } from '../../../common/manifest.js';
 import type { Verification } from '../../../coordinator/settings.js';
-import { addressingBlocks, soapRequest } from '../../soap/addressing.js';
-import { toUtf8 } from '../../soap/charset.js';
-import { wrapReply } from '../../soap/check-reply.js';
-import { ADDRESSING_2005, buildEnvelope, ENVELOPE_NAMESPACE } from '../../soap/index.js';
-import { parseMediaType } from '../../soap/media-type.js';
-import { charsetOf } from '../../soap/unpack.js';
-import { serialize, withDocument } from '../../soap/xpath.js';
-import type { Partners, Sending, Verdict } from '../partners.js';
+import { addressingBlocks, soapRequest } from '../../../common/soap/addressing.js';
+import { toUtf8 } from '../../../common/soap/charset.js';
+import { wrapReply } from '../../../common/soap/check-reply.js';
+import { ADDRESSING_2005, buildEnvelope, ENVELOPE_NAMESPACE } from '../../../common/soap/index.js';
+import { parseMediaType } from '../../../common/soap/media-type.js';
+import { charsetOf } from '../../../common/soap/unpack.js';
+import { serialize, withDocument } from '../../../common/soap/xpath.js';
+import type { Partners, Sending, Verdict } from '../../../replica/ports/partners.js';
 
 const PLACEHOLDER = /\{\{(.+?)\}\}/gs;
 

@@ -3,7 +3,13 @@ import { randomUUID } from 'node:crypto';
 import { escapeText } from '../../../common/xml/index.js';
 import type { Reply } from '../../../coordinator/messages.js';
 import type { InboundSequence } from '../../../coordinator/model.js';
-import { addressingBlocks, ANONYMOUS, isCallback, soapRequest, type Addressing } from '../../soap/addressing.js';
+import {
+  addressingBlocks,
+  ANONYMOUS,
+  isCallback,
+  soapRequest,
+  type Addressing,
+} from '../../../common/soap/addressing.js';
 import {
   addHeaders,
   ADDRESSING_2005,
@@ -12,8 +18,8 @@ import {
   buildFault,
   scanEnvelope,
   soapReply,
-} from '../../soap/index.js';
-import * as wire from '../../soap/reliable.js';
+} from '../../../common/soap/index.js';
+import * as wire from '../../../common/soap/reliable.js';
 import { accepted } from '../client/form.js';
 import type { Invocation } from '../client/invoke.js';
 import { CAUSE_HEADER } from '../client/rejections.js';

@@ -3,9 +3,15 @@ import { LockstepError } from '../../../common/errors.js';
 import { hasReceived } from '../../../coordinator/fold/sequences.js';
 import type { Reply } from '../../../coordinator/messages.js';
 import type { InboundSequence } from '../../../coordinator/model.js';
-import { isCallback } from '../../soap/addressing.js';
-import { applyEdits, removeHeaders, scanEnvelopeInTurns, type Envelope, type Outline } from '../../soap/index.js';
-import { blocksNamed, isReliable, sequenceBlock, textOf } from '../../soap/reliable.js';
+import { isCallback } from '../../../common/soap/addressing.js';
+import {
+  applyEdits,
+  removeHeaders,
+  scanEnvelopeInTurns,
+  type Envelope,
+  type Outline,
+} from '../../../common/soap/index.js';
+import { blocksNamed, isReliable, sequenceBlock, textOf } from '../../../common/soap/reliable.js';
 import { accepted } from '../client/form.js';
 import { invoke, type Invocation } from '../client/invoke.js';
 import { isClientsMistake, refused } from '../client/rejections.js';

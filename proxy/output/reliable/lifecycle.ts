@@ -4,9 +4,9 @@ import { parseXml, writeElement, type XmlElement } from '../../../common/xml/ind
 import type { EntryOf } from '../../../coordinator/entries.js';
 import type { Reply } from '../../../coordinator/messages.js';
 import type { InboundSequence } from '../../../coordinator/model.js';
-import { isAnonymous, isCallback } from '../../soap/addressing.js';
-import { ADDRESSING_2005, copyElement } from '../../soap/index.js';
-import { endpoint, field, RELIABLE } from '../../soap/reliable.js';
+import { isAnonymous, isCallback } from '../../../common/soap/addressing.js';
+import { ADDRESSING_2005, copyElement } from '../../../common/soap/index.js';
+import { endpoint, field, RELIABLE } from '../../../common/soap/reliable.js';
 import { checkedId, credentialsOf } from '../client/identity.js';
 import type { Invocation } from '../client/invoke.js';
 import { quoted, refused } from '../client/rejections.js';

@@ -9,15 +9,15 @@ import type { HttpRequest, Reply, Request } from '../../../coordinator/messages.
 import type { ListenerConfig, ServiceEngineConfig } from '../../config-schema.js';
 import { isXml, readContent } from '../../input/service/digest.js';
 import { urlOf } from '../../listen.js';
-import { readAddressing } from '../../soap/addressing.js';
-import { parseMediaType } from '../../soap/media-type.js';
+import { readAddressing } from '../../../common/soap/addressing.js';
+import { parseMediaType } from '../../../common/soap/media-type.js';
 import { BodyReader } from '../client/bodies.js';
 import { openFront, type Front, type Incoming } from '../client/front.js';
 import { chosenId, credentialsOf, FALLBACK_ID_HEADER, securityProof } from '../client/identity.js';
 import { faultFor, refused } from '../client/rejections.js';
 import { RESULTS_PATH } from '../client/results.js';
-import { endToEnd } from '../http-headers.js';
-import type { Requests } from '../requests.js';
+import { endToEnd } from '../../../common/http/headers.js';
+import type { Requests } from '../../../replica/ports/requests.js';
 
 /** Where SOAP says 500 for everything, other clients expect more. */
 const PLAIN_STATUSES = new Map([

@@ -6,7 +6,7 @@ import { BodyReader } from '../client/bodies.js';
 import { openFront, type Front, type Incoming } from '../client/front.js';
 import { FALLBACK_ID_HEADER } from '../client/identity.js';
 import { refused } from '../client/rejections.js';
-import { endToEnd } from '../http-headers.js';
+import { endToEnd } from '../../../common/http/headers.js';
 import { createAgent } from '../partner/exchange.js';
 import { Failover } from './failover.js';
 import { Upstream } from './upstream.js';

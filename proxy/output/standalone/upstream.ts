@@ -3,7 +3,7 @@ import type { HttpRequest } from '../../../coordinator/messages.js';
 import type { GatewayConfig } from '../../config/gateway.js';
 import { RESULTS_PATH } from '../client/results.js';
 import { exchange } from '../partner/exchange.js';
-import type { AttemptResult } from '../partners.js';
+import type { AttemptResult } from '../../../replica/ports/partners.js';
 
 /** A gateway answers this at once, and without its group. */
 const PROBE: HttpRequest<Buffer> = { method: 'GET', path: RESULTS_PATH, headers: {}, body: Buffer.alloc(0) };

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
-import { checkReply } from '../../../dist/proxy/soap/check-reply.js';
-import { scanEnvelope } from '../../../dist/proxy/soap/index.js';
+import { checkReply } from '../../../dist/common/soap/check-reply.js';
+import { scanEnvelope } from '../../../dist/common/soap/index.js';
 import { elementsOf, envelope, fault, send, typed, TYPES } from '../../support/wire.js';
 import { bundle, startFakeGroup } from './fake-group.js';
 

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { settingsSchema } from '../../../dist/coordinator/settings.js';
 import { startGateway } from '../../../dist/proxy/output/gateway.js';
-import { soapReply } from '../../../dist/proxy/soap/index.js';
+import { soapReply } from '../../../dist/common/soap/index.js';
 import { transformUnit } from '../../../dist/transformer/index.js';
 import { recordingLogger } from '../../support/logger.js';
 import { freePort } from '../../support/ports.js';

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
-import { addressReply } from '../../../dist/proxy/soap/addressing.js';
-import { scanEnvelope } from '../../../dist/proxy/soap/index.js';
+import { addressReply } from '../../../dist/common/soap/addressing.js';
+import { scanEnvelope } from '../../../dist/common/soap/index.js';
 import {
   elementsOf,
   envelope,

@@ -7,7 +7,7 @@ import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { keyValue, SESSION_KEY } from '../../../dist/common/manifest.js';
 import { request as requestSchema } from '../../../dist/coordinator/messages.js';
-import { scanEnvelope } from '../../../dist/proxy/soap/index.js';
+import { scanEnvelope } from '../../../dist/common/soap/index.js';
 import { selfSignedCertificate } from '../../support/certificate.js';
 import { eventually } from '../../support/eventually.js';
 import {

@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { Appender } from '../../../dist/proxy/replica/appender.js';
+import { Appender } from '../../../dist/replica/log/appender.js';
 import { Scheduler } from '../../simulator/scheduler.js';
 
 const call = { instance: 1, call: 'a', number: 1 };

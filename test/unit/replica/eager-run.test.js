@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { EagerRun } from '../../../dist/proxy/replica/eager-run.js';
+import { EagerRun } from '../../../dist/replica/execution/eager-run.js';
 
 const outcome = (text, at = 1) => ({
   kind: 'outcome',

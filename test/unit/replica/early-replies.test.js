@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { mayLinger, mayReplyEarly } from '../../../dist/proxy/replica/early-replies.js';
+import { mayLinger, mayReplyEarly } from '../../../dist/replica/requests/early-replies.js';
 
 const wish = (operation, keys = { order: '7' }) => ({ service: 'shop', operation, keys });
 const waits = (fields) => ({ kind: 'waits', listens: [], timers: [], expects: [], ...fields });

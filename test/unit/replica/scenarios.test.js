@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { recordCodec } from '../../../dist/coordinator/entries.js';
 import { numberKey } from '../../../dist/coordinator/tables.js';
-import { BLOB_GRACE_MS } from '../../../dist/proxy/replica/blobs.js';
+import { BLOB_GRACE_MS } from '../../../dist/replica/blobs/blobs.js';
 import { Disk } from '../../simulator/fakes/store.js';
 import { heal } from '../../simulator/faults.js';
 import { scenario } from '../../simulator/scenario.js';

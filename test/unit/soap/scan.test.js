@@ -14,8 +14,8 @@ import {
   scanAhead,
   scanEnvelope,
   scanHead,
-} from '../../../dist/proxy/soap/index.js';
-import { inVersion } from '../../../dist/proxy/soap/versions.js';
+} from '../../../dist/common/soap/index.js';
+import { inVersion } from '../../../dist/common/soap/versions.js';
 
 const SOAP = 'http://schemas.xmlsoap.org/soap/envelope/';
 const XSI = 'xmlns:i="http://www.w3.org/2001/XMLSchema-instance"';

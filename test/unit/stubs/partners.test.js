@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
 import { packageFile } from '../../../dist/compose/assets.js';
 import { readMessage, writeMessage } from '../../../dist/examples/soap.js';
-import { StubPartners } from '../../../dist/proxy/stubs/partners.js';
-import { strayRules } from '../../../dist/proxy/stubs/rules.js';
+import { StubPartners } from '../../../dist/compose/stubs/partners.js';
+import { strayRules } from '../../../dist/compose/stubs/rules.js';
 import { transformUnit } from '../../../dist/transformer/index.js';
 import { recordingLogger } from '../../support/logger.js';
 

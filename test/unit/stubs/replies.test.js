@@ -1,10 +1,10 @@
 import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
 import { packageFile } from '../../../dist/compose/assets.js';
-import { checkReply } from '../../../dist/proxy/soap/check-reply.js';
-import { scanEnvelope } from '../../../dist/proxy/soap/index.js';
-import { Definitions } from '../../../dist/proxy/stubs/definitions.js';
-import { stubReply } from '../../../dist/proxy/stubs/replies.js';
+import { checkReply } from '../../../dist/common/soap/check-reply.js';
+import { scanEnvelope } from '../../../dist/common/soap/index.js';
+import { Definitions } from '../../../dist/compose/stubs/definitions.js';
+import { stubReply } from '../../../dist/compose/stubs/replies.js';
 
 const fixture = (name) => readFileSync(packageFile(`test/fixtures/stubs/${name}`));
 

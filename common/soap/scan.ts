@@ -1,0 +1,263 @@
+import type { SaxesTagNS } from 'saxes';
+import { LockstepError } from '../errors.js';
+import { formatQName } from '../xml/index.js';
+import { CanonicalHash, resolveName, XMLNS_NAMESPACE } from './canonical.js';
+import { childOf, type Envelope, type Fault, type Head, type HeaderBlock, type Outline } from './envelope.js';
+import { tooDeep } from './limits.js';
+import { ENVELOPE_NAMESPACE, type SoapVersion } from './names.js';
+import { inTurns, SLICE_BYTES, StreamParser, type XmlListener } from './stream-parser.js';
+
+const DEFAULT_MAX_NESTING = 10_000;
+const MAX_HEADER_BLOCKS = 1000;
+/** How many elements below the header blocks are outlined, and again how many in the body. */
+const MAX_OUTLINED = 2000;
+const MAX_KEPT_CHARACTERS = 64 * 1024;
+const NO_ATTRIBUTES: ReadonlyMap<string, string> = new Map();
+
+/** Levels count from the envelope, which is 1. */
+const ENTRY_LEVEL = 3;
+const DEEPEST_OUTLINED = { header: 12, fault: 6, payload: 4 };
+
+/** An entry lives as long as its message does. */
+const scannedAhead = new WeakMap<Buffer, Envelope>();
+/** saxes can be stopped only by a throw. One error serves every scan, since making one costs more than a small scan. */
+const AT_PAYLOAD = new Error('The scan has reached the payload.');
+
+/**
+ * Reads a SOAP message in UTF-8, in one pass. Throws a `LockstepError` whose code is `malformed-xml`, `doctype`,
+ * `too-deep`, `too-complex`, `version-mismatch` or `not-soap`.
+ */
+export function scanEnvelope(bytes: Buffer, maxNesting?: number): Envelope {
+  const known = maxNesting === undefined ? scannedAhead.get(bytes) : undefined;
+  return known ?? new Scan(bytes, maxNesting ?? DEFAULT_MAX_NESTING).whole();
+}
+
+/** The same, but heartbeats and other requests get their turn while a large message is read. */
+export async function scanEnvelopeInTurns(bytes: Buffer, maxNesting = DEFAULT_MAX_NESTING): Promise<Envelope> {
+  const scan = new Scan(bytes, maxNesting);
+  await inTurns(scan.slices());
+  return scan.result();
+}
+
+/** Whether a message is too large to be read while all else waits. */
+export function takesTurns(bytes: Buffer): boolean {
+  return bytes.length > SLICE_BYTES;
+}
+
+/** Reads a large message in turns, for a later `scanEnvelope` in code that cannot wait. Errors are left for that to throw. */
+export async function scanAhead(bytes: Buffer): Promise<void> {
+  if (!takesTurns(bytes) || scannedAhead.has(bytes)) return;
+  const envelope = await scanEnvelopeInTurns(bytes).catch(() => undefined);
+  if (envelope) scannedAhead.set(bytes, envelope);
+}
+
+/** For a message that is known to be sound. Its payload is not read, unless that is a fault. */
+export function scanHead(bytes: Buffer): Head {
+  return scannedAhead.get(bytes) ?? new Scan(bytes, DEFAULT_MAX_NESTING).head();
+}
+
+class Scan implements XmlListener {
+  private readonly parser: StreamParser;
+  private readonly resolve = (prefix: string) => this.parser.resolve(prefix);
+  private readonly bodyHash = new CanonicalHash(this.resolve);
+  private hash = this.bodyHash;
+  private level = 0;
+  /** The open elements that are outlined: all of them down to some level. */
+  private readonly path: Outline[] = [];
+  private region: keyof typeof DEEPEST_OUTLINED = 'payload';
+  private outlined = 0;
+  private stopsAtPayload = false;
+  /** The text of a fault's code or reason, held back until it is known whether it is a QName. */
+  private heldText: string | undefined;
+  private version: SoapVersion = '1.1';
+  private root: Outline | undefined;
+  private header: Outline | undefined;
+  private body: Outline | undefined;
+  private readonly headers: HeaderBlock[] = [];
+
+  constructor(
+    private readonly bytes: Buffer,
+    private readonly maxNesting: number,
+  ) {
+    this.parser = new StreamParser(bytes);
+  }
+
+  slices(): Generator<void> {
+    return this.parser.read(this);
+  }
+
+  whole(): Envelope {
+    Array.from(this.slices());
+    return this.result();
+  }
+
+  head(): Head {
+    this.stopsAtPayload = true;
+    try {
+      return this.whole();
+    } catch (error) {
+      const { bytes, version, root, header, headers, body } = this;
+      if (error !== AT_PAYLOAD || !root || !body) throw error;
+      root.end = body.end = bytes.length;
+      return { bytes, version, root, header, headers, body };
+    }
+  }
+
+  result(): Envelope {
+    const { bytes, version, root, header, headers, body } = this;
+    if (!root || !body) throw new LockstepError('not-soap', 'The SOAP envelope has no Body.');
+    const payload = body.children[0];
+    const fault = payload && this.isSoap(payload.namespace, payload.local, 'Fault') ? faultOf(payload) : undefined;
+    return { bytes, version, root, header, headers, body, payload, fault, bodyDigest: this.bodyHash.digest() };
+  }
+
+  open(tag: SaxesTagNS): void {
+    if (++this.level > this.maxNesting) throw tooDeep(this.maxNesting);
+    this.releaseText();
+    if (this.level <= 2) return this.openFrame(tag);
+    if (this.level === ENTRY_LEVEL) this.openEntry(tag);
+    this.hash.open(tag);
+    if (this.path.length < this.level - 1) return;
+    const isBlock = this.level === ENTRY_LEVEL && this.region === 'header';
+    if (isBlock || (this.level <= DEEPEST_OUTLINED[this.region] && this.outlined++ < MAX_OUTLINED)) {
+      this.outline(tag);
+      if (this.region === 'fault' && this.mayHoldName(tag)) this.heldText = '';
+    } else {
+      for (const ancestor of this.path) ancestor.partial = true;
+    }
+  }
+
+  text(text: string): void {
+    if (this.level < ENTRY_LEVEL) return this.bodyHash.text(withoutWhitespace(text));
+    if (this.heldText === undefined) this.hash.text(text);
+    else this.heldText += text;
+    const element = this.path[this.level - 1];
+    if (!element || this.region === 'payload') return;
+    if (element.text.length + text.length <= MAX_KEPT_CHARACTERS) element.text += text;
+    else for (const ancestor of this.path) ancestor.partial = true;
+  }
+
+  close(): void {
+    const element = this.path.length === this.level ? this.path.pop() : undefined;
+    this.level--;
+    if (element) this.finish(element);
+    if (element && element === this.header) return;
+    this.hash.close();
+    if (element && this.level === 2 && this.region === 'header') {
+      this.headers.push(Object.assign(element, { digest: this.hash.digest() }));
+      this.hash = this.bodyHash;
+    }
+  }
+
+  /** The envelope and its children. An empty header digests like none. */
+  private openFrame(tag: SaxesTagNS): void {
+    const element = this.outline(tag);
+    if (this.level === 1) {
+      this.version = versionOf(tag);
+      this.root = element;
+    } else if (!this.header && !this.body && this.isSoap(tag.uri, tag.local, 'Header')) {
+      this.header = element;
+      return;
+    } else if (!this.body && this.isSoap(tag.uri, tag.local, 'Body')) {
+      this.body = element;
+      this.outlined = 0;
+    } else {
+      throw new LockstepError('not-soap', 'A SOAP envelope holds an optional Header, one Body, and nothing else.');
+    }
+    this.hash.open(tag);
+  }
+
+  /** A child of the header or of the body. */
+  private openEntry(tag: SaxesTagNS): void {
+    if (this.body) {
+      this.region = this.isSoap(tag.uri, tag.local, 'Fault') ? 'fault' : 'payload';
+      if (this.stopsAtPayload && this.region === 'payload' && this.body.children.length === 0) throw AT_PAYLOAD;
+      return;
+    }
+    if (this.headers.length === MAX_HEADER_BLOCKS) {
+      throw new LockstepError('too-complex', `The message has more than ${MAX_HEADER_BLOCKS} header blocks.`);
+    }
+    this.region = 'header';
+    this.hash = new CanonicalHash(this.resolve);
+  }
+
+  private isSoap(namespace: string, local: string, expected: string): boolean {
+    return local === expected && namespace === ENVELOPE_NAMESPACE[this.version];
+  }
+
+  private mayHoldName({ uri, local }: SaxesTagNS): boolean {
+    if (this.version === '1.1') return this.level === 4 && (local === 'faultcode' || local === 'faultstring');
+    const inDetail = this.path[ENTRY_LEVEL]?.local === 'Detail';
+    return !inDetail && (this.isSoap(uri, local, 'Value') || this.isSoap(uri, local, 'Text'));
+  }
+
+  private releaseText(): void {
+    if (this.heldText === undefined) return;
+    this.hash.text(this.heldText);
+    this.heldText = undefined;
+  }
+
+  private outline(tag: SaxesTagNS): Outline {
+    const contentStart = this.parser.offset();
+    const element: Outline = {
+      namespace: tag.uri,
+      local: tag.local,
+      prefix: tag.prefix,
+      name: formatQName({ namespace: tag.uri, local: tag.local }),
+      attributes: attributesOf(tag),
+      declared: tag.ns,
+      text: '',
+      children: [],
+      partial: false,
+      start: this.parser.tagStart(contentStart),
+      contentStart,
+      contentEnd: contentStart,
+      end: contentStart,
+    };
+    this.path.at(-1)?.children.push(element);
+    this.path.push(element);
+    return element;
+  }
+
+  private finish(element: Outline): void {
+    element.end = this.parser.offset();
+    if (element.end > element.contentStart) element.contentEnd = this.parser.tagStart(element.end);
+    if (this.heldText === undefined) return;
+    element.textAsName = resolveName(this.heldText, this.resolve);
+    if (element.textAsName === undefined) return this.releaseText();
+    this.hash.name(element.textAsName);
+    this.heldText = undefined;
+  }
+}
+
+/** Between the envelope's own elements, whitespace is layout. */
+function withoutWhitespace(text: string): string {
+  return text.replace(/[ \t\r\n]+/g, '');
+}
+
+function versionOf({ uri, local }: SaxesTagNS): SoapVersion {
+  if (local !== 'Envelope') throw new LockstepError('not-soap', 'The message is XML, but not a SOAP envelope.');
+  if (uri === ENVELOPE_NAMESPACE['1.1']) return '1.1';
+  if (uri === ENVELOPE_NAMESPACE['1.2']) return '1.2';
+  throw new LockstepError('version-mismatch', "The envelope's namespace is neither that of SOAP 1.1 nor of SOAP 1.2.");
+}
+
+function attributesOf(tag: SaxesTagNS): ReadonlyMap<string, string> {
+  let attributes: Map<string, string> | undefined;
+  for (const key in tag.attributes) {
+    const { uri, local, value } = tag.attributes[key]!;
+    if (uri !== XMLNS_NAMESPACE) (attributes ??= new Map()).set(formatQName({ namespace: uri, local }), value);
+  }
+  return attributes ?? NO_ATTRIBUTES;
+}
+
+function faultOf(fault: Outline): Fault {
+  const code = childOf(fault, 'faultcode') ?? childOf(childOf(fault, 'Code'), 'Value');
+  const reason = childOf(fault, 'faultstring') ?? childOf(childOf(fault, 'Reason'), 'Text');
+  return {
+    code: code?.textAsName ?? code?.text.trim() ?? '',
+    reason: reason?.text ?? '',
+    reasonName: reason?.textAsName,
+    detail: childOf(fault, 'detail') ?? childOf(fault, 'Detail'),
+  };
+}

@@ -1,0 +1,181 @@
+import { LockstepError } from '../../common/errors.js';
+import { bodiesOfOutput, isBlob } from '../../coordinator/bodies.js';
+import { MAX_RECORD_BYTES, readRecord, recordCodec, type Entry, type LogRecord } from '../../coordinator/entries.js';
+import type { Body } from '../../coordinator/messages.js';
+import type { EventFields } from '../../coordinator/model.js';
+import type { Log } from '../../coordinator/ports.js';
+import type { Context } from '../context.js';
+import type { Journal } from './journal.js';
+import type { Peers } from '../membership/peers.js';
+
+/** While this many records are on their way, new entries gather into the next one: group commit. */
+const MAX_RECORDS_IN_FLIGHT = 2;
+const BATCH_BYTES = 512 * 1024;
+const ENTRY_OVERHEAD_BYTES = 600;
+const LINGER_MS = 25;
+/** While the engine has a backlog, more work for it is in no hurry, and fewer records leave it more processor time. */
+const GATHER_MS = 12;
+/** Not a call's outcome, which a crash would leave in doubt for as long as it waits. */
+const MAY_GATHER: Entry['kind'][] = ['request', 'output', 'attempt'];
+const RETRY_MS = 50;
+const MAX_UNWRITTEN_REPORTS = 1000;
+
+export interface AppendOptions {
+  /** Nobody waits for it, so it may linger for another entry's company. */
+  lazy?: boolean;
+  /** Asked before each try. An entry is retried for as long as it is wanted. */
+  wanted?: () => boolean;
+}
+
+export interface AppenderOwner {
+  /** A record has left for the log with no other of this replica's before it. */
+  proposed(record: Buffer, decoded: LogRecord): void;
+  hasBacklog(): boolean;
+}
+
+interface Pending extends AppendOptions {
+  entry: Entry;
+  resolve(): void;
+  reject(error: Error): void;
+}
+
+/** Writes this replica's entries to the log. Its queue is bounded by its callers, who each limit what they have open. */
+export class Appender {
+  private queue: Pending[] = [];
+  private inFlight = 0;
+  private flush?: { delayMs: number; cancel(): void };
+  private isBackingOff = false;
+  private unwrittenReports = 0;
+
+  constructor(
+    private readonly context: Context,
+    private readonly log: Log,
+    private readonly journal: Journal,
+    private readonly peers: Peers,
+    private readonly owner: AppenderOwner,
+  ) {}
+
+  /**
+   * Resolves once the entry has been folded here, or is no longer wanted. The fold may have ignored it, so the
+   * caller reads the state to learn what came of it. Rejects only with `too-large`.
+   */
+  append(entry: Entry, options: AppendOptions = {}): Promise<void> {
+    return new Promise((resolve, reject) => {
+      const pending = { entry, lazy: options.lazy, wanted: options.wanted, resolve, reject };
+      this.queue.push(pending);
+      this.schedule(this.delayMsOf([pending]));
+    });
+  }
+
+  /** Somebody may now be waiting for an entry that lingers. */
+  hurry(): void {
+    for (const pending of this.queue) pending.lazy = false;
+    this.review();
+  }
+
+  /** What waits may have less reason to. */
+  review(): void {
+    if (this.queue.length > 0) this.schedule(this.delayMsOf(this.queue));
+  }
+
+  /** Tells operators something. When the log is out of reach for long, further news is dropped. */
+  report(event: EventFields): void {
+    this.inform({ kind: 'event', id: this.context.randomId(), event });
+  }
+
+  inform(entry: Entry): void {
+    if (this.unwrittenReports >= MAX_UNWRITTEN_REPORTS) return;
+    this.unwrittenReports += 1;
+    this.context.spawn(this.append(entry, { lazy: true }).then(() => (this.unwrittenReports -= 1)));
+  }
+
+  get isIdle(): boolean {
+    return this.queue.length === 0 && this.inFlight === 0;
+  }
+
+  private delayMsOf(waiting: Pending[]): number {
+    if (waiting.every(({ lazy }) => lazy)) return LINGER_MS;
+    const mayGather = waiting.every(({ lazy, entry }) => lazy === true || MAY_GATHER.includes(entry.kind));
+    return mayGather && this.owner.hasBacklog() ? GATHER_MS : 0;
+  }
+
+  private schedule(delayMs: number): void {
+    if (this.isBackingOff || (this.flush && this.flush.delayMs <= delayMs)) return;
+    this.flush?.cancel();
+    this.flush = { delayMs, cancel: this.context.after(delayMs, () => this.writeQueued()) };
+  }
+
+  private writeQueued(): void {
+    this.flush = undefined;
+    this.queue = this.queue.filter((pending) => pending.wanted?.() !== false || (pending.resolve(), false));
+    while (this.queue.length > 0 && this.inFlight < MAX_RECORDS_IN_FLIGHT && !this.isBackingOff) {
+      if (!this.log.connected) return this.backOff();
+      const batch = this.takeBatch();
+      if (batch) this.context.spawn(this.write(batch.taken, batch.record, batch.decoded));
+    }
+  }
+
+  private takeBatch(): { taken: Pending[]; record: Buffer; decoded: LogRecord } | undefined {
+    let bytes = 0;
+    const overflow = this.queue.findIndex(({ entry }) => (bytes += estimateBytes(entry)) > BATCH_BYTES);
+    for (let count = overflow === -1 ? this.queue.length : Math.max(1, overflow); count > 0; count >>= 1) {
+      const entries = this.queue.slice(0, count).map(({ entry }) => entry);
+      const record = recordCodec.encode({ by: this.context.id, at: this.context.logTime(), entries });
+      // A record that cannot be read would stop every replica for good, so none is written.
+      const decoded = readRecord(record);
+      if (decoded) return { taken: this.queue.splice(0, count), record, decoded };
+    }
+    const why = `it is malformed, or has more than ${MAX_RECORD_BYTES} bytes`;
+    this.queue.shift()?.reject(new LockstepError('too-large', `The log cannot take an entry: ${why}.`));
+    return undefined;
+  }
+
+  private async write(batch: Pending[], record: Buffer, decoded: LogRecord): Promise<void> {
+    const { clock, observer } = this.context;
+    const startedAt = clock.elapsed();
+    this.inFlight += 1;
+    const appended = this.log.append(record).catch(() => undefined);
+    if (this.inFlight === 1) this.owner.proposed(record, decoded);
+    const position = await appended;
+    this.inFlight -= 1;
+    if (this.context.isHalted) return;
+    if (position === undefined) {
+      this.queue.unshift(...batch);
+      return this.backOff();
+    }
+    this.peers.broadcast({ kind: 'record', position, record });
+    observer.recordAppended(batch.length, clock.elapsed() - startedAt);
+    this.journal.record(position, record, decoded);
+    this.review();
+    await this.journal.folded(position);
+    for (const pending of batch) pending.resolve();
+  }
+
+  private backOff(): void {
+    if (this.isBackingOff) return;
+    this.isBackingOff = true;
+    this.context.after(RETRY_MS, () => {
+      this.isBackingOff = false;
+      this.schedule(0);
+    });
+  }
+}
+
+function estimateBytes(entry: Entry): number {
+  return bodiesOf(entry).reduce((sum, body) => sum + (isBlob(body) ? 0 : body.length), ENTRY_OVERHEAD_BYTES);
+}
+
+function bodiesOf(entry: Entry): Body[] {
+  switch (entry.kind) {
+    case 'request':
+      return [entry.request.message.body];
+    case 'output':
+      return bodiesOfOutput(entry.output);
+    case 'result':
+      return entry.result.kind === 'answered' ? [entry.result.reply.body] : [];
+    case 'change':
+      return entry.change.kind === 'deploy' ? [entry.change.bundle] : [];
+    default:
+      return [];
+  }
+}

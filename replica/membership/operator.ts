@@ -1,0 +1,128 @@
+import { LockstepError } from '../../common/errors.js';
+import type { Bundle } from '../../common/manifest.js';
+import { bundleCodec } from '../../coordinator/bodies.js';
+import type { Change } from '../../coordinator/entries.js';
+import { planChange } from '../../coordinator/fold/changes.js';
+import { versionsOf } from '../../coordinator/fold/units.js';
+import { thresholdOf, votersOf } from '../../coordinator/quorum.js';
+import type { Appender } from '../log/appender.js';
+import type { Blobs } from '../blobs/blobs.js';
+import type { Context } from '../context.js';
+import type { Journal } from '../log/journal.js';
+import type { Liveness } from './liveness.js';
+
+const CHANGE_TIMEOUT_MS = 15_000;
+const ACTIVATION_TIMEOUT_MS = 10 * 60_000;
+
+export type Preview = { summary: string } | { refusal: string };
+
+/** Takes an operator's changes to the log, after the checks that need to know who is running. */
+export class Operator {
+  constructor(
+    private readonly context: Context,
+    private readonly journal: Journal,
+    private readonly appender: Appender,
+    private readonly liveness: Liveness,
+    private readonly blobs: Blobs,
+  ) {}
+
+  preview(change: Change): Preview {
+    const plan = planChange(this.context.state, change);
+    if ('refusal' in plan) return plan;
+    const danger = this.dangerOf(change);
+    return danger === undefined ? { summary: plan.summary } : { refusal: danger };
+  }
+
+  /** Rejects with `refused` or `unavailable`. A change sent again with the same id is applied once. */
+  async change(change: Change, actor: string, id = this.context.randomId()): Promise<{ summary: string }> {
+    const { context } = this;
+    const applied = () => context.state.tables.applied.get(id);
+    await this.awaitGroup();
+    const preview = applied() ? { summary: 'The change had been made already' } : this.preview(change);
+    if ('refusal' in preview) throw refusal(preview.refusal);
+
+    let isWanted = !applied();
+    const appended = this.appender.append({ kind: 'change', id, actor, change }, { wanted: () => isWanted });
+    await Promise.race([appended, context.sleep(CHANGE_TIMEOUT_MS)]).finally(() => (isWanted = false));
+    const result = applied();
+    if (!result)
+      throw new LockstepError('unavailable', 'ZooKeeper did not confirm the change. It may still take effect.');
+    if (result.refusal !== undefined) throw refusal(result.refusal);
+    return preview;
+  }
+
+  /** Resolves once the version is active. Deploying the active version again logs nothing. */
+  async deploy(bundle: Bundle, actor: string): Promise<void> {
+    const { manifest } = bundle;
+    await this.awaitGroup();
+    const current = versionsOf(this.context.state, manifest.unit).filter(
+      ({ state }) => state === 'active' || state === 'staged',
+    );
+    if (current[0]?.manifest.version !== manifest.version) {
+      await this.change(
+        { kind: 'deploy', manifest, bundle: await this.blobs.share(bundleCodec.encode(bundle)) },
+        actor,
+      );
+    }
+    await this.activation(manifest.version);
+  }
+
+  /** Waits for a staged version. Rejects with `unit-rejected` and the engine's reason, `refused` or `unavailable`. */
+  async activation(version: string): Promise<void> {
+    const current = () => this.context.state.versions.get(version);
+    await this.context.until(() => current()?.state !== 'staged', ACTIVATION_TIMEOUT_MS);
+    const { state, rejection, manifest } = current() ?? {};
+    if (state === 'active') return;
+    if (state === 'rejected')
+      throw new LockstepError('unit-rejected', `The engine rejected ${manifest?.unit}: ${rejection}`);
+    if (state === 'staged')
+      throw new LockstepError('unavailable', 'Too few engines have installed it. It stays staged.');
+    throw refusal('another change to the unit came first');
+  }
+
+  private async awaitGroup(): Promise<void> {
+    const isReady = () => this.journal.isCurrent && this.context.state.group.nonce !== '';
+    if (await this.context.until(isReady, CHANGE_TIMEOUT_MS)) return;
+    throw new LockstepError('unavailable', `${this.context.id} has not caught up with the log. Nothing was changed.`);
+  }
+
+  private dangerOf(change: Change): string | undefined {
+    const { group } = this.context.state;
+    const voting = this.liveness.voting();
+    const shortfall = (left: number, needed: number) =>
+      left < needed
+        ? `the group would lose its majority: ${needed} working voters are needed, and ${left} would be left`
+        : undefined;
+    switch (change.kind) {
+      case 'removeMember': {
+        const members = group.members.filter(({ id }) => id !== change.member);
+        // Not a rule of the fold, since stored logs and older sidecars must fold a removal as they always have.
+        if (this.context.state.member(change.member)?.role === 'voter' && !members.some(({ role }) => role === 'voter'))
+          return 'every other voter is draining, so none would lead or take requests. Add one back first';
+        // Removing a member that does not vote anyway can only help.
+        if (!voting.includes(change.member)) return undefined;
+        return shortfall(voting.length - 1, thresholdOf({ members, settings: group.settings }));
+      }
+      case 'rebuildMember': {
+        const hasSpare = votersOf(group).length > thresholdOf(group);
+        return hasSpare && voting.includes(change.member)
+          ? shortfall(voting.length - 1, thresholdOf(group))
+          : undefined;
+      }
+      case 'setSettings': {
+        const needed = thresholdOf({ members: group.members, settings: change.settings });
+        return needed > thresholdOf(group) ? shortfall(voting.length, needed) : undefined;
+      }
+      case 'handOver':
+        return this.liveness.of(change.member)?.mayLead
+          ? undefined
+          : `${change.member} is not running, or not caught up`;
+      default:
+        return undefined;
+    }
+  }
+}
+
+function refusal(reason: string): LockstepError {
+  return new LockstepError('refused', `Refused: ${reason}.`);
+}

@@ -1,0 +1,55 @@
+import { LockstepError } from '../../common/errors.js';
+import type { Bundle, ProvidedOperation } from '../../common/manifest.js';
+import { bundleCodec } from '../../coordinator/bodies.js';
+import type { ServiceView } from '../ports/requests.js';
+import type { Blobs } from '../blobs/blobs.js';
+import type { Context } from '../context.js';
+
+/** The services that the gateway offers, across the versions that are in use. */
+export class Catalog {
+  private views?: Map<string, ServiceView>;
+
+  constructor(
+    private readonly context: Context,
+    private readonly blobs: Blobs,
+  ) {}
+
+  versionsChanged(): void {
+    this.views = undefined;
+  }
+
+  service(name: string): ServiceView | undefined {
+    return (this.views ??= this.collect()).get(name);
+  }
+
+  async bundle(version: string): Promise<Bundle> {
+    const body = this.context.state.versions.get(version)?.bundle;
+    if (!body) throw new LockstepError('unknown-version', `The group has no version ${version}.`);
+    return bundleCodec.decode(await this.blobs.load(body));
+  }
+
+  private collect(): Map<string, ServiceView> {
+    const { versions, openInstancesOf } = this.context.state;
+    const inUse = [...versions.values()]
+      .filter(({ state, manifest }) => state === 'active' || openInstancesOf.has(manifest.version))
+      .sort((a, b) => Number(b.state === 'active') - Number(a.state === 'active') || b.staging - a.staging);
+    const views = new Map<string, ServiceView>();
+    for (const { manifest } of inUse) {
+      for (const service of manifest.services) {
+        const newer = views.get(service.name) ?? { manifest, service };
+        const operations = merge(newer.service.operations, service.operations);
+        views.set(service.name, { manifest: newer.manifest, service: { ...newer.service, operations } });
+      }
+    }
+    return views;
+  }
+}
+
+/** Open instances of an older version must still get their requests, so its operations and keys stay on offer. */
+function merge(newer: ProvidedOperation[], older: ProvidedOperation[]): ProvidedOperation[] {
+  const named = (operations: ProvidedOperation[], name: string) => operations.find((each) => each.name === name);
+  return [
+    ...newer.map((each) => ({ ...each, keys: { ...named(older, each.name)?.keys, ...each.keys } })),
+    ...older.filter(({ name }) => !named(newer, name)),
+  ];
+}
