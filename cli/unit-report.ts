@@ -1,6 +1,6 @@
 import { statSync } from 'node:fs';
 import { join } from 'node:path';
-import { formatFinding } from '../transformer/findings.js';
+import { formatFinding, locatedIn } from '../transformer/findings.js';
 import type { ProcessReport, Report } from '../transformer/report.js';
 import { wrongCall } from './exit.js';
 
@@ -12,7 +12,7 @@ export function requireFolder(path: string): void {
 export function describeReport(directory: string, { processes, findings }: Report): string {
   return [
     ...processes.flatMap((process) => describeProcess(directory, process)),
-    ...findings.map((finding) => formatFinding({ ...finding, file: join(directory, finding.file) })),
+    ...findings.map((finding) => formatFinding(locatedIn(directory, finding))),
   ].join('\n');
 }
 

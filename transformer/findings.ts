@@ -1,3 +1,4 @@
+import { isAbsolute, join } from 'node:path';
 import { messageOf } from '../common/errors.js';
 import type { XmlDocument, XmlElement } from '../common/xml/index.js';
 
@@ -5,7 +6,7 @@ import type { XmlDocument, XmlElement } from '../common/xml/index.js';
 export type Severity = 'error' | 'unsafe' | 'warning';
 
 export interface Place {
-  /** Relative to the unit. */
+  /** Relative to the unit, or absolute for a file that was given beside it. */
   file: string;
   /** Absent when the finding is about a file as a whole. */
   line?: number;
@@ -94,6 +95,11 @@ export class Findings {
     const file = [...this.documents].find(([, document]) => document.root === root)?.[0];
     return { file: file ?? '.', line: lineOf(element) };
   }
+}
+
+/** The finding with its file named as the unit's folder is, so that an editor or a terminal can open it. */
+export function locatedIn(directory: string, finding: Finding): Finding {
+  return isAbsolute(finding.file) ? finding : { ...finding, file: join(directory, finding.file) };
 }
 
 /** `file:line: severity: message`, then the remedy on a line of its own. */

@@ -8,6 +8,7 @@ import { Findings } from './findings.js';
 import type { Instrument } from './instrument/index.js';
 import { partnersOf } from './manifest/partners.js';
 import { servicesOf } from './manifest/services.js';
+import type { UnitOptions } from './options.js';
 import { nameScopes } from './passes/name-scopes.js';
 import { prepareProcess, type PreparedProcess } from './prepare.js';
 import type { Report } from './report.js';
@@ -22,7 +23,7 @@ export interface Transformation extends Report {
 }
 
 /** Read, validate, prepare each process, describe, instrument, write. It stops at the first stage that is refused. */
-export function runPipeline(directory: string, instrument: Instrument): Transformation {
+export function runPipeline(directory: string, instrument: Instrument, options: UnitOptions = {}): Transformation {
   const name = basename(resolve(directory));
   const documents = new Map<string, XmlDocument>();
   const findings = new Findings(documents);
@@ -30,7 +31,7 @@ export function runPipeline(directory: string, instrument: Instrument): Transfor
 
   const bundle = findings.survive(() => {
     const originals = readFiles(directory);
-    const unit = readUnit(name, new Sources(originals, documents, findings), findings);
+    const unit = readUnit(name, new Sources(originals, documents, findings), findings, options);
     if (!unit) return undefined;
     for (const process of unit.processes) validate(process, findings);
     if (findings.has('error')) return undefined;

@@ -2,14 +2,15 @@ import type { Command } from 'commander';
 import { EXIT_FAILURE } from '../exit.js';
 import { examples } from '../options.js';
 import { print } from '../output.js';
+import { addUnitOptions, unitOptionsOf, type UnitFlags } from '../unit-options.js';
 
-interface Options {
+interface Options extends UnitFlags {
   out: string;
   json?: boolean;
 }
 
 export function registerTransform(program: Command): void {
-  program
+  const command = program
     .command('transform')
     .description('Write the unit that the engines would run, and its manifest. Deploying does this by itself.')
     .argument('<unit>', 'a folder that holds deploy.xml; it is only read')
@@ -17,6 +18,7 @@ export function registerTransform(program: Command): void {
     .option('--json', 'print the report and the files written as JSON')
     .addHelpText('after', examples('transform examples/order --out build/order'))
     .action(run);
+  addUnitOptions(command);
 }
 
 async function run(directory: string, options: Options): Promise<void> {
@@ -26,7 +28,7 @@ async function run(directory: string, options: Options): Promise<void> {
   requireFolder(directory);
   const out = requireOutputFolder(options.out, directory);
 
-  const { bundle, ...report } = transformUnit(directory);
+  const { bundle, ...report } = transformUnit(directory, unitOptionsOf(options));
   if (bundle) {
     clearOutput(out);
     writeBundle(bundle, out);

@@ -8,6 +8,7 @@ import type { AdminOptions, ChangeOptions } from '../admin.js';
 import { EXIT_FAILURE } from '../exit.js';
 import { examples } from '../options.js';
 import { print, printable, shortVersion, table, time } from '../output.js';
+import { addUnitOptions, unitOptionsOf, type UnitFlags } from '../unit-options.js';
 
 /** An engine installs all that is staged in one pass, so units sent together share the wait. */
 const DEPLOYED_AT_ONCE = 64;
@@ -23,7 +24,7 @@ interface Failed {
 }
 
 export function registerUnits(program: Command): void {
-  changeCommand(program, 'deploy <unit...>')
+  addUnitOptions(changeCommand(program, 'deploy <unit...>'))
     .description('Deploy units, or new versions of them, to a running group. Open instances finish on their version.')
     .addHelpText('after', examples('deploy examples/order --state .lockstep'))
     .action(deploy);
@@ -46,12 +47,13 @@ export function registerUnits(program: Command): void {
     });
 }
 
-async function deploy(folders: string[], options: ChangeOptions): Promise<void> {
+async function deploy(folders: string[], options: ChangeOptions & UnitFlags): Promise<void> {
   const { requireUnits, transformUnits } = await import('../../compose/up/units.js');
   requireUnits(folders);
+  const unitOptions = unitOptionsOf(options);
   const results = await withAdmin(options, async (client) => {
     const say = (line: string) => console.error(printable(line));
-    const bundles = await transformUnits(folders, { say, signal: new AbortController().signal });
+    const bundles = await transformUnits(folders, { say, signal: new AbortController().signal, unitOptions });
     const done: (Deployed | Failed)[] = [];
     for (let first = 0; first < bundles.length; first += DEPLOYED_AT_ONCE) {
       const batch = bundles.slice(first, first + DEPLOYED_AT_ONCE);

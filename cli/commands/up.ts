@@ -5,12 +5,13 @@ import { wrongCall } from '../exit.js';
 import { examples, wholeNumber } from '../options.js';
 import { printable, table } from '../output.js';
 import { stopOnSignals } from '../signals.js';
+import { addUnitOptions, unitOptionsOf, type UnitFlags } from '../unit-options.js';
 import { addServiceOptions, serviceOf, type ServiceFlags } from './up-service.js';
 
 /** The longest that a timer of Node's can wait. */
 const MAX_RESTART_AFTER_MS = 2 ** 31 - 1;
 
-interface Options extends ServiceFlags {
+interface Options extends ServiceFlags, UnitFlags {
   state: string;
   port?: number;
   replicas?: number;
@@ -65,6 +66,7 @@ export function registerUp(program: Command): void {
       ),
     )
     .action(run);
+  addUnitOptions(command);
   addServiceOptions(command);
 }
 
@@ -80,6 +82,7 @@ function restartAfter(text: string): number | 'never' {
 async function run(units: string[], { restartAfter, settings, json, ...options }: Options): Promise<void> {
   if (options.state === '') throw wrongCall('--state needs a folder.');
   const service = serviceOf(units, options);
+  const unitOptions = unitOptionsOf(options);
   const signal = stopOnSignals();
   // The group must outlive whoever reads its progress.
   process.stderr.on('error', () => undefined);
@@ -91,6 +94,7 @@ async function run(units: string[], { restartAfter, settings, json, ...options }
   await up({
     ...options,
     units: service ? [] : units,
+    unitOptions,
     service,
     stubs: options.stubRules === undefined ? (options.stubPartners ? {} : undefined) : readStubRules(options.stubRules),
     settings: settings === undefined ? undefined : readFirstSettings(settings),

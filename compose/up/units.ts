@@ -3,7 +3,8 @@ import { basename, join, resolve } from 'node:path';
 import { setImmediate as yieldToSignals } from 'node:timers/promises';
 import { LockstepError } from '../../common/errors.js';
 import type { Bundle } from '../../common/manifest.js';
-import { formatFinding, transformUnit } from '../../transformer/index.js';
+import { locatedIn } from '../../transformer/findings.js';
+import { formatFinding, transformUnit, type UnitOptions } from '../../transformer/index.js';
 
 export function requireUnits(units: string[]): void {
   const byName = new Map<string, string>();
@@ -23,14 +24,14 @@ export function requireUnits(units: string[]): void {
 /** Says every finding, and then fails if any unit was refused. */
 export async function transformUnits(
   units: string[],
-  { say, signal }: { say: (line: string) => void; signal: AbortSignal },
+  { say, signal, unitOptions }: { say: (line: string) => void; signal: AbortSignal; unitOptions?: UnitOptions },
 ): Promise<Bundle[]> {
   const bundles: Bundle[] = [];
   const refusals: string[] = [];
   for (const unit of units) {
     await yieldToSignals(undefined, { signal });
-    const { bundle, findings } = transformUnit(unit);
-    const lines = findings.map((finding) => formatFinding({ ...finding, file: join(unit, finding.file) }));
+    const { bundle, findings } = transformUnit(unit, unitOptions);
+    const lines = findings.map((finding) => formatFinding(locatedIn(unit, finding)));
     if (bundle) {
       bundles.push(bundle);
       lines.forEach((line) => say(line));

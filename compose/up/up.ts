@@ -1,5 +1,6 @@
 import { rmSync } from 'node:fs';
 import { LockstepError } from '../../common/errors.js';
+import type { UnitOptions } from '../../transformer/options.js';
 import { ensureRuntime, requireJava } from '../runtime.js';
 import { untilAborted } from '../wait.js';
 import { Baseline } from './baseline.js';
@@ -14,6 +15,7 @@ import { requireUnits, transformUnits } from './units.js';
 
 export interface UpOptions extends Wishes {
   units: string[];
+  unitOptions?: UnitOptions;
   state: string;
   restartAfterMs: number | 'never';
   /** Stops everything when aborted. */

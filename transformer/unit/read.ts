@@ -1,16 +1,18 @@
 import type { Findings } from '../findings.js';
+import type { UnitOptions } from '../options.js';
 import { upgradeDefinitions } from '../passes/upgrade/definitions.js';
 import { upgradeProcess } from '../passes/upgrade/process.js';
 import { Definitions } from '../wsdl/definitions.js';
 import { readDescriptor, readProcesses } from './descriptor.js';
 import { isEndpointFile } from './endpoint-settings.js';
 import { EndpointReader } from './endpoints.js';
+import { readEngineFiles } from './engine-files.js';
 import type { Unit } from './model.js';
 import type { Sources } from './sources.js';
 import { openStylesheets } from './stylesheets.js';
 
 /** Undefined when a file is missing or broken. */
-export function readUnit(name: string, sources: Sources, findings: Findings): Unit | undefined {
+export function readUnit(name: string, sources: Sources, findings: Findings, options: UnitOptions): Unit | undefined {
   const deployment = readDescriptor(sources);
   // ODE looks for services in every WSDL of the unit, imported or not.
   const contracts = sources.pathsEndingIn('.wsdl').flatMap((path) => [...sources.openWithImports(path)]);
@@ -25,6 +27,7 @@ export function readUnit(name: string, sources: Sources, findings: Findings): Un
   for (const { root } of sources.documents.values()) upgradeDefinitions(root);
 
   const settingsFiles = [...sources.files].filter(([path]) => isEndpointFile(path)).map(([, bytes]) => bytes);
+  settingsFiles.push(...readEngineFiles(options).map(({ bytes }) => bytes));
   const endpoints = new EndpointReader(settingsFiles, findings);
   return {
     name,

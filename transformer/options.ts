@@ -1,0 +1,9 @@
+/** What a unit needs from outside its folder. Whatever of it the unit uses becomes part of the unit's version. */
+export interface UnitOptions {
+  /** ODE's engine-wide `.endpoint` files, or folders that hold them, such as its `WEB-INF/conf`. */
+  endpointFiles?: readonly string[];
+  /** The values of `${system.NAME}` in `.endpoint` files, by name. */
+  systemProperties?: Readonly<Record<string, string>>;
+  /** The values of `${env.NAME}` in `.endpoint` files, by name. The caller's own environment is never read. */
+  environment?: Readonly<Record<string, string>>;
+}
