@@ -8,7 +8,7 @@ import { scanHead } from '../../common/soap/index.js';
 import { parseMediaType } from '../../common/soap/media-type.js';
 import { charsetOf } from '../../common/soap/unpack.js';
 import { classify } from './partner/classify.js';
-import { createAgent, exchange } from './partner/exchange.js';
+import { createAgent, exchange } from '../http/exchange.js';
 import { verify } from './partner/verify.js';
 import type { Partners, Sending } from '../../replica/ports/partners.js';
 import { ReliableSource } from './reliable/source.js';

@@ -1,7 +1,7 @@
 import type { HttpRequest, Output, Reply } from '../../../coordinator/messages.js';
 import type { SizeLimits } from '../../../common/soap/limits.js';
 import type { ServiceEngineConfig } from '../../config-schema.js';
-import { createAgent, exchange } from '../../output/partner/exchange.js';
+import { createAgent, exchange } from '../../http/exchange.js';
 import type { AttemptResult } from '../../../replica/ports/partners.js';
 import { replyDigest } from './digest.js';
 

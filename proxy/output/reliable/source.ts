@@ -10,7 +10,7 @@ import { parseMediaType } from '../../../common/soap/media-type.js';
 import * as wire from '../../../common/soap/reliable.js';
 import { decompress, unpackXml } from '../../../common/soap/unpack.js';
 import { classify } from '../partner/classify.js';
-import { exchange } from '../partner/exchange.js';
+import { exchange } from '../../http/exchange.js';
 import type { AttemptResult, Opening, Sending } from '../../../replica/ports/partners.js';
 
 const MAX_NESTING = 1000;

@@ -7,7 +7,7 @@ import { openFront, type Front, type Incoming } from '../client/front.js';
 import { FALLBACK_ID_HEADER } from '../client/identity.js';
 import { refused } from '../client/rejections.js';
 import { endToEnd } from '../../../common/http/headers.js';
-import { createAgent } from '../partner/exchange.js';
+import { createAgent } from '../../http/exchange.js';
 import { Failover } from './failover.js';
 import { Upstream } from './upstream.js';
 

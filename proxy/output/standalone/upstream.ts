@@ -2,7 +2,7 @@ import type { Dispatcher } from 'undici';
 import type { HttpRequest } from '../../../coordinator/messages.js';
 import type { GatewayConfig } from '../../config/gateway.js';
 import { RESULTS_PATH } from '../client/results.js';
-import { exchange } from '../partner/exchange.js';
+import { exchange } from '../../http/exchange.js';
 import type { AttemptResult } from '../../../replica/ports/partners.js';
 
 /** A gateway answers this at once, and without its group. */

@@ -1,10 +1,10 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import { Agent, type Dispatcher } from 'undici';
-import { messageOf } from '../../../common/errors.js';
-import type { Reply } from '../../../coordinator/messages.js';
-import type { ClientTlsConfig } from '../../config-schema.js';
-import { endToEnd } from '../../../common/http/headers.js';
-import type { AttemptResult, Sending } from '../../../replica/ports/partners.js';
+import { messageOf } from '../../common/errors.js';
+import type { Reply } from '../../coordinator/messages.js';
+import type { ClientTlsConfig } from '../config-schema.js';
+import { endToEnd } from '../../common/http/headers.js';
+import type { AttemptResult, Sending } from '../../replica/ports/partners.js';
 
 const CONNECT_TIMEOUT_MS = 10_000;
 /**
@@ -13,7 +13,7 @@ const CONNECT_TIMEOUT_MS = 10_000;
  */
 const IDLE_CONNECTION_MS = 1000;
 
-export type Exchange = Pick<Sending, 'address' | 'request' | 'timeoutMs' | 'maxReplyBytes' | 'mayStart'> & {
+export type OutgoingRequest = Pick<Sending, 'address' | 'request' | 'timeoutMs' | 'maxReplyBytes' | 'mayStart'> & {
   /** Gives the exchange up. */
   signal?: AbortSignal;
   /** The Host header, when it is not that of the address. */
@@ -32,7 +32,7 @@ export function createAgent(tls: ClientTlsConfig | undefined): Agent {
 }
 
 /** Writes one HTTP request at most once, follows no redirect, and counts any whole response as `answered`. */
-export function exchange(agent: Dispatcher, sending: Exchange): Promise<AttemptResult<Buffer>> {
+export function exchange(agent: Dispatcher, sending: OutgoingRequest): Promise<AttemptResult<Buffer>> {
   return new Promise((resolve) => {
     const attempt = new Attempt(sending, resolve);
     try {
@@ -62,7 +62,7 @@ class Attempt implements Dispatcher.DispatchHandler {
   private sizeBytes = 0;
 
   constructor(
-    private readonly sending: Exchange,
+    private readonly sending: OutgoingRequest,
     private readonly resolve: (result: AttemptResult<Buffer>) => void,
   ) {
     const { timeoutMs, signal } = sending;
