@@ -1,6 +1,5 @@
-import { readFileSync } from 'node:fs';
 import { Command } from 'commander';
-import { packageFile } from '../compose/assets.js';
+import { THIS_RELEASE } from '../common/release.js';
 import { registerCalls } from './commands/calls.js';
 import { registerCheck } from './commands/check.js';
 import { registerDoctor } from './commands/doctor.js';
@@ -18,13 +17,13 @@ import { registerTrace } from './commands/trace.js';
 import { registerTransform } from './commands/transform.js';
 import { registerUnits } from './commands/units.js';
 import { registerUp } from './commands/up.js';
+import { registerUpgrade } from './commands/upgrade.js';
 
 /** A command imports what it needs only when it runs, so that a sidecar does not carry the transformer or launcher. */
 export function createProgram(): Command {
-  const { version } = JSON.parse(readFileSync(packageFile('package.json'), 'utf8')) as { version: string };
   const program = new Command('lockstep')
     .description('Makes unmodified BPEL engines fault-tolerant by active replication.')
-    .version(version)
+    .version(THIS_RELEASE.version)
     .showHelpAfterError('(--help shows how to call it)')
     .exitOverride();
 
@@ -40,6 +39,7 @@ export function createProgram(): Command {
   program.commandsGroup('Operating a running group:');
   registerStatus(program);
   registerReplica(program);
+  registerUpgrade(program);
   registerUnits(program);
   registerSettings(program);
   registerInstances(program);

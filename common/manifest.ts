@@ -1,8 +1,10 @@
 import { z } from 'zod';
 import { digestOf } from './digest.js';
+import { since } from './levels.js';
 
 export const MANIFEST_FILE = 'lockstep.json';
-export const MANIFEST_FORMAT = 1;
+/** What the transformer writes. Units of format 1 are still read, and run as the first release ran them. */
+export const MANIFEST_FORMAT = 2;
 
 /** `{namespace}local`, or `local` alone when there is no namespace. */
 const qualifiedName = z.string();
@@ -83,7 +85,7 @@ export const serviceMode = z.enum(['stateless', 'stateful', 'filter']);
 
 /** What the proxies know of a unit. They know no BPEL. */
 export const manifestSchema = z.object({
-  format: z.literal(MANIFEST_FORMAT),
+  format: since(2, z.literal([1, MANIFEST_FORMAT]), (format) => format > 1),
   unit: z.string(),
   /** A digest of the original files and of the transformer's format. It names this version everywhere. */
   version: z.string(),

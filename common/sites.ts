@@ -8,7 +8,7 @@
 import { z } from 'zod';
 
 export const SITES_FILE = 'lockstep-sites.json';
-export const SITES_FORMAT = 1;
+export const SITES_FORMAT = 2;
 
 /** Of notes, and of the faults that Lockstep raises in a process. */
 export const LOCKSTEP_NAMESPACE = 'urn:lockstep:faults';
@@ -180,7 +180,7 @@ const processSites = z.object({
 });
 
 export const unitSitesSchema = z.object({
-  format: z.literal(SITES_FORMAT),
+  format: z.literal([1, SITES_FORMAT]),
   processes: z.record(z.string(), processSites),
 });
 

@@ -6,7 +6,6 @@ import { bytes, type BlobRef, type Body, type Effect, type Input, type Message, 
 const files = z.record(z.string(), bytes);
 export const bundleCodec = codec<Bundle>(
   'deployed unit',
-  1,
   z.object({ manifest: manifestSchema, transformed: files, contracts: files }),
 );
 

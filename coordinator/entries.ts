@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { FIRST_LEVEL, since } from '../common/levels.js';
 import { manifestSchema } from '../common/manifest.js';
 import { codec } from './codec.js';
 import { body, outcome, output, reply, request } from './messages.js';
@@ -37,6 +38,8 @@ export const changeSchema = z.discriminatedUnion('kind', [
   z.object({ kind: z.literal('resumeInstance'), instance: z.number() }),
   /** Ends an instance that was set aside, without running it. */
   z.object({ kind: z.literal('discardInstance'), instance: z.number() }),
+  /** Raises the group's level. */
+  z.object({ kind: since(2, z.literal('upgrade')), level: z.int() }),
 ]);
 export type Change = z.infer<typeof changeSchema>;
 
@@ -61,7 +64,13 @@ const sequenceStep = z.discriminatedUnion('kind', [
 
 /** An append may be repeated, so a second copy of any entry must change nothing. */
 const entry = z.discriminatedUnion('kind', [
-  z.object({ kind: z.literal('found'), nonce: z.string(), founders: z.array(z.string()), settings: settingsSchema }),
+  z.object({
+    kind: z.literal('found'),
+    nonce: z.string(),
+    founders: z.array(z.string()),
+    settings: settingsSchema,
+    level: since(2, z.int().optional()),
+  }),
   addresses.extend({ kind: z.literal('announce') }),
   /** Makes its writer the leader, unless another got this epoch first. */
   z.object({ kind: z.literal('epoch'), number: z.number() }),
@@ -121,7 +130,13 @@ export type ChangeOf<Kind extends Change['kind']> = Extract<Change, { kind: Kind
 const logRecord = z.object({ by: z.string(), at: z.number(), entries: z.array(entry) });
 export type LogRecord = z.infer<typeof logRecord>;
 
-export const recordCodec = codec('log record', 1, logRecord);
+export const recordCodec = codec('log record', logRecord);
+
+/** The level that a group has at least once it has folded this entry. The entry's record has that level's format. */
+export function levelAfter(entry: Entry): number {
+  if (entry.kind === 'found') return entry.level ?? FIRST_LEVEL;
+  return entry.kind === 'change' && entry.change.kind === 'upgrade' ? entry.change.level : FIRST_LEVEL;
+}
 
 /** Nothing when it is too large or damaged. */
 export function readRecord(record: Buffer): LogRecord | undefined {

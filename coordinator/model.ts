@@ -1,5 +1,6 @@
-/** The shapes that the log folds into. They are stored as they are, so a change here needs a new row format. */
+/** The shapes that the log folds into. They are stored as they are, so whatever is added here is marked by `since`. */
 import { z } from 'zod';
+import { since } from '../common/levels.js';
 import { manifestSchema } from '../common/manifest.js';
 import { body, callFields, httpRequest, input, reply, replyTo, request, waits } from './messages.js';
 import { labels, settingsSchema } from './settings.js';
@@ -55,6 +56,8 @@ export const group = z.object({
   service: serviceProgress.optional(),
   /** How many messages of reliable sequences wait for earlier ones. */
   earlyRequests: z.number().default(0),
+  /** Absent at the first level. */
+  level: since(2, z.int().optional()),
 });
 export type Group = z.infer<typeof group>;
 

@@ -1,3 +1,4 @@
+import { FIRST_LEVEL } from '../common/levels.js';
 import type { Manifest, ProvidedOperation, ProvidedService } from '../common/manifest.js';
 import type { EntryOf } from './entries.js';
 import { SlotIndex, slotOfWish, slotsOfRequest } from './matches.js';
@@ -70,9 +71,14 @@ export class State {
     const remove: { table: string; key: string }[] = [];
     const tables = Object.values(this.tables);
     this.tables.group.put(GROUP_KEY, this.group);
-    for (const table of tables) table.collect(put, remove);
+    for (const table of tables) table.collect(this.level, put, remove);
     this.store.commit(this.position, put, remove);
     for (const table of tables) table.committed();
+  }
+
+  /** Decides which rules the fold follows, and what may be written. It never falls. */
+  get level(): number {
+    return this.group.level ?? FIRST_LEVEL;
   }
 
   get pendingRows(): number {

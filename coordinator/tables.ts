@@ -4,12 +4,11 @@ import { blobRef } from './messages.js';
 import * as model from './model.js';
 import type { Row, Store } from './ports.js';
 
-const ROW_FORMAT = 1;
 const PAGE_ROWS = 500;
 
 /** A row that outlives its expiry on some disks and not on others must read the same on all, so it carries the time. */
 function rowCodec<T>(table: string, schema: z.ZodType<T>): Codec<{ value: T; expiresAt?: number }> {
-  return codec(`stored ${table} row`, ROW_FORMAT, z.object({ value: schema, expiresAt: z.number().optional() }));
+  return codec(`stored ${table} row`, z.object({ value: schema, expiresAt: z.number().optional() }));
 }
 
 /** Numbers as keys that sort. */
@@ -94,12 +93,13 @@ export class Table<T> {
     }
   }
 
-  collect(put: Row[], remove: { table: string; key: string }[]): void {
+  collect(level: number, put: Row[], remove: { table: string; key: string }[]): void {
     for (const [key, pending] of this.pending) {
       if (pending === 'removed') remove.push({ table: this.name, key });
       else {
         const { expiresAt } = pending;
-        put.push({ table: this.name, key, value: this.codec.encode({ value: pending.make(), expiresAt }), expiresAt });
+        const value = this.codec.encode({ value: pending.make(), expiresAt }, level);
+        put.push({ table: this.name, key, value, expiresAt });
       }
     }
   }

@@ -3,6 +3,7 @@ import { availableParallelism } from 'node:os';
 import { pino } from 'pino';
 import type { Logger } from '../common/logger.js';
 import type { Bundle } from '../common/manifest.js';
+import { THIS_RELEASE } from '../common/release.js';
 import { openStore } from '../coordinator/store/store.js';
 import { openLog } from '../coordinator/zookeeper/log.js';
 import { createMetrics } from './admin/metrics.js';
@@ -67,6 +68,7 @@ export async function startSidecar(config: SidecarConfig, standIn?: PartnerStand
     const partners = own(standIn?.({ real, bundle, ownGateway: urlOf(config.gateway), logger }) ?? real);
     const replica: Replica = new Replica({
       id,
+      release: THIS_RELEASE,
       founders: config.founders,
       settings: config.settings,
       addresses: {

@@ -300,6 +300,7 @@ export class Replica {
       isWorn: this.engineKeeper.isWorn,
       residentInstances: this.runs.residentCount,
       pendingInstalls: this.installer.pending,
+      release: this.options.release,
     };
   }
 

@@ -9,7 +9,7 @@ import { isWithin } from './unit/files.js';
 import type { Unit } from './unit/model.js';
 
 /** Raise it whenever the same unit would give an output that behaves differently. */
-const TRANSFORMER_FORMAT = 1;
+const TRANSFORMER_FORMAT = 2;
 
 /** How a document was saved does not count, so that a checkout with other line ends is the same version. */
 export function versionOf(unit: Unit, originals: ReadonlyMap<string, Buffer>): string {

@@ -1,4 +1,5 @@
 import type { Command } from 'commander';
+import { FIRST_LEVEL } from '../../common/levels.js';
 import type { Status } from '../../proxy/admin/views.js';
 import { adminCommand, targetOf, withAdmin, type AdminOptions } from '../admin.js';
 import { examples } from '../options.js';
@@ -25,6 +26,13 @@ export function registerStatus(program: Command): void {
     });
 }
 
+/** A sidecar of the first release names no level. */
+function describeLevel({ level = FIRST_LEVEL, replicas }: Partial<Status> & Pick<Status, 'replicas'>): string {
+  const possible = Math.min(...replicas.map(({ maxLevel = level }) => maxLevel));
+  const canRise = replicas.length > 0 && possible > level;
+  return `Level: ${level}${canRise ? `, and every member can run level ${possible} (lockstep upgrade)` : ''}`;
+}
+
 function describe(status: Status): string {
   const live = status.replicas.filter(({ state }) => state === 'live').length;
   const rows = status.replicas.map((replica) => [
@@ -33,6 +41,7 @@ function describe(status: Status): string {
     replica.leader ? 'leader' : replica.role,
     replica.lag,
     replica.lostVotes,
+    replica.release,
     replica.gateway,
     Object.entries(replica.labels)
       .map(([name, value]) => `${name}=${value}`)
@@ -47,8 +56,9 @@ function describe(status: Status): string {
   return [
     `Group ${status.group}, seen from ${status.self}: ${live} of ${rows.length} replicas live, and an output needs ${status.voteThreshold}.`,
     '',
-    table(['REPLICA', 'STATE', 'ROLE', 'LAG', 'LOST VOTES', 'GATEWAY', 'LABELS'], rows),
+    table(['REPLICA', 'STATE', 'ROLE', 'LAG', 'LOST VOTES', 'RELEASE', 'GATEWAY', 'LABELS'], rows),
     '',
+    describeLevel(status),
     `Open instances: ${status.openInstances}`,
     ...counts.filter(([count]) => count > 0).map(([count, what]) => `${what}: ${count}`),
   ].join('\n');

@@ -1,5 +1,6 @@
 import type { Server } from 'node:http';
 import { join } from 'node:path';
+import { LockstepError } from '../../common/errors.js';
 import type { Bundle } from '../../common/manifest.js';
 import { closeServer } from '../../proxy/listen.js';
 import { LocalZooKeeper } from '../zookeeper.js';
@@ -77,8 +78,23 @@ export class Group implements Deployment {
     for (const { sidecar } of membership.replicas) sidecar.start();
     await membership.settle();
     await membership.leadFromFirst();
+    await this.upgrade();
 
     await (plan.service ? this.untilServed() : this.deploy());
+  }
+
+  /** All sidecars of a local group run this release, so a folder of an older one is raised at once. */
+  private async upgrade(): Promise<void> {
+    const { launch, membership } = this;
+    try {
+      const signal = membership.watching(membership.replicas);
+      const { applied, summary } = await membership.admin.use(signal, (client) => client.call('upgrade', {}));
+      if (applied) launch.say(summary);
+    } catch (error) {
+      // A member that was added by hand may hold the group back. What is deployed runs all the same.
+      if (!(error instanceof LockstepError) || error.code !== 'refused') throw error;
+      launch.say(`The group keeps its level. ${error.message}`);
+    }
   }
 
   /** The sidecars deploy a service themselves. */

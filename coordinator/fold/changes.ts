@@ -5,6 +5,7 @@ import { brokenConstraint, majorityOf, thresholdOf } from '../quorum.js';
 import type { State } from '../state.js';
 import { planCancelInstance, planResolveCall } from './calls.js';
 import { planDiscardInstance, planResumeInstance } from './instances.js';
+import { planUpgrade, refusalByLevel } from './level.js';
 import * as members from './members.js';
 import type { Plan } from './plan.js';
 import { planDeploy, planRollback, planUndeploy } from './units.js';
@@ -19,7 +20,12 @@ export function applyChange(state: State, { actor, change }: EntryOf<'change'>):
   return {};
 }
 
-export function planChange(state: State, change: Change): Plan {
+/** `rules` is the level whose checks apply. The fold must use the group's own; a writer may be stricter. */
+export function planChange(state: State, change: Change, rules = state.level): Plan {
+  return refusalByLevel(state, change) ?? planByKind(state, change, rules);
+}
+
+function planByKind(state: State, change: Change, rules: number): Plan {
   switch (change.kind) {
     case 'addMember':
       return members.planAddMember(state, change);
@@ -28,7 +34,7 @@ export function planChange(state: State, change: Change): Plan {
     case 'drainMember':
       return members.planDrainMember(state, change);
     case 'removeMember':
-      return members.planRemoveMember(state, change);
+      return members.planRemoveMember(state, change, rules);
     case 'rebuildMember':
       return members.planRebuildMember(state, change);
     case 'handOver':
@@ -49,6 +55,8 @@ export function planChange(state: State, change: Change): Plan {
       return planResumeInstance(state, change);
     case 'discardInstance':
       return planDiscardInstance(state, change);
+    case 'upgrade':
+      return planUpgrade(state, change);
   }
 }
 

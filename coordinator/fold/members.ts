@@ -1,7 +1,8 @@
-import type { ChangeOf, EntryOf } from '../entries.js';
+import { levelAfter, type ChangeOf, type EntryOf } from '../entries.js';
 import type { Member } from '../model.js';
 import { brokenConstraint, isVoter } from '../quorum.js';
 import type { State } from '../state.js';
+import { raiseLevel } from './level.js';
 import type { Plan } from './plan.js';
 
 const MAX_MEMBERS = 15;
@@ -11,6 +12,8 @@ function newMember(id: string, role: Member['role'], replaces?: string): Member 
 }
 
 export function applyFound(state: State, entry: EntryOf<'found'>): void {
+  // Also when an older founder came first: it cannot read this record, and has stopped.
+  raiseLevel(state, levelAfter(entry));
   if (state.group.nonce !== '') return;
   state.group.nonce = entry.nonce;
   state.group.members = [...new Set(entry.founders)].map((id) => newMember(id, 'voter'));
@@ -69,14 +72,17 @@ export function planPromoteMember(state: State, { member: id }: ChangeOf<'promot
 export function planDrainMember(state: State, { member: id }: ChangeOf<'drainMember'>): Plan {
   if (!isVoter(state.group, id)) return { refusal: `${id} is not a voter` };
   const members = withRole(state, id, 'draining');
-  if (!members.some(({ role }) => role === 'voter')) return { refusal: 'no other voter is left to take requests' };
-  return withMembers(state, `${id} takes no more requests and does not lead`, members);
+  return refusalIfNoneLeads(members) ?? withMembers(state, `${id} takes no more requests and does not lead`, members);
 }
 
-export function planRemoveMember(state: State, { member: id }: ChangeOf<'removeMember'>): Plan {
-  if (!state.member(id)) return notAMember(id);
+export function planRemoveMember(state: State, { member: id }: ChangeOf<'removeMember'>, rules: number): Plan {
+  const leaver = state.member(id);
+  if (!leaver) return notAMember(id);
   const members = state.group.members.filter((member) => member.id !== id);
-  return withFewerMembers(state, `${id} leaves the group`, members);
+  const plan = withFewerMembers(state, `${id} leaves the group`, members);
+  // At level 1 the fold lets the last one go, and logs of that level must fold as they always have.
+  if ('refusal' in plan || leaver.role !== 'voter' || rules < 2) return plan;
+  return refusalIfNoneLeads(members) ?? plan;
 }
 
 export function planRebuildMember(state: State, { member: id }: ChangeOf<'rebuildMember'>): Plan {
@@ -88,6 +94,13 @@ export function planRebuildMember(state: State, { member: id }: ChangeOf<'rebuil
 export function planHandOver(state: State, { member: id }: ChangeOf<'handOver'>): Plan {
   if (state.member(id)?.role !== 'voter') return { refusal: `${id} is not a voter that may lead` };
   return { summary: `${id} leads`, apply: () => beginEpoch(state, id) };
+}
+
+/** Learners and draining members neither lead nor take requests, so one full voter must stay. */
+function refusalIfNoneLeads(members: Member[]): Plan | undefined {
+  return members.some(({ role }) => role === 'voter')
+    ? undefined
+    : { refusal: 'no other voter is left to take requests' };
 }
 
 function notAMember(id: string): Plan {

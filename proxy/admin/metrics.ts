@@ -13,6 +13,7 @@ const GROUP_GAUGES: [name: string, help: string, read: (status: Status) => numbe
   ['ready', 'Whether this replica takes requests', (status) => status.ready],
   ['leader', 'Whether this replica leads', (status) => status.leader === status.self],
   ['epoch', 'Grows by one with each new leader', (status) => status.epoch],
+  ['level', "The group's level", (status) => status.level],
   ['log_position', 'The log records that this replica has folded', (status) => status.position],
   ['vote_threshold', 'How many replicas must agree on an output', (status) => status.voteThreshold],
   ['open_instances', 'Instances that have not finished', (status) => status.openInstances],
@@ -26,6 +27,7 @@ const MEMBER_GAUGES: [name: string, help: string, read: (member: Member) => numb
   ['member_voting', 'Whether a member is caught up and votes', ({ state }) => state === 'live' || state === 'draining'],
   ['member_lag_records', 'How far a member is behind the furthest', ({ lag }) => lag],
   ['member_resident_instances', "Instances in a member's engine", ({ residentInstances }) => residentInstances],
+  ['member_max_level', "The highest level that a member's release can run", ({ maxLevel }) => maxLevel],
   ['member_lost_votes', 'How often a member has been outvoted', ({ lostVotes }) => lostVotes],
 ];
 

@@ -113,6 +113,10 @@ export const routes = {
   removeMember: post('/members/{member}/remove', 'Take a replica out of the group', ofMember),
   rebuildMember: post('/members/{member}/rebuild', "Rebuild a replica's engine from the log", ofMember),
   handOver: post('/members/{member}/lead', 'Make a replica the leader', ofMember),
+  upgrade: {
+    ...post('/upgrade', "Raise the group's level, once every member can run it", change),
+    output: views.upgraded,
+  },
 
   units: read('token', '/units', 'The versions of every unit', nothing, views.units),
   deploy: {

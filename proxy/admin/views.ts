@@ -14,6 +14,8 @@ const replicaStatus = z.object({
   lag: z.number().optional().describe('Log records behind the most advanced member'),
   residentInstances: z.number().optional(),
   pendingInstalls: z.number().optional(),
+  release: z.string().optional().describe('The version of Lockstep that it runs'),
+  maxLevel: z.number().optional().describe('The highest level that its release can run'),
   lostVotes: z.number(),
   labels,
   gateway: z.string().optional(),
@@ -26,6 +28,7 @@ export const status = z.object({
   ready: z.boolean().describe('Whether it takes requests'),
   leader: z.string().optional(),
   epoch: z.number(),
+  level: z.number().describe('Which formats and rules the group uses. `POST /upgrade` raises it'),
   position: z.number(),
   voteThreshold: z.number(),
   openInstances: z.number(),
@@ -42,6 +45,8 @@ export const changed = z.object({
   applied: z.boolean().describe('False for a dry run, and when there was nothing to change'),
 });
 export type Changed = z.infer<typeof changed>;
+
+export const upgraded = changed.extend({ level: z.number().describe('The level after the change') });
 
 export const deployed = changed.extend({ unit: z.string(), version: z.string() });
 export type Deployed = z.infer<typeof deployed>;

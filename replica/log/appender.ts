@@ -1,6 +1,14 @@
 import { LockstepError } from '../../common/errors.js';
+import { LATEST_LEVEL } from '../../common/levels.js';
 import { bodiesOfOutput, isBlob } from '../../coordinator/bodies.js';
-import { MAX_RECORD_BYTES, readRecord, recordCodec, type Entry, type LogRecord } from '../../coordinator/entries.js';
+import {
+  levelAfter,
+  MAX_RECORD_BYTES,
+  readRecord,
+  recordCodec,
+  type Entry,
+  type LogRecord,
+} from '../../coordinator/entries.js';
 import type { Body } from '../../coordinator/messages.js';
 import type { EventFields } from '../../coordinator/model.js';
 import type { Log } from '../../coordinator/ports.js';
@@ -57,10 +65,12 @@ export class Appender {
 
   /**
    * Resolves once the entry has been folded here, or is no longer wanted. The fold may have ignored it, so the
-   * caller reads the state to learn what came of it. Rejects only with `too-large`.
+   * caller reads the state to learn what came of it. Rejects only with `too-large` or `level-too-low`.
    */
   append(entry: Entry, options: AppendOptions = {}): Promise<void> {
     return new Promise((resolve, reject) => {
+      // Throws for this entry alone, where a record would fail with all its entries.
+      this.requireLevelFor(entry);
       const pending = { entry, lazy: options.lazy, wanted: options.wanted, resolve, reject };
       this.queue.push(pending);
       this.schedule(this.delayMsOf([pending]));
@@ -115,12 +125,21 @@ export class Appender {
     }
   }
 
+  private encode(entries: Entry[]): Buffer {
+    const level = entries.reduce((highest, entry) => Math.max(highest, levelAfter(entry)), this.context.state.level);
+    return recordCodec.encode({ by: this.context.id, at: this.context.logTime(), entries }, level);
+  }
+
+  private requireLevelFor(entry: Entry): void {
+    if (this.context.state.level < LATEST_LEVEL) this.encode([entry]);
+  }
+
   private takeBatch(): { taken: Pending[]; record: Buffer; decoded: LogRecord } | undefined {
     let bytes = 0;
     const overflow = this.queue.findIndex(({ entry }) => (bytes += estimateBytes(entry)) > BATCH_BYTES);
     for (let count = overflow === -1 ? this.queue.length : Math.max(1, overflow); count > 0; count >>= 1) {
       const entries = this.queue.slice(0, count).map(({ entry }) => entry);
-      const record = recordCodec.encode({ by: this.context.id, at: this.context.logTime(), entries });
+      const record = this.encode(entries);
       // A record that cannot be read would stop every replica for good, so none is written.
       const decoded = readRecord(record);
       if (decoded) return { taken: this.queue.splice(0, count), record, decoded };

@@ -1,4 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
+import { FIRST_LEVEL, type Release } from '../../common/levels.js';
 import type { Entry } from '../../coordinator/entries.js';
 import { planChange } from '../../coordinator/fold/changes.js';
 import type { Addresses } from '../../coordinator/model.js';
@@ -10,6 +11,7 @@ const REPEAT_MS = 2000;
 
 export interface Identity {
   addresses: Addresses;
+  release: Release;
   /** Used only when the log is empty. */
   founders: string[];
   settings: Settings;
@@ -28,10 +30,12 @@ export class Enrolment {
   /** Called only while the state is current. */
   review(isFitToVote: () => boolean): void {
     const { state, id } = this.context;
-    const { founders, settings, addresses } = this.identity;
+    const { founders, settings, addresses, release } = this.identity;
     const member = state.member(id);
     if (state.group.nonce === '' && founders.includes(id)) {
-      this.write({ kind: 'found', nonce: this.context.randomId(), founders, settings });
+      const level = release.maxLevel > FIRST_LEVEL ? release.maxLevel : undefined;
+      const isUnfounded = () => this.context.state.group.nonce === '';
+      this.write({ kind: 'found', nonce: this.context.randomId(), founders, settings, level }, isUnfounded);
     } else if (member && !isDeepStrictEqual({ ...member.addresses }, addresses)) this.announce();
     else if (member?.role === 'learner' && isFitToVote()) {
       const change = { kind: 'promoteMember', member: id } as const;
@@ -45,11 +49,13 @@ export class Enrolment {
     this.write({ kind: 'announce', ...this.identity.addresses });
   }
 
-  private write(entry: Entry): void {
+  private write(entry: Entry, isNeeded = () => true): void {
     const { clock } = this.context;
     const at = clock.elapsed();
     if (at - (this.writtenAt.get(entry.kind) ?? -Infinity) < REPEAT_MS) return;
     this.writtenAt.set(entry.kind, at);
-    this.context.spawn(this.appender.append(entry, { wanted: () => this.writtenAt.get(entry.kind) === at }));
+    this.context.spawn(
+      this.appender.append(entry, { wanted: () => this.writtenAt.get(entry.kind) === at && isNeeded() }),
+    );
   }
 }

@@ -1,3 +1,4 @@
+import { FIRST_RELEASE } from '../../common/levels.js';
 import type { Member } from '../../coordinator/model.js';
 import type { State } from '../../coordinator/state.js';
 import type { Condition, Heartbeat } from './peer-messages.js';
@@ -19,6 +20,9 @@ export interface MemberHealth {
   lag?: number;
   residentInstances?: number;
   pendingInstalls?: number;
+  release?: string;
+  /** The highest level that its release can run. */
+  maxLevel?: number;
 }
 
 export function healthOf({ group }: State, heartbeatOf: (id: string) => Heartbeat | undefined): MemberHealth[] {
@@ -32,6 +36,7 @@ export function healthOf({ group }: State, heartbeatOf: (id: string) => Heartbea
     const condition =
       heartbeat.condition === 'sound' && lag > MAX_LIVE_LAG_RECORDS ? 'catchingUp' : heartbeat.condition;
     const state = condition !== 'sound' ? condition : role === 'voter' ? 'live' : role;
-    return { id, role, leader, state, position, lag, residentInstances, pendingInstalls };
+    const { version: release, maxLevel } = heartbeat.release ?? FIRST_RELEASE;
+    return { id, role, leader, state, position, lag, residentInstances, pendingInstalls, release, maxLevel };
   });
 }

@@ -1,4 +1,5 @@
 import { LockstepError } from '../../common/errors.js';
+import { FIRST_RELEASE, LATEST_LEVEL } from '../../common/levels.js';
 import type { Bundle } from '../../common/manifest.js';
 import { bundleCodec } from '../../coordinator/bodies.js';
 import type { Change } from '../../coordinator/entries.js';
@@ -27,8 +28,13 @@ export class Operator {
   ) {}
 
   preview(change: Change): Preview {
-    const plan = planChange(this.context.state, change);
-    if ('refusal' in plan) return plan;
+    const plan = planChange(this.context.state, change, LATEST_LEVEL);
+    if ('refusal' in plan) {
+      if (plan.needsLevel === undefined) return plan;
+      const obstacles = this.obstaclesTo(plan.needsLevel);
+      const remedy = obstacles ? `${obstacles}. Once every member can, run` : 'Every member can run it: run';
+      return { refusal: `${plan.refusal}. ${remedy} "lockstep upgrade"` };
+    }
     const danger = this.dangerOf(change);
     return danger === undefined ? { summary: plan.summary } : { refusal: danger };
   }
@@ -86,6 +92,20 @@ export class Operator {
     throw new LockstepError('unavailable', `${this.context.id} has not caught up with the log. Nothing was changed.`);
   }
 
+  /** Names the members that hold the group below a level. One that is down may come back with any release. */
+  private obstaclesTo(level: number): string | undefined {
+    const reasons = this.context.state.group.members.flatMap(({ id }) =>
+      this.liveness.of(id) ? (this.tooOld(id, level) ?? []) : `${id} is down, so its release is not known`,
+    );
+    return reasons.length > 0 ? reasons.join('; ') : undefined;
+  }
+
+  private tooOld(id: string, level: number): string | undefined {
+    const heartbeat = this.liveness.of(id);
+    const { version, maxLevel } = heartbeat?.release ?? FIRST_RELEASE;
+    return heartbeat && maxLevel < level ? `${id} runs release ${version}, which cannot run level ${level}` : undefined;
+  }
+
   private dangerOf(change: Change): string | undefined {
     const { group } = this.context.state;
     const voting = this.liveness.voting();
@@ -96,9 +116,6 @@ export class Operator {
     switch (change.kind) {
       case 'removeMember': {
         const members = group.members.filter(({ id }) => id !== change.member);
-        // Not a rule of the fold, since stored logs and older sidecars must fold a removal as they always have.
-        if (this.context.state.member(change.member)?.role === 'voter' && !members.some(({ role }) => role === 'voter'))
-          return 'every other voter is draining, so none would lead or take requests. Add one back first';
         // Removing a member that does not vote anyway can only help.
         if (!voting.includes(change.member)) return undefined;
         return shortfall(voting.length - 1, thresholdOf({ members, settings: group.settings }));
@@ -113,6 +130,10 @@ export class Operator {
         const needed = thresholdOf({ members: group.members, settings: change.settings });
         return needed > thresholdOf(group) ? shortfall(voting.length, needed) : undefined;
       }
+      case 'upgrade':
+        return this.obstaclesTo(change.level);
+      case 'addMember':
+        return this.tooOld(change.member, this.context.state.level);
       case 'handOver':
         return this.liveness.of(change.member)?.mayLead
           ? undefined

@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { releaseSchema } from '../../common/levels.js';
 import { codec } from '../../coordinator/codec.js';
 import { blobRef, bytes, output } from '../../coordinator/messages.js';
 
@@ -24,6 +25,8 @@ const heartbeat = z.object({
   isWorn: z.boolean().optional(),
   residentInstances: z.number(),
   pendingInstalls: z.number(),
+  /** The first release neither sends this nor minds it. */
+  release: releaseSchema.optional(),
 });
 export type Heartbeat = z.infer<typeof heartbeat>;
 
@@ -64,4 +67,13 @@ const peerMessage = z.discriminatedUnion('kind', [
 ]);
 export type PeerMessage = z.infer<typeof peerMessage>;
 
-export const peerCodec = codec('peer message', 1, peerMessage);
+export const peerCodec = codec('peer message', peerMessage);
+
+/**
+ * Heartbeats and snapshots keep the oldest format that can hold them. A sidecar that is too old for its group then
+ * still reaches a record or a row that it cannot read, and stops with that reason instead of waiting for ever.
+ */
+export function encodeForPeers(message: PeerMessage, level: number): Buffer {
+  const isForAnyRelease = message.kind === 'heartbeat' || message.kind === 'question' || message.kind === 'response';
+  return peerCodec.encode(message, isForAnyRelease ? undefined : level);
+}

@@ -1,6 +1,6 @@
 import type { Network } from '../../coordinator/ports.js';
 import type { Context } from '../context.js';
-import { peerCodec, type PeerMessage, type Question, type Response } from './peer-messages.js';
+import { encodeForPeers, type PeerMessage, type Question, type Response } from './peer-messages.js';
 
 /** A removed member may still be finishing calls and requests, and must not be taken for dead meanwhile. */
 const FAREWELL_MS = 120_000;
@@ -32,7 +32,7 @@ export class Peers {
 
   send(peers: Iterable<string>, message: PeerMessage): void {
     let encoded: Buffer | undefined;
-    for (const peer of peers) this.network.send(peer, (encoded ??= peerCodec.encode(message)));
+    for (const peer of peers) this.network.send(peer, (encoded ??= encodeForPeers(message, this.context.state.level)));
   }
 
   broadcast(message: PeerMessage): void {

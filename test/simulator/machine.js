@@ -1,3 +1,4 @@
+import { THIS_RELEASE } from '../../dist/common/release.js';
 import { Replica } from '../../dist/replica/replica.js';
 import { EngineHost, FakeEngine } from './fakes/engine.js';
 import { FakeLog } from './fakes/log.js';
@@ -47,6 +48,7 @@ export class Machine {
     this.replica = new Replica({
       id,
       addresses: { peer: `${id}:1`, gateway: `http://${id}:2`, admin: `http://${id}:3`, labels: { name: id } },
+      release: THIS_RELEASE,
       processors: 2,
       ...world.replicaOptions,
       clock: process.clock,

@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict';
+import { LATEST_LEVEL } from '../../dist/common/levels.js';
 import { recordCodec } from '../../dist/coordinator/entries.js';
 import { attemptsMade } from '../../dist/coordinator/fold/calls.js';
 import { fold } from '../../dist/coordinator/fold/fold.js';
@@ -25,10 +26,16 @@ export class Transcript {
     return transcript;
   }
 
-  constructor(settings = {}) {
+  constructor(settings = {}, { level = LATEST_LEVEL } = {}) {
     if (!settings) return;
     const parsed = settingsSchema.parse({ partners: toys.DELIVERY_SETTINGS, ...settings });
-    this.write({ kind: 'found', nonce: 'nonce', founders: ['r1', 'r2', 'r3'], settings: parsed });
+    this.write({
+      kind: 'found',
+      nonce: 'nonce',
+      founders: ['r1', 'r2', 'r3'],
+      settings: parsed,
+      level: level > 1 ? level : undefined,
+    });
     this.write({ kind: 'epoch', number: 1 }).deploy('v1');
   }
 

@@ -9,6 +9,7 @@ import { setSettings } from './settings.js';
 import { statusOf } from './status.js';
 import { traceById } from './trace.js';
 import { unitHandlers } from './units.js';
+import { upgrade } from './upgrade.js';
 
 /** For a route whose input is the change itself. */
 function changing<Kind extends Change['kind']>(kind: Kind) {
@@ -34,6 +35,7 @@ export const handlers: Handlers = {
   removeMember: changing('removeMember'),
   rebuildMember: changing('rebuildMember'),
   handOver: changing('handOver'),
+  upgrade,
 
   ...unitHandlers,
   undeploy: changing('undeploy'),

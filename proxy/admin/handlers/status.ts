@@ -28,6 +28,7 @@ export function statusOf(group: string, replica: AdminReplica): Status {
     ready: replica.ready,
     leader: state.group.epoch.leader,
     epoch: state.group.epoch.number,
+    level: state.level,
     position: state.position,
     voteThreshold: thresholdOf(state.group),
     openInstances: state.instances.size,

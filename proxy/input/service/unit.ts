@@ -1,11 +1,5 @@
 import { digestOf } from '../../../common/digest.js';
-import {
-  MANIFEST_FORMAT,
-  REPLICATED_SERVICE,
-  SERVICE_OPERATIONS,
-  type Bundle,
-  type Manifest,
-} from '../../../common/manifest.js';
+import { REPLICATED_SERVICE, SERVICE_OPERATIONS, type Bundle, type Manifest } from '../../../common/manifest.js';
 import type { ServiceEngineConfig } from '../../config-schema.js';
 
 /** A group runs a service as a unit with no files. Its manifest says what all replicas must do alike. */
@@ -18,7 +12,8 @@ export function unitOf({ mode, snapshots }: ServiceEngineConfig): Bundle {
     starts: true,
   }));
   const manifest: Manifest = {
-    format: MANIFEST_FORMAT,
+    // It needs nothing of a later format, so a group at any level can deploy it.
+    format: 1,
     unit: name,
     version: digestOf(JSON.stringify(replicated)),
     processes: [{ name, class: 'straight' }],

@@ -13,7 +13,7 @@ async function recordsOf(story) {
   const engine = { hasBacklog: true };
   const appender = new Appender(
     {
-      ...{ id: 'r1', logTime: () => 0, clock: { elapsed: () => scheduler.now }, spawn: () => {} },
+      ...{ id: 'r1', state: { level: 2 }, logTime: () => 0, clock: { elapsed: () => scheduler.now }, spawn: () => {} },
       after: (delayMs, task) => scheduler.after(delayMs, task),
       observer: { recordAppended: () => {} },
     },

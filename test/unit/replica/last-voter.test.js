@@ -8,7 +8,7 @@ describe('the last voter that is not draining', () => {
   it('cannot be removed until another is taken back', () =>
     scenario(async ({ world, clients, leader, followers }) => {
       for (const { id } of followers) await change(leader, 'drainMember', id);
-      await assert.rejects(change(leader, 'removeMember', leader.id), /every other voter is draining/);
+      await assert.rejects(change(leader, 'removeMember', leader.id), /no other voter is left/);
 
       const [heir] = followers;
       await change(leader, 'addMember', heir.id);
@@ -18,19 +18,14 @@ describe('the last voter that is not draining', () => {
       await order(clients);
     }));
 
-  it('may leave at the moment of a drain, and the group goes on once a drained one is taken back', () =>
+  it('stays when its removal races a drain', () =>
     scenario(async ({ world, clients, leader, followers: [drained, heir] }) => {
       await change(leader, 'drainMember', drained.id);
-      await Promise.all([change(leader, 'drainMember', heir.id), change(leader, 'removeMember', leader.id)]);
+      const [drain, removal] = [change(leader, 'drainMember', heir.id), change(leader, 'removeMember', leader.id)];
+      await Promise.all([drain, assert.rejects(removal, /no other voter is left/)]);
       await world.sleep(5000);
-      assert.deepEqual(
-        world.state.group.members.map(({ role }) => role),
-        ['draining', 'draining'],
-      );
-
-      await change(heir, 'addMember', heir.id);
-      await world.until(() => world.leader === heir);
-      clients.gateways = [heir];
+      assert.equal(world.state.member(leader.id).role, 'voter');
+      clients.gateways = [leader];
       await order(clients);
     }));
 });
