@@ -17,6 +17,7 @@ export const CHANGES = {
   handOver: (world, operator, { id }) => operator.change({ kind: 'handOver', member: id }),
   rebuild: (world, operator, { id }) => operator.change({ kind: 'rebuildMember', member: id }),
   deploy: (world, operator) => operator.deploy(`v${world.random.between(2, 9)}`, { isLarge: world.random.chance(0.1) }),
+  deployFormat2: (world, operator) => operator.deploy(`w${world.random.between(2, 9)}`, { format: 2 }),
   deployBroken: (world, operator) => operator.deploy('bad'),
   rollBack: (world, operator) => operator.change({ kind: 'rollback', unit: UNIT }),
   rebind: (world, operator) =>

@@ -6,6 +6,7 @@ import { checkHistory } from '../support/history.js';
 import { assertSameContents } from '../support/state-contents.js';
 import { START_OF_TIME } from './fakes/process.js';
 import { FakeStore } from './fakes/store.js';
+import { assertFormatFits } from './releases.js';
 
 const membersOf = (world) => world.state?.group.members.map(({ id }) => world.machine(id)) ?? [];
 
@@ -32,7 +33,10 @@ export function assertGuarantees(world, options) {
 /** However a member came by its state, through restarts and snapshots, it is what folding the whole log gives. */
 export function assertSameState(world) {
   const reference = new State(new FakeStore());
-  for (const record of world.ensemble.records) fold(reference, recordCodec.decode(record), record.length);
+  for (const record of world.ensemble.records) {
+    fold(reference, recordCodec.decode(record), record.length);
+    assertFormatFits(record, reference);
+  }
   assert.ok(reference.group.clock < START_OF_TIME + world.scheduler.now + 3000, "the log's time has run ahead");
   assertSameContents(
     membersOf(world).map(({ replica }) => replica.state),

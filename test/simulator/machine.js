@@ -1,11 +1,10 @@
-import { THIS_RELEASE } from '../../dist/common/release.js';
-import { Replica } from '../../dist/replica/replica.js';
 import { EngineHost, FakeEngine } from './fakes/engine.js';
 import { FakeLog } from './fakes/log.js';
 import { FakeNetwork } from './fakes/network.js';
 import { FakePartners } from './fakes/partners.js';
 import { Process } from './fakes/process.js';
 import { Disk, FakeStore } from './fakes/store.js';
+import { isTooOld, RELEASES } from './releases.js';
 
 const ignore = () => {};
 
@@ -15,12 +14,16 @@ export class Machine {
   clockSkewMs = 0;
   /** How long a dead sidecar stays down. */
   downMs = 1000;
+  /** The release that its next life runs. `runs` is that of the present one. */
+  release;
+  timesTooOld = 0;
   #world;
   #lives = 0;
 
   constructor(world, id) {
     this.#world = world;
     this.id = id;
+    this.release = world.release;
     this.engine = new EngineHost(world.scheduler);
   }
 
@@ -45,10 +48,18 @@ export class Machine {
       world.note(id, 'is dead');
       if (this.downMs < Infinity) world.scheduler.after(this.downMs, () => this.downMs < Infinity && this.start());
     });
-    this.replica = new Replica({
+    const runs = (this.runs = this.release);
+    const onFatal = (error) => {
+      if (!process.isAlive) return;
+      if (!isTooOld(world, runs, error)) return world.fail(error);
+      world.note(id, 'is too old for the group');
+      this.timesTooOld += 1;
+      this.release = 'latest';
+      process.kill();
+    };
+    const options = {
       id,
       addresses: { peer: `${id}:1`, gateway: `http://${id}:2`, admin: `http://${id}:3`, labels: { name: id } },
-      release: THIS_RELEASE,
       processors: 2,
       ...world.replicaOptions,
       clock: process.clock,
@@ -60,9 +71,14 @@ export class Machine {
       logger: { debug: ignore, info: note, warn: note, error: note },
       observer: { requestAnswered: ignore, attemptEnded: ignore, recordAppended: ignore, event: ignore },
       randomId: () => `${life}-${ids++}`,
-      onFatal: (error) => process.isAlive && world.fail(error),
-    });
-    world.spawn(this.replica.start());
+      onFatal,
+    };
+    try {
+      this.replica = RELEASES[runs](options);
+      world.spawn(this.replica.start());
+    } catch (error) {
+      onFatal(error);
+    }
   }
 
   /** At once, or in the middle of a step, after a few more effects on the outside. */

@@ -2,13 +2,20 @@ import { register } from 'node:module';
 import { parseArgs } from 'node:util';
 import { PLANTED_BUGS } from './planted-bugs.js';
 
-const USAGE = `Usage: npm run simulate -- [--seeds COUNT] [--from SEED] [--failures MOST] [--plant BUG]
+const USAGE = `Usage: npm run simulate -- [--seeds COUNT] [--from SEED] [--failures MOST] [--plant BUG] [--first-release FOLDER]
        npm run simulate -- --seed SEED      replays one run, and prints all that happens in it
 Bugs: ${Object.keys(PLANTED_BUGS).join(', ')}`;
 const PROGRESS_EVERY = 1000;
 
 const text = (fallback) => ({ type: 'string', ...(fallback && { default: fallback }) });
-const options = { seeds: text('1000'), from: text('1'), failures: text('1'), seed: text(), plant: text() };
+const options = {
+  seeds: text('1000'),
+  from: text('1'),
+  failures: text('1'),
+  seed: text(),
+  plant: text(),
+  'first-release': text(),
+};
 const { values } = parseArgs({ options });
 const isReplay = values.seed !== undefined;
 const [first, count, mostFailures] = [values.seed ?? values.from, isReplay ? 1 : values.seeds, values.failures].map(
@@ -24,6 +31,7 @@ if (
 
 if (values.plant) register('./planted-bugs.js', import.meta.url, { data: values.plant });
 const { simulate } = await import('./simulate.js');
+if (values['first-release']) await (await import('./releases.js')).useFirstReleaseIn(values['first-release']);
 const { traceLine } = await import('./trace.js');
 
 const trace = isReplay ? (...parts) => console.log(traceLine(...parts)) : undefined;

@@ -17,13 +17,13 @@ export class Operator {
 
   /** Resolves with whether it is known to have been applied. */
   change(change, id) {
-    return this.#ask(change.kind, (replica) => replica.change(change, 'operator', id));
+    return this.#ask(change.kind, (replica) => replica.change(change, 'operator', id), change.kind === 'upgrade');
   }
 
-  deploy(version, { isLarge = false } = {}) {
+  deploy(version, { isLarge = false, format = 1 } = {}) {
     const transformed = { 'process.bpel': Buffer.alloc(isLarge ? 300_000 : 10, version) };
-    const bundle = { manifest: manifestOf(version), transformed, contracts: {} };
-    return this.#ask('deploy', (replica) => replica.deploy(bundle, 'operator'));
+    const bundle = { manifest: { ...manifestOf(version), format }, transformed, contracts: {} };
+    return this.#ask('deploy', (replica) => replica.deploy(bundle, 'operator'), format > 1);
   }
 
   async deployFirst() {
@@ -86,9 +86,11 @@ export class Operator {
     return resolve('retry');
   }
 
-  async #ask(what, action) {
+  /** The admin API of the first release turns away what `isNew`, before its replica hears of it. */
+  async #ask(what, action, isNew) {
     const world = this.#world;
     const machine = world.random.pick(world.machines.filter((each) => each.isRunning));
+    if (isNew && machine?.runs === 'first') return false;
     try {
       return (await machine?.ask((replica) => action(replica).then(() => true))) ?? false;
     } catch (error) {

@@ -5,6 +5,7 @@ import { Clients } from './clients.js';
 import { GROUP_FAULTS, heal, MINORITY_FAULTS, REPLICA_FAULTS } from './faults.js';
 import { Operator } from './operator.js';
 import { Random } from './random.js';
+import { finishUpgrade, RELEASE_CHANGES, UPGRADE } from './releases.js';
 import { NO_HAZARDS, World } from './world.js';
 
 /** Simulated time. A run that needs more has stalled. */
@@ -16,14 +17,18 @@ const LIMIT_MS = 300_000;
  * - `storm`: any faults and changes at once. Safety must hold throughout, and liveness once they have ended.
  * - `minority`: a minority fails and may never come back. The others' clients must not notice.
  * - `routine`: changes and clean restarts only. No call may be left in doubt.
+ *
+ * One run in four begins with the first release, mixes it with this one, and must end at the latest level.
  */
 export async function simulate(seed, { trace } = {}) {
   const random = new Random(~seed);
   const kind = random.pick(['storm', 'storm', 'storm', 'storm', 'minority', 'minority', 'routine']);
   const replicas = random.pick(kind === 'storm' ? [1, 3, 3, 3, 3, 3, 3, 5] : [3, 3, 3, 3, 5]);
   const spareAllowance = random.pick([undefined, { burst: 0, perSecond: 0 }, { burst: 2, perSecond: 1 }]);
-  const world = new World(seed, { replicas, maxResidentInstances: random.pick([1, 3, 100]), spareAllowance, trace });
-  world.note('world', `is a ${kind} run of ${replicas}`);
+  const maxResidentInstances = random.pick([1, 3, 100]);
+  const release = random.chance(0.25) ? 'first' : 'latest';
+  const world = new World(seed, { replicas, maxResidentInstances, spareAllowance, release, trace });
+  world.note('world', `is a ${kind} run of ${replicas}, with the ${release} release`);
   const run = new Run(world);
   const isTold = await world
     .run(() => run[kind]().then(() => run.settle()), LIMIT_MS)
@@ -44,6 +49,7 @@ class Run {
   constructor(world) {
     this.world = world;
     this.random = world.random;
+    this.isMixed = world.release === 'first';
     this.clients = new Clients(world);
     this.operator = new Operator(world);
     this.durationMs = this.random.spread(300, 4000);
@@ -56,6 +62,7 @@ class Run {
 
   async storm() {
     const { world, random } = this;
+    if (this.isMixed && random.chance(0.2)) this.#mixFounders();
     const deployment = this.operator.deployFirst();
     if (random.chance(0.9)) await deployment;
     const rate = () => (random.chance(0.5) ? random.pick([0.02, 0.1, 0.4]) : 0);
@@ -67,6 +74,7 @@ class Run {
       this.#repeat(7, () => this.#strike({ ...REPLICA_FAULTS, ...GROUP_FAULTS }, target())),
       this.#repeat(this.culprits.length > 0 ? 2.5 : 0, () => this.#strike(MINORITY_FAULTS, random.pick(this.culprits))),
       this.#repeat(2, () => this.#change(CHANGES)),
+      this.#repeat(this.isMixed ? 6 : 0, () => this.#change(RELEASE_CHANGES)),
       this.#repeat(random.chance(0.2) ? 1 : 0, () => this.#change(DEPARTURES)),
     ]);
     await world.sleep(random.spread(10, 4000));
@@ -78,6 +86,10 @@ class Run {
   async minority() {
     const { world, random, clients, culprits } = this;
     await this.#deployToAll();
+    for (const machine of this.isMixed ? random.subset(world.machines) : []) {
+      await RELEASE_CHANGES.goForward(world, this.operator, machine);
+      await world.until(() => !unrest(world));
+    }
     clients.gateways = world.machines.filter((machine) => !culprits.includes(machine));
     const faults = { ...REPLICA_FAULTS, ...MINORITY_FAULTS };
     const strike = () => this.#strike(faults, random.pick(culprits), random.chance(0.5) ? Infinity : undefined);
@@ -93,9 +105,10 @@ class Run {
     const { world, random } = this;
     await this.#deployToAll();
     const restartEach = async () => {
-      for (const machine of random.subset(world.machines)) {
+      for (const machine of this.isMixed ? [...world.machines] : random.subset(world.machines)) {
         await world.sleep(random.spread(1, 500));
         if (machine.isRetired) continue;
+        machine.release = 'latest';
         await machine.stop({ downMs: 100 });
         await world.until(
           () =>
@@ -104,6 +117,7 @@ class Run {
             !machine.replica.state.member(machine.id),
         );
       }
+      if (this.isMixed) await this.operator.change(UPGRADE);
     };
     const { add, deploy, deployBroken, handOver, rebind, rollBack } = CHANGES;
     await Promise.all([
@@ -118,8 +132,17 @@ class Run {
 
   async settle() {
     await Promise.all(this.#changes);
+    if (this.isMixed) await finishUpgrade(this.world, this.operator);
     await this.clients.repeatAll();
     await this.world.until(() => !unrest(this.world));
+  }
+
+  #mixFounders() {
+    this.happenings.push('mixedFounders');
+    for (const machine of this.random.subset(this.world.machines)) {
+      machine.release = 'latest';
+      machine.crash({ downMs: this.random.between(0, 3) });
+    }
   }
 
   async #deployToAll() {

@@ -39,8 +39,13 @@ export class World {
   error;
   #trace;
 
-  constructor(seed, { replicas = 3, maxResidentInstances = 100, spareAllowance, settings = {}, trace } = {}) {
+  constructor(
+    seed,
+    { replicas = 3, maxResidentInstances = 100, spareAllowance, settings = {}, release = 'latest', trace } = {},
+  ) {
     this.random = new Random(seed);
+    /** What new machines run. */
+    this.release = release;
     this.#trace = trace;
     const founders = Array.from({ length: replicas }, (_, index) => `r${index + 1}`);
     const parsed = settingsSchema.parse({ ...SETTINGS, partners: DELIVERY_SETTINGS, ...settings });

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { scenario } from '../../simulator/scenario.js';
 
-const change = (machine, kind, member) => machine.replica.operator.change({ kind, member }, 'operator');
+const change = (machine, kind, member) => machine.replica.change({ kind, member }, 'operator');
 const order = (clients) => clients.order({ id: 'order', branches: [['unsafe']] });
 
 describe('the last voter that is not draining', () => {
