@@ -9,10 +9,10 @@ export function requireFolder(path: string): void {
 }
 
 /** Files are named from the working directory, so that an editor or a terminal can open them. */
-export function describeReport(directory: string, { processes, findings }: Report): string {
+export function describeReport(directory: string, { processes, findings, differences }: Report): string {
   return [
     ...processes.flatMap((process) => describeProcess(directory, process)),
-    ...findings.map((finding) => formatFinding(locatedIn(directory, finding))),
+    ...[...findings, ...differences].map((finding) => formatFinding(locatedIn(directory, finding))),
   ].join('\n');
 }
 

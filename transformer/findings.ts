@@ -20,6 +20,11 @@ export interface Finding extends Place {
   remedy: string;
 }
 
+/** A place where a group behaves otherwise than plain ODE by design. It refuses nothing, even under `--strict`. */
+export interface Note extends Omit<Finding, 'severity'> {
+  severity: 'note';
+}
+
 export interface Problem {
   code: string;
   at: XmlElement | Place;
@@ -48,12 +53,18 @@ export function lineOf(element: XmlElement): number | undefined {
 
 export class Findings {
   readonly #found = new Map<string, Finding>();
+  readonly #notes = new Map<string, Note>();
 
   constructor(private readonly documents: ReadonlyMap<string, XmlDocument>) {}
 
   add(severity: Severity, { code, at, message, remedy }: Problem): void {
     const finding = { severity, code, ...('file' in at ? at : this.#placeOf(at)), message, remedy };
     this.#found.set(JSON.stringify(finding), finding);
+  }
+
+  note({ code, at, message, remedy }: Problem): void {
+    const note = { severity: 'note', code, ...('file' in at ? at : this.#placeOf(at)), message, remedy } as const;
+    this.#notes.set(JSON.stringify(note), note);
   }
 
   /** Undefined when the work was refused. */
@@ -85,9 +96,11 @@ export class Findings {
 
   /** By file and line. */
   list(): Finding[] {
-    return [...this.#found.values()].sort((one, other) =>
-      one.file === other.file ? (one.line ?? 0) - (other.line ?? 0) : one.file < other.file ? -1 : 1,
-    );
+    return [...this.#found.values()].sort(byPlace);
+  }
+
+  notes(): Note[] {
+    return [...this.#notes.values()].sort(byPlace);
   }
 
   #placeOf(element: XmlElement): Place {
@@ -97,12 +110,16 @@ export class Findings {
   }
 }
 
+function byPlace(one: Place, other: Place): number {
+  return one.file === other.file ? (one.line ?? 0) - (other.line ?? 0) : one.file < other.file ? -1 : 1;
+}
+
 /** The finding with its file named as the unit's folder is, so that an editor or a terminal can open it. */
-export function locatedIn(directory: string, finding: Finding): Finding {
+export function locatedIn<F extends Place>(directory: string, finding: F): F {
   return isAbsolute(finding.file) ? finding : { ...finding, file: join(directory, finding.file) };
 }
 
 /** `file:line: severity: message`, then the remedy on a line of its own. */
-export function formatFinding({ file, line, severity, message, remedy }: Finding): string {
+export function formatFinding({ file, line, severity, message, remedy }: Finding | Note): string {
   return `${file}${line === undefined ? '' : `:${line}`}: ${severity}: ${message}\n  ${remedy}`;
 }

@@ -6,7 +6,7 @@ import type { Report } from './report.js';
 export type { Bundle, Files, Manifest, ProcessClass } from '../common/manifest.js';
 export type { Reason } from './analysis/reason.js';
 export { writeBundle } from './bundle.js';
-export { formatFinding, type Finding, type Severity } from './findings.js';
+export { formatFinding, type Finding, type Note, type Severity } from './findings.js';
 export type { ProcessReport } from './report.js';
 export type { Report, Transformation, UnitOptions };
 
@@ -20,6 +20,6 @@ export function transformUnit(directory: string, options: UnitOptions = {}): Tra
 
 /** What `transformUnit` would say, without the bundle. */
 export function checkUnit(directory: string, options: UnitOptions = {}): Report {
-  const { unit, ok, processes, findings } = transformUnit(directory, options);
-  return { unit, ok, processes, findings };
+  const { unit, ok, processes, findings, differences } = transformUnit(directory, options);
+  return { unit, ok, processes, findings, differences };
 }

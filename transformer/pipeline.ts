@@ -48,7 +48,14 @@ export function runPipeline(directory: string, instrument: Instrument, options: 
   });
 
   const processes = prepared.map(({ report }) => report);
-  return { unit: name, ok: bundle !== undefined, processes, findings: findings.list(), bundle };
+  return {
+    unit: name,
+    ok: bundle !== undefined,
+    processes,
+    findings: findings.list(),
+    differences: findings.notes(),
+    bundle,
+  };
 }
 
 function manifestOf(unit: Unit, version: string, analyses: Map<Process, Analysis>): Manifest {

@@ -1,7 +1,7 @@
 import type { ProcessClass } from '../common/manifest.js';
 import type { Analysis } from './analysis/classify.js';
 import { because, type Reason } from './analysis/reason.js';
-import type { Finding } from './findings.js';
+import type { Finding, Note } from './findings.js';
 import { distinct } from './manifest/values.js';
 import type { Process } from './unit/model.js';
 
@@ -12,6 +12,8 @@ export interface Report {
   /** Empty when the unit could not be read. */
   processes: ProcessReport[];
   findings: Finding[];
+  /** Where the unit can behave otherwise than on plain ODE. */
+  differences: Note[];
 }
 
 export interface ProcessReport {

@@ -102,6 +102,10 @@ function readsOwnFile(unit: Unit, { literals: [location, base] }: ResolvedCall):
   return location.value === '' || pathsFor(DEPLOY_FILE, location.value).some(isInUnit);
 }
 
-export function stylesheetsReadClock({ stylesheets }: Process): boolean {
-  return [...stylesheets.values()].some((root) => root.descendants().flatMap(stylesheetCalls).some(readsClock));
+export function callsInStylesheets({ stylesheets }: Process): ResolvedCall[] {
+  return [...stylesheets.values()].flatMap((root) => root.descendants().flatMap(stylesheetCalls));
+}
+
+export function stylesheetsReadClock(process: Process): boolean {
+  return callsInStylesheets(process).some(readsClock);
 }

@@ -17,22 +17,20 @@ export class Definitions {
   }
 
   find(namespace: string, kind: string, name: QName, at: XmlElement): { file: string; source: XmlElement } {
-    for (const [file, root] of this.roots) {
-      if ((root.attribute('targetNamespace') ?? '') !== name.namespace) continue;
-      const source = root.elements(namespace, kind).find((each) => each.attribute('name') === name.local);
-      if (source) return { file, source };
-    }
-    return refuseUndefined(at, `the ${kind} ${formatQName(name)}`);
+    return this.#lookUp(namespace, kind, name) ?? refuseUndefined(at, `the ${kind} ${formatQName(name)}`);
   }
 
   message(name: QName, at: XmlElement): Message {
-    const found = this.find(WSDL, 'message', name, at);
-    const parts = found.source.elements(WSDL, 'part').map((part) => ({
+    return { ...this.find(WSDL, 'message', name, at), name, parts: this.partsOf(name) };
+  }
+
+  /** None when the message is not defined. */
+  partsOf(message: QName): Part[] {
+    return (this.#lookUp(WSDL, 'message', message)?.source.elements(WSDL, 'part') ?? []).map((part) => ({
       name: requiredAttribute(part, 'name'),
       element: optionalName(part, 'element'),
       type: optionalName(part, 'type'),
     }));
-    return { ...found, name, parts };
   }
 
   portType(name: QName, at: XmlElement): PortType {
@@ -63,6 +61,15 @@ export class Definitions {
       }
     }
     return refuseUndefined(at, `an alias of the property ${formatQName(property)} for ${formatQName(message.name)}`);
+  }
+
+  #lookUp(namespace: string, kind: string, name: QName): { file: string; source: XmlElement } | undefined {
+    for (const [file, root] of this.roots) {
+      if ((root.attribute('targetNamespace') ?? '') !== name.namespace) continue;
+      const source = root.elements(namespace, kind).find((each) => each.attribute('name') === name.local);
+      if (source) return { file, source };
+    }
+    return undefined;
   }
 
   #operation(source: XmlElement, namespace: string): Operation {
