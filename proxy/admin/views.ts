@@ -81,6 +81,11 @@ const instance = z.object({
   startedAt: time,
   endedAt: time.optional(),
   waitsFor: z.array(z.string()),
+  listens: z
+    .array(z.object({ service: z.string(), operation: z.string(), keys: z.record(z.string(), z.array(z.string())) }))
+    .optional()
+    .describe('The requests that an open instance would take now, with the values of each correlation set'),
+  timers: z.array(time).optional().describe("When an open instance's timers are due"),
 });
 export type InstanceView = z.infer<typeof instance>;
 export const instances = z.object({

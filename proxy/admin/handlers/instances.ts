@@ -15,6 +15,10 @@ export function describeKeys(keys: Record<string, string> = {}): string {
   return pairs.length > 0 ? ` [${pairs.join('; ')}]` : '';
 }
 
+function valuesOf(keys: Record<string, string> = {}): Record<string, string[]> {
+  return Object.fromEntries(Object.entries(keys).map(([name, key]) => [name, keyValues(key)]));
+}
+
 function fieldsOf({ number, id, process, version, startedAt, ended }: Instance | Trace) {
   return { number, request: id, process, version, startedAt, endedAt: ended?.at };
 }
@@ -38,7 +42,13 @@ function openView(instance: Instance): InstanceView {
     ...listens.map((listen) => `request ${listen.service}/${listen.operation}${describeKeys(listen.keys)}`),
     ...timers.map((timer) => `timer at ${new Date(timer.dueAt).toJSON() ?? 'no time'}`),
   ];
-  return { ...fieldsOf(instance), state: stateOf(instance), waitsFor };
+  return {
+    ...fieldsOf(instance),
+    state: stateOf(instance),
+    waitsFor,
+    listens: listens.map(({ service, operation, keys }) => ({ service, operation, keys: valuesOf(keys) })),
+    timers: timers.map(({ dueAt }) => dueAt),
+  };
 }
 
 export function instanceView(state: State, number: number): InstanceView | undefined {
