@@ -1,24 +1,23 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { digestOf } from '../../common/digest.js';
 import { messageOf } from '../../common/errors.js';
-import { parseXml, XmlError } from '../../common/xml/index.js';
 import { serviceUrl } from '../../coordinator/delivery.js';
 import type { Reply } from '../../coordinator/messages.js';
 import type { Behaviour, StubRules } from '../../proxy/config/stub-rules.js';
 import type { PartnerContext } from '../../proxy/sidecar.js';
 import type { AttemptResult, Partners, Sending } from '../../replica/ports/partners.js';
 import { Definitions } from './definitions.js';
-import { stubReply } from './replies.js';
+import { relay } from './relay.js';
+import { stubReply, valuesIn } from './replies.js';
 import { behaviourOf } from './rules.js';
 
 const KEPT_CONTRACTS = 64;
-const MAX_ECHOED_BYTES = 1024 * 1024;
 
 export interface StubOptions extends PartnerContext {
   rules: StubRules;
 }
 
-/** Takes the place of the way out to partners. It opens no connection, so no address can be reached, whoever chose it. */
+/** Takes the place of the way out to partners. It connects to no partner's address, whoever chose it. */
 export class StubPartners implements Partners {
   private readonly definitions = new Map<string, Definitions>();
 
@@ -28,6 +27,7 @@ export class StubPartners implements Partners {
     const { rules, ownGateway, real, logger } = this.options;
     const { address, messageId, partner, timeoutMs } = sending;
     if (address.startsWith(serviceUrl(ownGateway, ''))) return real.send(sending);
+    if (rules.relayPort !== undefined) return relay(real, sending, rules.relayPort);
     const operation = sending.contract?.operation.name ?? '';
     const behaviour = partner ? behaviourOf(rules, partner.name, operation) : {};
     const failure = pick(behaviour.failures, Math.random());
@@ -84,20 +84,4 @@ function pick<Key extends string>(shares: Partial<Record<Key, number>> | undefin
 
 function delayOf({ delayMs = 0 }: Behaviour): number {
   return typeof delayMs === 'number' ? delayMs : delayMs[0] + Math.random() * (delayMs[1] - delayMs[0]);
-}
-
-/** A reply repeats the request's values under the same names, which is what correlation expects of it. */
-function valuesIn(body: Buffer): Map<string, string> {
-  try {
-    const elements = body.length > MAX_ECHOED_BYTES ? [] : parseXml(body).root.descendants();
-    return new Map(
-      elements.flatMap((element) => [
-        ...element.attributes.map(({ local, value }) => [local, value] as const),
-        ...(element.elements().length === 0 ? [[element.local, element.text] as const] : []),
-      ]),
-    );
-  } catch (error) {
-    if (error instanceof XmlError) return new Map();
-    throw error;
-  }
 }

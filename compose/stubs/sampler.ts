@@ -23,7 +23,7 @@ export interface Wanted {
   /** Used as they are. */
   given: Record<string, string>;
   /** Used where the type takes them. */
-  echoed: Map<string, string>;
+  echoed: Pick<Map<string, string>, 'get'>;
 }
 
 /** Makes the elements of one message. A method that cannot throws `no-sample`, and a choice then tries its next. */

@@ -18,5 +18,9 @@ export type Behaviour = z.infer<typeof behaviour>;
 const partnerRules = behaviour.extend({ operations: z.record(z.string(), behaviour).optional() });
 
 /** How stub partners behave. With no rules they answer at once, and never fail. */
-export const stubRules = behaviour.extend({ partners: z.record(z.string(), partnerRules).optional() });
+export const stubRules = behaviour.extend({
+  partners: z.record(z.string(), partnerRules).optional(),
+  /** A port on loopback whose server answers for every partner, in the place of the stubs. `lockstep compare` sets it. */
+  relayPort: z.int().min(1).max(65_535).optional(),
+});
 export type StubRules = z.infer<typeof stubRules>;

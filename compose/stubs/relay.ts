@@ -1,0 +1,21 @@
+/** Sends calls, by the real way out, to one server on loopback. The path tells that server whom each was meant for. */
+import type { AttemptResult, Partners, Sending } from '../../replica/ports/partners.js';
+import { LOOPBACK } from '../ports.js';
+
+const ORIGIN = /^https?:\/\/[^/?#]*/i;
+const RELAYED = /http:\/\/127\.0\.0\.1:\d+\/~([\da-f]+)~/g;
+
+export async function relay(real: Partners, sending: Sending, port: number): Promise<AttemptResult<Buffer>> {
+  const origin = ORIGIN.exec(sending.address)?.[0];
+  if (origin === undefined) return { kind: 'neverReached', reason: 'the address is no HTTP URL' };
+  const address = `http://${LOOPBACK}:${port}/~${Buffer.from(origin).toString('hex')}~${sending.address.slice(origin.length)}`;
+  // Each field is named, so that none that chooses a route, such as a proxy, can take the call elsewhere.
+  const { messageId, keyed, contract, request, traceparent, timeoutMs, maxReplyBytes } = sending;
+  const mayStart = () => sending.mayStart();
+  return real.send({ address, messageId, keyed, contract, request, traceparent, timeoutMs, maxReplyBytes, mayStart });
+}
+
+/** Puts the original addresses back in a URL or a message. */
+export function withoutRelay(text: string): string {
+  return text.replace(RELAYED, (_, origin: string) => Buffer.from(origin, 'hex').toString());
+}
