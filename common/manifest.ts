@@ -57,8 +57,25 @@ const partnerOperation = z.object({
   /** The first child of the SOAP body of a request and of a reply; absent when the body is empty or not SOAP. */
   element: qualifiedName.optional(),
   replyElement: qualifiedName.optional(),
+  /** The parts inside the reply's element, when the style is rpc. */
+  replyParts: z.array(z.string()).optional(),
   /** The declared faults, each with the element that its detail holds. */
   faults: z.array(z.object({ name: z.string(), element: qualifiedName.optional() })),
+});
+
+/** What the unit's `.endpoint` files say about the way to a partner. A timeout of 0 sets no limit. */
+const transport = z.object({
+  proxy: z
+    .object({ host: z.string(), port: z.number(), user: z.string().optional(), password: z.string().optional() })
+    .optional(),
+  connectTimeoutMs: z.number().optional(),
+  /** How long the partner may send nothing while an answer is due. */
+  silenceTimeoutMs: z.number().optional(),
+  http10: z.boolean().optional(),
+  /** Whether a request's body is sent in chunks, and compressed. */
+  chunked: z.boolean().optional(),
+  gzip: z.boolean().optional(),
+  acceptsGzip: z.boolean().optional(),
 });
 
 const partner = z.object({
@@ -70,6 +87,7 @@ const partner = z.object({
   address: z.string(),
   wsdl: z.string(),
   timeoutMs: z.number().optional(),
+  transport: transport.optional(),
   operations: z.array(partnerOperation),
 });
 
@@ -101,6 +119,7 @@ export type ProvidedService = z.infer<typeof providedService>;
 export type ProvidedOperation = z.infer<typeof providedOperation>;
 export type PropertyAlias = z.infer<typeof propertyAlias>;
 export type Partner = z.infer<typeof partner>;
+export type Transport = z.infer<typeof transport>;
 export type PartnerOperation = z.infer<typeof partnerOperation>;
 export type ProcessClass = z.infer<typeof process>['class'];
 

@@ -38,16 +38,21 @@ export function partnerSettings(settings: Settings, partner: string): Settings['
   return { ...found, policy: found.policy ?? 'idempotent', endpoints: found.gateways.map((address) => ({ address })) };
 }
 
+export function settingsLayersOf(settings: Settings, call: Call): { ofOperation?: Delivery; ofPartner?: Delivery } {
+  const ofPartner = partnerSettings(settings, call.partner);
+  return { ofOperation: own(ofPartner?.operations, call.operation), ofPartner };
+}
+
 /** The operation's settings come first, then the partner's, then what the unit says, then the group's. */
 export function deliveryOf(state: State, instance: Instance, call: Call): CallDelivery {
   const { settings } = state.group;
-  const ofPartner = partnerSettings(settings, call.partner);
+  const { ofOperation, ofPartner } = settingsLayersOf(settings, call);
   const handling = call.onFailure?.fault ? call.onFailure : undefined;
   const ofUnit: Delivery = {
     timeoutMs: partnerOf(state, instance, call)?.timeoutMs,
     retry: handling && { attempts: handling.retries + 1, firstDelayMs: handling.delayMs, maxDelayMs: handling.delayMs },
   };
-  const layers = [own(ofPartner?.operations, call.operation), ofPartner, ofUnit, settings.delivery];
+  const layers = [ofOperation, ofPartner, ofUnit, settings.delivery];
   const first = <T>(pick: (layer: Delivery) => T | undefined): T | undefined =>
     layers.map((layer) => layer && pick(layer)).find((value) => value !== undefined);
 

@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { since } from '../common/levels.js';
 
 const MEGABYTE = 1024 * 1024;
 const HOUR_MS = 3_600_000;
@@ -19,6 +20,22 @@ const verification = z.strictObject({
   reply: z.string().optional(),
 });
 
+const PROXY_FORM = 'expected false, or a "host" (a name or IP address, with no scheme) and a "port" (a number)';
+const proxy = z
+  .strictObject({
+    host: z.union([z.hostname(), z.ipv6()]),
+    port: positive.max(65_535),
+    user: z
+      .string()
+      .regex(/^[^:]+$/, 'expected a name without a colon')
+      .optional(),
+    /** A file on each sidecar's machine, read when a call is sent. Settings are no place for a secret. */
+    passwordFile: z.string().min(1).optional(),
+    /** Hosts that are called directly. `*` stands for any characters. */
+    nonProxyHosts: z.array(z.string().min(1).max(255)).optional(),
+  })
+  .refine(({ user, passwordFile }) => user !== undefined || passwordFile === undefined, 'passwordFile needs a user');
+
 const delivery = z.strictObject({
   policy: z.enum(['unsafe', 'idempotent', 'verifiable']).optional(),
   verify: verification.optional(),
@@ -26,6 +43,8 @@ const delivery = z.strictObject({
   retry: z.strictObject({ attempts: positive, firstDelayMs: positive, maxDelayMs: positive }).partial().optional(),
   /** When no try is left: hold the call for an operator, or raise a fault in the process. */
   onFailure: z.enum(['hold', 'fault']).optional(),
+  /** The HTTP proxy that calls go through. `false` overrules one that the unit or the group names. */
+  proxy: since(2, z.union([proxy, z.literal(false)], PROXY_FORM).optional()),
 });
 
 const partner = delivery.extend({
@@ -78,5 +97,6 @@ export const settingsSchema = z.strictObject({
 
 export type Settings = z.infer<typeof settingsSchema>;
 export type Delivery = z.infer<typeof delivery>;
+export type ProxySettings = z.infer<typeof proxy>;
 export type Verification = z.infer<typeof verification>;
 export type Labels = z.infer<typeof labels>;

@@ -5,6 +5,7 @@ import { attemptsMade, findCall, type PlacedCall } from '../../coordinator/fold/
 import { laneOf } from '../../coordinator/fold/lanes.js';
 import type { Reply } from '../../coordinator/messages.js';
 import type { Attempt } from '../../coordinator/model.js';
+import { transportOf } from '../../coordinator/transport.js';
 import { faultFor, refused } from '../../proxy/output/client/rejections.js';
 import type { AttemptResult, Partners, Sending } from '../ports/partners.js';
 import { addressReply } from '../../common/soap/addressing.js';
@@ -115,6 +116,8 @@ export class Sender {
       address,
       partner: partner && { ...partner, version: instance.version },
       contract: partner && operation && { binding: partner.binding, operation, operations: partner.operations },
+      unitFormat: state.versions.get(instance.version)?.manifest.format,
+      transport: transportOf(state, instance, call),
       request,
       traceparent: instance.traceparent,
       timeoutMs: deliveryOf(state, instance, call).timeoutMs,

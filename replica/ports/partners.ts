@@ -2,6 +2,7 @@ import type { Partner, PartnerOperation } from '../../common/manifest.js';
 import type { HttpRequest, Reply } from '../../coordinator/messages.js';
 import type { SequenceMessage } from '../../coordinator/model.js';
 import type { Verification } from '../../coordinator/settings.js';
+import type { Transport } from '../../coordinator/transport.js';
 
 /** One try at sending a call. */
 export interface Sending {
@@ -14,6 +15,9 @@ export interface Sending {
   partner?: Partner & { version: string };
   /** Absent where no contract describes the exchange, and any 2xx status is then a reply. */
   contract?: { binding: 'soap' | 'http'; operation: PartnerOperation; operations: PartnerOperation[] };
+  /** The format of the calling unit, which decides what its process is shown of an answer. */
+  unitFormat?: number;
+  transport?: Transport;
   request: HttpRequest<Buffer>;
   traceparent?: string;
   /** Its place in a reliable sequence, and how many earlier attempts may have reached the partner. */

@@ -53,6 +53,15 @@ export class SequenceDesk implements Sequences {
   async post(address: string, request: HttpRequest<Buffer>): Promise<void> {
     if (!isAllowed(this.context.state, address)) return;
     const limits = { timeoutMs: POST_TIMEOUT_MS, maxReplyBytes: MAX_POST_REPLY_BYTES };
-    await this.partners.send({ messageId: '', keyed: false, address, request, ...limits, mayStart: () => true });
+    const transport = { proxy: this.context.state.group.settings.delivery.proxy || undefined };
+    await this.partners.send({
+      messageId: '',
+      keyed: false,
+      address,
+      request,
+      transport,
+      ...limits,
+      mayStart: () => true,
+    });
   }
 }
