@@ -4,6 +4,7 @@ import { pathToFileURL } from 'node:url';
 import { parseXml, writeXml } from '../common/xml/index.js';
 import { packageFile } from './assets.js';
 import type { Command } from './child.js';
+import { environmentOf, installSettings, type EngineWideSettings } from './engine-wide-settings.js';
 import { tetheredJava } from './java.js';
 import type { Runtime } from './runtime.js';
 
@@ -15,6 +16,8 @@ export interface EngineOptions {
   profile: EngineProfile;
   port: number;
   host?: string;
+  /** For a plain engine. A replica's engine needs none, since each version of a unit holds its own. */
+  endpointSettings?: EngineWideSettings;
 }
 
 const connectorSettings: Record<EngineProfile, string[]> = {
@@ -52,12 +55,13 @@ export class LocalEngine {
 
   /** Readies the folder for a start. A replica's engine starts empty; a plain one keeps its units and database. */
   prepare(): Command {
-    const { profile, port } = this.options;
+    const { profile, port, endpointSettings } = this.options;
     if (profile === 'replica') rmSync(this.application, { recursive: true, force: true, maxRetries: 3 });
     this.layOut();
     return tetheredJava(this.runtime, {
       libraries: this.runtime.ode,
       options: [
+        ...installSettings(join(this.application, 'WEB-INF', 'conf'), endpointSettings),
         '-Xms192m',
         '-Xmx3g',
         `-Dlog4j.configuration=${pathToFileURL(packageFile('compose/ode/log4j.properties')).href}`,
@@ -65,6 +69,7 @@ export class LocalEngine {
       ],
       main: ['OdeHost', this.application, this.host, String(port), ...connectorSettings[profile]],
       cwd: this.application,
+      env: endpointSettings && environmentOf(endpointSettings),
     });
   }
 

@@ -36,16 +36,21 @@ export interface JavaMain {
   /** The main class and its arguments. */
   main: string[];
   cwd: string;
+  /** By default the launcher's own. */
+  env?: NodeJS.ProcessEnv;
 }
 
 /** A JVM that lives only as long as its standard input is open. */
-export function tetheredJava(runtime: Runtime, { libraries, options, main, cwd }: JavaMain): Command {
+export function tetheredJava(
+  runtime: Runtime,
+  { libraries, options, main, cwd, env = process.env }: JavaMain,
+): Command {
   const classPath = [runtime.hostJar, join(libraries, '*')].join(delimiter);
   return {
     program: javaProgram(),
     arguments: [...javaOptions(options), '-cp', classPath, 'Tethered', ...main],
     cwd,
     // On Linux, Java finds no file with a name beyond ASCII unless its locale says UTF-8.
-    env: process.platform === 'linux' ? { ...process.env, LC_ALL: 'C.UTF-8' } : undefined,
+    env: process.platform === 'linux' ? { ...env, LC_ALL: 'C.UTF-8' } : env,
   };
 }

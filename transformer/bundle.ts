@@ -11,12 +11,18 @@ import type { Unit } from './unit/model.js';
 /** Raise it whenever the same unit would give an output that behaves differently. */
 const TRANSFORMER_FORMAT = 2;
 
-/** How a document was saved does not count, so that a checkout with other line ends is the same version. */
+/**
+ * How a document was saved does not count, so that a checkout with other line ends is the same version. Of the
+ * engine-wide files and the values of placeholders, only what they come to for the unit's ports counts.
+ */
 export function versionOf(unit: Unit, originals: ReadonlyMap<string, Buffer>): string {
   const files = [...originals].map(([path, bytes]) => {
     return [path, digestOf(unit.documents.has(path) ? writeXml(parseXml(bytes)) : bytes)];
   });
-  return digestOf(JSON.stringify([TRANSFORMER_FORMAT, unit.name, files]));
+  const settings = unit.processes
+    .flatMap(({ provides, invokes }) => [...provides.values(), ...invokes.values()])
+    .map((endpoint) => [...endpoint.settings]);
+  return digestOf(JSON.stringify([TRANSFORMER_FORMAT, unit.name, files, settings]));
 }
 
 /** The user's own WSDL and schemas. */

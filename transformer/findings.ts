@@ -32,7 +32,7 @@ export interface Problem {
   remedy: string;
 }
 
-class Refusal extends Error {
+export class Refusal extends Error {
   constructor(
     readonly problem: Problem,
     readonly severity: Severity,

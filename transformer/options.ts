@@ -1,7 +1,13 @@
+export interface EndpointFile {
+  /** Findings name it so. */
+  path: string;
+  bytes: Buffer;
+}
+
 /** What a unit needs from outside its folder. Whatever of it the unit uses becomes part of the unit's version. */
 export interface UnitOptions {
   /** ODE's engine-wide `.endpoint` files, or folders that hold them, such as its `WEB-INF/conf`. */
-  endpointFiles?: readonly string[];
+  endpointFiles?: readonly (string | EndpointFile)[];
   /** The values of `${system.NAME}` in `.endpoint` files, by name. */
   systemProperties?: Readonly<Record<string, string>>;
   /** The values of `${env.NAME}` in `.endpoint` files, by name. The caller's own environment is never read. */

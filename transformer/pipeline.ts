@@ -13,6 +13,7 @@ import { nameScopes } from './passes/name-scopes.js';
 import { prepareProcess, type PreparedProcess } from './prepare.js';
 import type { Report } from './report.js';
 import { readFiles } from './unit/files.js';
+import { reportHiddenFiles } from './unit/hidden-files.js';
 import type { Process, Unit } from './unit/model.js';
 import { readUnit } from './unit/read.js';
 import { Sources } from './unit/sources.js';
@@ -33,6 +34,7 @@ export function runPipeline(directory: string, instrument: Instrument, options: 
     const originals = readFiles(directory);
     const unit = readUnit(name, new Sources(originals, documents, findings), findings, options);
     if (!unit) return undefined;
+    reportHiddenFiles(directory, findings);
     for (const process of unit.processes) validate(process, findings);
     if (findings.has('error')) return undefined;
 

@@ -1,5 +1,6 @@
 import { join } from 'node:path';
 import { LocalEngine } from '../engine.js';
+import type { EngineWideSettings } from '../engine-wide-settings.js';
 import { deployPlain, isDeployed } from '../plain-units.js';
 import { untilAnswers } from '../answers.js';
 import type { Cluster, Deployment, Launch } from './launch.js';
@@ -16,9 +17,10 @@ export class Baseline implements Deployment {
     private readonly launch: Launch,
     private readonly plan: BaselinePlan,
     private readonly units: string[],
+    endpointSettings?: EngineWideSettings,
   ) {
     const folder = launch.state.path('baseline');
-    this.engine = new LocalEngine(launch.runtime, { folder, profile: 'plain', port: plan.port });
+    this.engine = new LocalEngine(launch.runtime, { folder, profile: 'plain', port: plan.port, endpointSettings });
     this.process = launch.supervisor.add({
       name: 'the engine',
       outputFile: join(folder, 'output.log'),

@@ -1,10 +1,12 @@
 import { rmSync } from 'node:fs';
 import { LockstepError } from '../../common/errors.js';
 import type { UnitOptions } from '../../transformer/options.js';
+import { engineWideSettingsOf } from '../engine-wide-settings.js';
 import { ensureRuntime, requireJava } from '../runtime.js';
 import { untilAborted } from '../wait.js';
 import { Baseline } from './baseline.js';
 import { Group } from './group.js';
+import { keepSettings, keptSettings } from './kept-settings.js';
 import type { Cluster, Deployment, Launch } from './launch.js';
 import { killLeftovers, recordChildren } from './leftovers.js';
 import { newPlan, resumedPlan, type Wishes } from './plan.js';
@@ -47,8 +49,12 @@ async function run(state: StateFolder, plan: Plan, options: UpOptions): Promise<
   if (plan.kind === 'group' && plan.service && options.units.length > 0) {
     throw new LockstepError('other-kind', 'The state folder holds a service, which runs no units. Use another one.');
   }
-  const bundles = plan.kind === 'group' ? await transformUnits(options.units, options) : [];
+  const given = engineWideSettingsOf(options.unitOptions);
+  const settings = given ?? keptSettings(state, say);
+  const unitOptions = { ...options.unitOptions, ...settings };
+  const bundles = plan.kind === 'group' ? await transformUnits(options.units, { ...options, unitOptions }) : [];
   requireRulesFit(options.stubs, bundles);
+  if (given) keepSettings(state, given);
   const runtime = await ensureRuntime(options);
 
   const ending = new AbortController();
@@ -64,7 +70,7 @@ async function run(state: StateFolder, plan: Plan, options: UpOptions): Promise<
   const supervisor = new Supervisor({ restartAfterMs, say, started: changed });
   const launch: Launch = { state, runtime, supervisor, signal, say, changed };
   const deployment: Deployment =
-    plan.kind === 'group' ? new Group(launch, plan, bundles) : new Baseline(launch, plan, options.units);
+    plan.kind === 'group' ? new Group(launch, plan, bundles) : new Baseline(launch, plan, options.units, settings);
 
   try {
     await deployment.start();

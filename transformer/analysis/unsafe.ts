@@ -1,7 +1,7 @@
 import { receiversIn } from '../bpel/messaging.js';
 import { describe, elementsIn } from '../bpel/tree.js';
 import type { Problem } from '../findings.js';
-import { LOCKSTEP_EXTENSION, ODE_DEPLOY, ODE_EXTENSION, ODE_EXTERNAL_VARIABLES, ODE_RECOVERY } from '../namespaces.js';
+import { LOCKSTEP_EXTENSION, ODE_EXTENSION, ODE_EXTERNAL_VARIABLES, ODE_RECOVERY } from '../namespaces.js';
 import { portIdentity } from '../unit/endpoints.js';
 import type { Process, Unit } from '../unit/model.js';
 import { unsafeCalls } from './functions.js';
@@ -19,7 +19,7 @@ export function findUnsafe(unit: Unit, process: Process): Problem[] {
     ...broadcasts(process),
     ...unsafeCalls(unit, process),
     ...sharedEndpoints(unit, process),
-    ...engineSettings(process),
+    ...process.hazards,
   ];
 }
 
@@ -33,15 +33,12 @@ function externalVariables({ root }: Process): Problem[] {
   }));
 }
 
-function extensions({ root, deployment }: Process): Problem[] {
+function extensions({ root }: Process): Problem[] {
   const mandatory = elementsIn(root, 'extension').filter(
     (each) =>
       each.attribute('mustUnderstand') === 'yes' && !KNOWN_EXTENSIONS.includes(each.attribute('namespace') ?? ''),
   );
-  const code = [
-    ...elementsIn(root, 'extensionActivity', 'extensionAssignOperation'),
-    ...deployment.descendants(ODE_DEPLOY, 'mex-interceptor'),
-  ];
+  const code = elementsIn(root, 'extensionActivity', 'extensionAssignOperation');
   return [
     ...mandatory.map((at) => ({
       code: 'unknown-extension',
@@ -82,25 +79,4 @@ function sharedEndpoints(unit: Unit, process: Process): Problem[] {
       remedy: 'Give each process a port with an address of its own: the log gives a request to one instance.',
     };
   });
-}
-
-function engineSettings({ provides, invokes }: Process): Problem[] {
-  const secured = [...provides.values(), ...invokes.values()].filter(({ settings }) =>
-    settings.has('security.policy.file'),
-  );
-  const unresolved = [...invokes.values()].filter(({ settings }) => settings.get('address')?.includes('${'));
-  return [
-    ...secured.map(({ name, deployment }) => ({
-      code: 'security-policy',
-      at: deployment,
-      message: `an .endpoint file gives ${name} a WS-Security policy, whose timestamps and nonces differ on each engine`,
-      remedy: 'Apply the policy in a proxy outside the group, or use TLS.',
-    })),
-    ...unresolved.map(({ name, deployment, settings }) => ({
-      code: 'engine-local',
-      at: deployment,
-      message: `an .endpoint file takes the address of ${name} from one engine's environment: ${settings.get('address')}`,
-      remedy: `Write the address out, or remove it and set it for the partner ${name} in the group's settings.`,
-    })),
-  ];
 }

@@ -9,7 +9,7 @@ import type { Rewrite } from './rewrite.js';
 const deploy = builderFor(ODE_DEPLOY, 'dd');
 const recovery = builderFor(ODE_RECOVERY, 'recovery');
 
-const REPLACED = ['in-memory', 'process-events', 'provide', 'cleanup', 'schedule', 'type'];
+const REPLACED = ['in-memory', 'process-events', 'provide', 'cleanup', 'schedule', 'type', 'mex-interceptors'];
 
 /** Has the engine run the process in memory, under a name of this version alone, with only the sidecar to talk to. */
 export function rewriteDeployment(rewrite: Rewrite): void {

@@ -37,7 +37,7 @@ function replaceIn(rewrite: Rewrite, expression: XmlElement, now: () => string):
   const edits = [
     ...times.map((time) => ({ ...time, text: clockValue(time.local, now(), expression) })),
     ...references('pid').map((token) => ({ ...token, text: instanceId(rewrite, expression) })),
-    ...references('processQName').map((token) => ({ ...token, text: xpathLiteral(formatQName(rewrite.process.name)) })),
+    ...references('processQName').map((token) => ({ ...token, text: xpathLiteral(formatQName(rewrite.process.type)) })),
   ];
   if (edits.length > 0) expression.text = replaceSpans(expression.ownText, edits);
   return times.length > 0;

@@ -1,19 +1,18 @@
 import { posix } from 'node:path';
 import { MANIFEST_FILE } from '../../common/manifest.js';
 import { formatQName, sameQName, type QName, type XmlElement } from '../../common/xml/index.js';
-import { optionalName, requiredName } from '../attributes.js';
+import { requiredName } from '../attributes.js';
 import { renameNamespace } from '../bpel/rename.js';
 import { refuse, type Findings } from '../findings.js';
-import { BPEL, BPEL_1_1, BPEL_DRAFT, ODE_DEPLOY } from '../namespaces.js';
+import { ODE_DEPLOY } from '../namespaces.js';
 import { DEPLOY_FILE } from './model.js';
+import { definitionOf, type Definition } from './process-files.js';
 import type { Sources } from './sources.js';
 
 const OLD_ODE_DEPLOY = 'http://ode.fivesight.com/schemas/2006/06/27/dd';
 
-export interface ProcessSource {
+export interface ProcessSource extends Definition {
   name: QName;
-  file: string;
-  root: XmlElement;
   deployment: XmlElement;
 }
 
@@ -56,11 +55,13 @@ export function readProcesses(descriptor: XmlElement, sources: Sources, findings
   for (const file of sources.pathsEndingIn('.bpel')) findings.attempt(() => candidates.set(file, sources.open(file)));
   if (findings.has('error')) return [];
 
+  const entries = descriptor.elements(ODE_DEPLOY, 'process');
+  // Reading a process changes its entry, and another entry may depend on what that one said.
+  const originals = entries.map((entry) => entry.clone());
+  const names: QName[] = [];
   const processes: ProcessSource[] = [];
-  for (const deployment of descriptor.elements(ODE_DEPLOY, 'process')) {
-    if (isActive(deployment)) {
-      findings.attempt(() => processes.push(readProcess(deployment, candidates, processes, sources)));
-    } else {
+  for (const deployment of entries) {
+    if (!isActive(deployment)) {
       findings.add('warning', {
         code: 'inactive-process',
         at: deployment,
@@ -68,7 +69,16 @@ export function readProcesses(descriptor: XmlElement, sources: Sources, findings
         remedy: 'Make it active if clients should reach it.',
       });
       deployment.remove();
+      continue;
     }
+    findings.attempt(() => {
+      const name = newName(deployment, names);
+      names.push(name);
+      const definition = definitionOf(name, deployment, candidates, findings);
+      const process = { ...definition, name: distinctName(name, processes), deployment };
+      inheritCompilation(process, originals);
+      processes.push(sameQName(process.name, process.type) ? process : copyOf(process, processes.length + 1, sources));
+    });
   }
   for (const file of candidates.keys())
     if (!processes.some((each) => each.file === file)) sources.documents.delete(file);
@@ -80,44 +90,52 @@ function isActive(deployment: XmlElement): boolean {
   return !['false', '0'].includes(flag('active')) && !['true', '1'].includes(flag('retired'));
 }
 
-function readProcess(
-  deployment: XmlElement,
-  candidates: Map<string, XmlElement>,
-  earlier: ProcessSource[],
-  sources: Sources,
-): ProcessSource {
+function newName(deployment: XmlElement, earlier: QName[]): QName {
   const name = requiredName(deployment, 'name');
-  const type = optionalName(deployment, 'type') ?? name;
-  const [found, twin] = [...candidates].filter(([, root]) => sameQName(processNameOf(root), type));
-  if (!found) {
-    refuse({
-      code: 'missing-process',
-      at: deployment,
-      message: `no .bpel file defines the executable process ${formatQName(type)}`,
-      remedy: 'The name must match the targetNamespace and name of a <process> in the unit.',
-    });
-  }
-  if (twin || earlier.some((each) => sameQName(each.name, name))) {
-    refuse({
-      code: 'duplicate-process',
-      at: deployment,
-      message: `the process ${formatQName(name)} is ${twin ? `defined in ${found[0]} and ${twin[0]}` : 'deployed twice'}`,
-      remedy: 'Remove one of the two.',
-    });
-  }
-  const [file, root] = found;
-  if (sameQName(name, type)) return { name, file, root, deployment };
-
-  // One definition deployed under another name: each deployment is instrumented for its own endpoints.
-  const copy = root.clone().setAttribute('name', name.local).setAttribute('targetNamespace', name.namespace);
-  const copyFile = `${file.slice(0, -'.bpel'.length)}.as-${earlier.length + 1}.bpel`;
-  sources.documents.set(copyFile, { root: copy, before: [], after: [] });
-  deployment.removeAttribute('type');
-  if (deployment.attribute('fileName')) deployment.setAttribute('fileName', posix.basename(copyFile));
-  return { name, file: copyFile, root: copy, deployment };
+  if (!earlier.some((each) => sameQName(each, name))) return name;
+  refuse({
+    code: 'duplicate-process',
+    at: deployment,
+    message: `the process ${formatQName(name)} is deployed twice`,
+    remedy: 'Remove one of the two.',
+  });
 }
 
-function processNameOf(root: XmlElement): QName | undefined {
-  if (![BPEL, BPEL_DRAFT, BPEL_1_1].some((dialect) => root.is(dialect, 'process'))) return undefined;
-  return { namespace: root.attribute('targetNamespace') ?? '', local: root.attribute('name') ?? '' };
+/** The manifest knows a process by its local name, so the second of that name in another namespace gets a number. */
+function distinctName(name: QName, earlier: ProcessSource[]): QName {
+  let { local } = name;
+  for (let number = 2; earlier.some((each) => each.name.local === local); number++) local = `${name.local}-${number}`;
+  return { ...name, local };
+}
+
+/**
+ * ODE compiles a file once, with the BPEL4WS 1.1 contract and the properties of the first entry whose `fileName` names
+ * it. Every entry that deploys the file gets those properties as its variables, whatever properties it has itself.
+ */
+function inheritCompilation({ file, root, deployment }: ProcessSource, entries: XmlElement[]): void {
+  const first = entries.find((entry) => entry.attribute('fileName') === posix.basename(file));
+  if (!first || first.attribute('name') === deployment.attribute('name')) return;
+  deployment.setAttribute('fileName', posix.basename(file));
+  const contract = first.attribute('bpel11wsdlFileName');
+  if (contract) deployment.setAttribute('bpel11wsdlFileName', contract);
+  // That function reads an entry's own properties, so a process that calls it keeps them.
+  const readsOwn = root.text.includes('process-property');
+  for (const property of first.elements(ODE_DEPLOY, 'property')) {
+    const own = deployment
+      .elements(ODE_DEPLOY, 'property')
+      .filter((each) => sameQName(each.qualifiedAttribute('name'), property.qualifiedAttribute('name')));
+    if (readsOwn && own.length > 0) continue;
+    for (const each of own) each.remove();
+    deployment.append(property.clone());
+  }
+}
+
+/** One definition deployed under another name: each deployment is instrumented for its own endpoints. */
+function copyOf(process: ProcessSource, position: number, sources: Sources): ProcessSource {
+  const { name, deployment } = process;
+  const root = process.root.clone().setAttribute('name', name.local).setAttribute('targetNamespace', name.namespace);
+  const file = `${process.file.slice(0, -'.bpel'.length)}.as-${position}.bpel`;
+  sources.documents.set(file, { root, before: [], after: [] });
+  if (deployment.attribute('fileName')) deployment.setAttribute('fileName', posix.basename(file));
+  return { ...process, file, root };
 }

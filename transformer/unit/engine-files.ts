@@ -3,25 +3,21 @@ import { readdirSync, readFileSync, statSync } from 'node:fs';
 import { basename, resolve } from 'node:path';
 import { messageOf } from '../../common/errors.js';
 import { refuse } from '../findings.js';
-import type { UnitOptions } from '../options.js';
+import type { EndpointFile, UnitOptions } from '../options.js';
+import { byOdeOrder } from './file-order.js';
 
 const MAX_FILES = 1000;
 const MAX_FILE_BYTES = 1024 * 1024;
 
-export interface EndpointFile {
-  /** Relative to the unit for one of its own, and absolute for one of the engine's. */
-  path: string;
-  bytes: Buffer;
-}
-
 /** In the order in which ODE would read them if they all lay in one folder, which is by name. The last one wins. */
 export function readEngineFiles({ endpointFiles = [] }: UnitOptions): EndpointFile[] {
-  const paths = [...new Set(endpointFiles.flatMap((path) => filesAt(resolve(path))))];
-  const surplus = paths[MAX_FILES];
-  if (surplus !== undefined) refuseFile(surplus, `there are more than ${MAX_FILES} such files`);
-  return paths
-    .sort((one, other) => Number(basename(one) > basename(other)) - Number(basename(one) < basename(other)))
-    .map((path) => ({ path, bytes: readFile(path) }));
+  const found = endpointFiles.flatMap<string | EndpointFile>((each) =>
+    typeof each === 'string' ? filesAt(resolve(each)) : [{ ...each, path: resolve(each.path) }],
+  );
+  if (found.length > MAX_FILES) refuseFile('.', `there are more than ${MAX_FILES} such files`);
+  return found
+    .map((each) => (typeof each === 'string' ? { path: each, bytes: readFile(each) } : each))
+    .sort((one, other) => byOdeOrder(basename(one.path), basename(other.path)));
 }
 
 /** ODE does not look into the folders below `conf`. */

@@ -1,4 +1,5 @@
 import type { QName, XmlDocument, XmlElement } from '../../common/xml/index.js';
+import type { Problem } from '../findings.js';
 import type { Definitions } from '../wsdl/definitions.js';
 import type { Port } from '../wsdl/model.js';
 
@@ -20,6 +21,8 @@ export interface Unit {
 /** A deployed process. Its tree is WS-BPEL 2.0, whichever dialect it was written in. */
 export interface Process {
   name: QName;
+  /** The name in its .bpel file, which ODE gives as `$ode:processQName`. deploy.xml may deploy it under another. */
+  type: QName;
   file: string;
   root: XmlElement;
   /** The namespace of BPEL that it was written in. */
@@ -33,6 +36,8 @@ export interface Process {
   /** By the name of the partner link, which is how ODE binds them whatever their scope. */
   provides: Map<string, Endpoint>;
   invokes: Map<string, Endpoint>;
+  /** What makes it unsafe in the `.endpoint` and `.axis2` files of its ports. */
+  hazards: Problem[];
 }
 
 /** A port that a partner link is bound to. */
@@ -42,6 +47,6 @@ export interface Endpoint {
   port: Port;
   /** Its `<provide>` or `<invoke>` in deploy.xml. */
   deployment: XmlElement;
-  /** What the unit's `.endpoint` files set for this port. */
+  /** What the unit's and the engine's `.endpoint` files set for this port: known, well-formed and expanded values only. */
   settings: ReadonlyMap<string, string>;
 }

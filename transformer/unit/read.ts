@@ -3,10 +3,9 @@ import type { UnitOptions } from '../options.js';
 import { upgradeDefinitions } from '../passes/upgrade/definitions.js';
 import { upgradeProcess } from '../passes/upgrade/process.js';
 import { Definitions } from '../wsdl/definitions.js';
+import { reviewDescriptor } from './descriptor-review.js';
 import { readDescriptor, readProcesses } from './descriptor.js';
-import { isEndpointFile } from './endpoint-settings.js';
 import { EndpointReader } from './endpoints.js';
-import { readEngineFiles } from './engine-files.js';
 import type { Unit } from './model.js';
 import type { Sources } from './sources.js';
 import { openStylesheets } from './stylesheets.js';
@@ -23,20 +22,15 @@ export function readUnit(name: string, sources: Sources, findings: Findings, opt
     const stylesheets = openStylesheets(process, sources, findings);
     return { ...process, dialect, stylesheets, definitions: new Definitions(imported) };
   });
+  reviewDescriptor(deployment, findings);
   if (findings.has('error')) return undefined;
   for (const { root } of sources.documents.values()) upgradeDefinitions(root);
 
-  const settingsFiles = [...sources.files].filter(([path]) => isEndpointFile(path)).map(([, bytes]) => bytes);
-  settingsFiles.push(...readEngineFiles(options).map(({ bytes }) => bytes));
-  const endpoints = new EndpointReader(settingsFiles, findings);
-  return {
-    name,
-    documents: sources.documents,
-    files: sources.files,
-    deployment,
-    processes: processes.map((process) => ({
-      ...process,
-      ...endpoints.read(process.deployment, new Definitions([...process.definitions.roots, ...contracts])),
-    })),
-  };
+  const endpoints = new EndpointReader(deployment, sources, findings, options);
+  const bound = processes.map((process) => ({
+    ...process,
+    ...endpoints.read(process, new Definitions([...process.definitions.roots, ...contracts])),
+  }));
+  endpoints.close();
+  return { name, documents: sources.documents, files: sources.files, deployment, processes: bound };
 }

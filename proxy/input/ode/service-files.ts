@@ -29,7 +29,7 @@ function servicesOf(files: Files): string[] {
   return [...new Set(services.flatMap((service) => service.qualifiedAttribute('name')?.local ?? []))];
 }
 
-/** A file that the unit already has keeps what it says. One that cannot be read is left for ODE to judge. */
+/** Only a unit of format 1 has files of its own. Such a file keeps what it says, and ODE judges one that is broken. */
 function enableBindings(own: Buffer | undefined): Buffer {
   try {
     const service = own ? parseXml(own).root : axis2('service');

@@ -129,7 +129,7 @@ describe('a manifest', () => {
       t.TrialPartner.ode.address=http://127.0.0.1:3/
       t.TrialPartner.ode.mex.timeout: 2000
       t.TrialPartner.Other.ode.mex.timeout=3000`;
-    const { services, partners } = bundleOf(writeUnit({ files: { 'conf/a.endpoint': settings } })).manifest;
+    const { services, partners } = transformUnit(writeUnit({ files: { 'conf/a.endpoint': settings } })).bundle.manifest;
     assert.deepEqual(
       [partners[0].address, partners[0].timeoutMs, services[0].timeoutMs],
       ['http://127.0.0.1:2/café', 2000, 1000],

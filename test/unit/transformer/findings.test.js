@@ -44,11 +44,6 @@ const REFUSED = [
   ],
   ['a missing stylesheet', { body: styled('').body }, `error missing-import ${IN_BODY}`],
   ['a missing process', { files: { 'process.bpel': undefined } }, 'error missing-process deploy.xml:2'],
-  [
-    'two files for one process',
-    { files: { 'old/copy.bpel': unitFiles({})['process.bpel'] } },
-    'error duplicate-process deploy.xml:2',
-  ],
   ['an unknown port', edited('deploy.xml', '"Port"', '"Harbour"'), 'error undefined-name deploy.xml:3'],
   [
     'an address that ODE cannot serve',
@@ -101,8 +96,8 @@ const REFUSED = [
   ],
   [
     "an engine's environment",
-    { files: { 'a.endpoint': 'address=${env.PARTNER}' } },
-    'unsafe engine-local deploy.xml:4',
+    { body: call('echo', "'x'"), files: { 'a.endpoint': 'address=${env.PARTNER}' } },
+    'unsafe engine-local a.endpoint:1',
   ],
   [
     "an iteration's correlation set in compensation",
@@ -172,7 +167,11 @@ describe('findings', () => {
   it('refuses two processes at one address', () => {
     const { findings } = transformUnit(
       writeUnit(
-        edited('deploy.xml', /<process name="t:Trial"(.*<\/process>)/s, '$&<process name="t:Twin" type="t:Trial"$1'),
+        edited(
+          'deploy.xml',
+          /<process name="t:Trial"(.*<\/process>)/s,
+          '$&<process name="t:Twin"><type>t:Trial</type$1',
+        ),
       ),
     );
     assert.deepEqual(
