@@ -1,5 +1,11 @@
 import type { IncomingHttpHeaders } from 'node:http';
 
+/**
+ * Among the headers of a partner's reply, from unit format 2 on: the reason phrase. No header can have this name. Such
+ * a reply holds its whole head as the engine is to see it, with each name in its own case.
+ */
+export const REASON_PHRASE = ':reason';
+
 /** Headers that describe one connection or one framing of the body, and so never travel on. */
 const HOP_BY_HOP = new Set([
   'connection',

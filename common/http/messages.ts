@@ -1,4 +1,7 @@
-/** An HTTP message as Lockstep holds it. Header names are in lower case. `B` is the type of its body. */
+/**
+ * An HTTP message as Lockstep holds it. `B` is the type of its body. Header names are in lower case, except in a reply
+ * that has a `REASON_PHRASE`.
+ */
 export interface HttpMessage<B = Buffer> {
   headers: Record<string, string>;
   body: B;

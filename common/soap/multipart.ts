@@ -6,6 +6,7 @@ import type { MediaType } from './media-type.js';
 import { inTurns, StreamParser } from './stream-parser.js';
 
 const XOP_NAMESPACE = 'http://www.w3.org/2004/08/xop/include';
+const EQUALS = 0x3d;
 const MAX_PARTS = 1000;
 const MAX_PART_HEADER_BYTES = 16 * 1024;
 
@@ -23,22 +24,21 @@ function malformed(what: string): LockstepError {
   return new LockstepError('malformed-multipart', `The multipart message is malformed: ${what}.`);
 }
 
-/** Splits a `multipart/related` body (RFC 2387). */
-export function splitMultipart(body: Buffer, type: MediaType): Multipart {
+/** Splits a `multipart/related` body (RFC 2387). With `mayBreakOff`, one that ends early gives its whole parts. */
+export function splitMultipart(body: Buffer, type: MediaType, { mayBreakOff = false } = {}): Multipart {
   const boundary = type.parameter('boundary');
   if (!boundary) throw malformed('its Content-Type names no boundary');
   const byId = new Map<string, Part>();
   let first: Part | undefined;
-  for (const section of sectionsOf(body, boundary)) {
+  for (const section of sectionsOf(body, boundary, mayBreakOff)) {
     const { headers, content } = splitHeaders(section);
-    const isBase64 = headers.get('content-transfer-encoding')?.toLowerCase() === 'base64';
-    const bytes = isBase64 ? Buffer.from(content.toString('latin1'), 'base64') : content;
+    const bytes = decoded(content, headers.get('content-transfer-encoding')?.toLowerCase());
     const part = { contentType: headers.get('content-type'), bytes };
     byId.set(bareId(headers.get('content-id') ?? ''), part);
     first ??= part;
   }
   const start = type.parameter('start');
-  const root = start ? byId.get(bareId(start)) : first;
+  const root = start ? (byId.get(bareId(start)) ?? byId.get(bareId(start).replace(/^cid:/i, ''))) : first;
   if (!root) throw malformed('its root part is missing');
   return { root, byId };
 }
@@ -76,7 +76,7 @@ function partAt(href: string, byId: Map<string, Part>): Part {
   return part;
 }
 
-function* sectionsOf(body: Buffer, boundary: string): Generator<Buffer> {
+function* sectionsOf(body: Buffer, boundary: string, mayBreakOff: boolean): Generator<Buffer> {
   const delimiter = `\r\n--${boundary}`;
   const opensAtOnce = body.toString('latin1', 0, delimiter.length - 2) === delimiter.slice(2);
   let at = opensAtOnce ? -2 : body.indexOf(delimiter, 0, 'latin1');
@@ -87,7 +87,7 @@ function* sectionsOf(body: Buffer, boundary: string): Generator<Buffer> {
     at = body.indexOf(delimiter, after, 'latin1');
     if (at !== -1) yield body.subarray(after, at);
   }
-  throw malformed('its closing boundary is missing');
+  if (!mayBreakOff) throw malformed('its closing boundary is missing');
 }
 
 /** A section starts with the rest of its boundary's line. */
@@ -101,6 +101,23 @@ function splitHeaders(section: Buffer): { headers: Map<string, string>; content:
     headers.set(line.slice(0, colon).trim().toLowerCase(), line.slice(colon + 1).trim());
   }
   return { headers, content: section.subarray(end + 4) };
+}
+
+function decoded(content: Buffer, transferEncoding: string | undefined): Buffer {
+  if (transferEncoding === 'base64') return Buffer.from(content.toString('latin1'), 'base64');
+  if (transferEncoding !== 'quoted-printable') return content;
+  const bytes = Buffer.alloc(content.length);
+  let size = 0;
+  for (let at = 0; at < content.length; at++) {
+    const escaped = content[at] === EQUALS ? content.toString('latin1', at + 1, at + 3) : '';
+    if (escaped === '\r\n') at += 2;
+    else if (!/^[0-9a-f]{2}$/i.test(escaped)) bytes[size++] = content[at]!;
+    else {
+      bytes[size++] = Number.parseInt(escaped, 16);
+      at += 2;
+    }
+  }
+  return bytes.subarray(0, size);
 }
 
 function bareId(id: string): string {

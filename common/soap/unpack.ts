@@ -1,5 +1,5 @@
 import { promisify } from 'node:util';
-import { gunzip, inflate } from 'node:zlib';
+import { constants, gunzip, inflate } from 'node:zlib';
 import { LockstepError } from '../errors.js';
 import { XmlError } from '../xml/index.js';
 import { toUtf8 } from './charset.js';
@@ -13,8 +13,16 @@ const DECOMPRESSORS = new Map([
   ['deflate', promisify(inflate)],
 ]);
 
-/** Undoes a Content-Encoding. It stops at the limit, however small the input was. */
-export async function decompress(body: Buffer, contentEncoding: string | undefined, maxBytes: number): Promise<Buffer> {
+/**
+ * Undoes a Content-Encoding. It stops at the limit, however small the input was. With `mayBreakOff`, a body that ends
+ * early gives what it has.
+ */
+export async function decompress(
+  body: Buffer,
+  contentEncoding: string | undefined,
+  maxBytes: number,
+  { mayBreakOff = false } = {},
+): Promise<Buffer> {
   const coding = contentEncoding?.trim().toLowerCase();
   // Some SOAP stacks put the charset there, and ODE overlooks that.
   if (!coding || coding === 'identity' || coding === 'utf-8' || body.length === 0) return body;
@@ -25,7 +33,10 @@ export async function decompress(body: Buffer, contentEncoding: string | undefin
       'The Content-Encoding is not supported. Use gzip, deflate or none.',
     );
   try {
-    return await undo(body, { maxOutputLength: maxBytes });
+    return await undo(body, {
+      maxOutputLength: maxBytes,
+      finishFlush: mayBreakOff ? constants.Z_SYNC_FLUSH : constants.Z_FINISH,
+    });
   } catch (error) {
     if ((error as NodeJS.ErrnoException).code === 'ERR_BUFFER_TOO_LARGE') throw tooLarge(maxBytes);
     throw new LockstepError('malformed-compression', `The body is not valid ${coding}, as its Content-Encoding says.`);

@@ -7,15 +7,15 @@ import { fromUtf8, toUtf8 } from '../../common/soap/charset.js';
 import { scanHead } from '../../common/soap/index.js';
 import { parseMediaType } from '../../common/soap/media-type.js';
 import { charsetOf } from '../../common/soap/unpack.js';
-import { classify } from './partner/classify.js';
-import { createAgent, exchange } from '../http/exchange.js';
+import { classify, isEnough } from './partner/classify.js';
+import { PartnerClient } from '../http/partner-client.js';
 import { verify } from './partner/verify.js';
 import type { Partners, Sending } from '../../replica/ports/partners.js';
 import { ReliableSource } from './reliable/source.js';
 
 export function createPartners({ tls }: { tls?: ClientTlsConfig }, logger: Logger): Partners {
-  const agent = createAgent(tls);
-  const source = new ReliableSource(agent);
+  const client = new PartnerClient(tls);
+  const source = new ReliableSource(client);
 
   const send: Partners['send'] = async (sending) => {
     let failure: 'neverReached' | 'badAnswer' = 'neverReached';
@@ -23,8 +23,8 @@ export function createPartners({ tls }: { tls?: ClientTlsConfig }, logger: Logge
       const request = outgoing(sending);
       failure = 'badAnswer';
       if (sending.sequence) return await source.send({ ...sending, request }, sending.sequence);
-      const result = await exchange(agent, { ...sending, request });
-      return result.kind === 'answered' ? await classify(result.reply, sending) : result;
+      const result = await client.send({ ...sending, request }, (response, why) => isEnough(response, why, sending));
+      return result.kind === 'answered' ? await classify(result.response, sending) : result;
     } catch (error) {
       logger.error({ messageId: sending.messageId, error: messageOf(error) }, 'a partner call could not be handled');
       return { kind: failure, reason: "the message could not be handled; see the leader's log" };
@@ -42,7 +42,7 @@ export function createPartners({ tls }: { tls?: ClientTlsConfig }, logger: Logge
       source
         .open(...terms)
         .catch(() => ({ kind: 'neverReached', reason: "the partner's CreateSequenceResponse cannot be read" })),
-    close: () => agent.destroy(),
+    close: () => client.close(),
   };
 }
 

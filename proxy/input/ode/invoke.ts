@@ -1,4 +1,5 @@
 import type { IncomingHttpHeaders, ServerResponse } from 'node:http';
+import { REASON_PHRASE } from '../../../common/http/headers.js';
 import type { Reply } from '../../../coordinator/messages.js';
 import { faultReply } from '../../../common/soap/index.js';
 
@@ -11,6 +12,8 @@ export interface InvokeRequest {
   /** What follows the label in the URL. */
   path: string;
   headers: IncomingHttpHeaders;
+  /** The names of the headers, as the engine wrote them. */
+  headerNames: string[];
   body: Buffer;
 }
 
@@ -24,7 +27,15 @@ export class Invoke {
   ) {}
 
   answer({ status, headers, body }: Reply<Buffer>): void {
-    this.response.writeHead(status, { ...headers, 'content-length': body.length }).end(body);
+    const { [REASON_PHRASE]: reason, ...fields } = headers;
+    if (reason === undefined) {
+      this.response.writeHead(status, { ...headers, 'content-length': body.length }).end(body);
+      return;
+    }
+    // The process can read every header, so Node must add none of its own.
+    this.response.sendDate = false;
+    this.response.removeHeader('connection');
+    this.response.writeHead(status, reason, fields).end(body);
   }
 
   fail(): void {

@@ -73,8 +73,9 @@ export class OutputProxy {
       else if (isKnown) chunks.push(chunk);
     });
     request.on('end', () => {
-      const { method = 'POST', headers } = request;
-      const invoke = new Invoke(label, { method, path, headers, body: Buffer.concat(chunks) }, response);
+      const { method = 'POST', headers, rawHeaders } = request;
+      const headerNames = rawHeaders.filter((_each, index) => index % 2 === 0);
+      const invoke = new Invoke(label, { method, path, headers, headerNames, body: Buffer.concat(chunks) }, response);
       const handler = this.#handlers.get(token);
       if (!handler) return invoke.fail();
       this.onInvoke();

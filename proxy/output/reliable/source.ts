@@ -1,19 +1,18 @@
-import type { Dispatcher } from 'undici';
 import { uuidOf } from '../../../common/digest.js';
 import { LockstepError } from '../../../common/errors.js';
 import { parseXml } from '../../../common/xml/index.js';
-import type { HttpRequest, Reply } from '../../../coordinator/messages.js';
+import type { HttpRequest } from '../../../coordinator/messages.js';
 import type { SequenceMessage } from '../../../coordinator/model.js';
 import { addressingBlocks, ANONYMOUS, readAddressing, soapRequest } from '../../../common/soap/addressing.js';
 import * as soap from '../../../common/soap/index.js';
 import { parseMediaType } from '../../../common/soap/media-type.js';
 import * as wire from '../../../common/soap/reliable.js';
-import { decompress, unpackXml } from '../../../common/soap/unpack.js';
-import { classify } from '../partner/classify.js';
-import { exchange } from '../../http/exchange.js';
+import { ACCEPTED, classify } from '../partner/classify.js';
+import { bad } from '../partner/responses.js';
+import { classifyEnvelope, envelopeOf, lackOfSoap } from '../partner/soap-answer.js';
+import type { PartnerClient, PartnerResponse } from '../../http/partner-client.js';
 import type { AttemptResult, Opening, Sending } from '../../../replica/ports/partners.js';
 
-const MAX_NESTING = 1000;
 const KEPT_REPLY_COUNTS = 1000;
 const TERMINATE_TIMEOUT_MS = 1000;
 /** A partner that has the request may still be working on it, so its reply is asked for this often. */
@@ -23,25 +22,29 @@ const REPLACED_HEADERS = ['To', 'Action', 'MessageID'];
 
 type Result = AttemptResult<Buffer>;
 type Heard =
-  Exclude<Result, { kind: 'answered' }> | { kind: 'answered'; reply: Reply<Buffer>; envelope?: soap.Envelope };
+  Exclude<Result, { kind: 'answered' }> | { kind: 'answered'; response: PartnerResponse; envelope?: soap.Envelope };
 
 /** The source of reliable sequences toward partners. Everything comes back on the connection that asked for it. */
 export class ReliableSource {
   /** By offered sequence, the last reply that came. Forgetting it only lets the partner keep its replies for longer. */
-  private readonly repliesHeard = new Map<string, number>();
+  readonly #repliesHeard = new Map<string, number>();
 
-  constructor(private readonly agent: Dispatcher) {}
+  readonly #client: PartnerClient;
+
+  constructor(client: PartnerClient) {
+    this.#client = client;
+  }
 
   /** The call's own message has not left yet, so no failure here can have reached the partner's business. */
   async open(sending: Sending, offer: string, abandoned?: SequenceMessage): Promise<Opening> {
     if (abandoned) {
       const content = wire.field('Identifier', abandoned.id) + wire.field('LastMsgNumber', abandoned.number);
-      await this.ask({ ...sending, timeoutMs: TERMINATE_TIMEOUT_MS }, 'TerminateSequence', content, abandoned.id);
+      await this.#ask({ ...sending, timeoutMs: TERMINATE_TIMEOUT_MS }, 'TerminateSequence', content, abandoned.id);
     }
     const here = (local: string) => wire.endpoint(local, soap.ADDRESSING_2005, ANONYMOUS);
     const offered = `<wsrm:Offer>${wire.field('Identifier', offer)}${here('Endpoint')}</wsrm:Offer>`;
     const hasReplies = sending.contract?.operations.some(({ oneWay }) => !oneWay);
-    const heard = await this.ask(sending, 'CreateSequence', here('AcksTo') + (hasReplies ? offered : ''), offer);
+    const heard = await this.#ask(sending, 'CreateSequence', here('AcksTo') + (hasReplies ? offered : ''), offer);
     const id = heard.kind === 'answered' && heard.envelope ? createdId(heard.envelope) : undefined;
     if (id) return { kind: 'opened', id };
     const why = heard.kind === 'answered' ? describe(heard) : heard.reason;
@@ -49,7 +52,7 @@ export class ReliableSource {
   }
 
   async send(sending: Sending, message: NonNullable<Sending['sequence']>): Promise<Result> {
-    const heard = await this.exchange(sending, await this.inSequence(sending, message));
+    const heard = await this.#exchange(sending, await this.#inSequence(sending, message));
     if (heard.kind !== 'answered') return heard;
     const { envelope } = heard;
     if (envelope && SEQUENCE_IS_GONE.includes(wire.faultNameOf(envelope) ?? '')) {
@@ -59,27 +62,27 @@ export class ReliableSource {
     const { oneWay, replyElement } = sending.contract?.operation ?? {};
     const isEmptyReply = replyElement === undefined && envelope && wire.blocksNamed(envelope, 'Sequence').length > 0;
     if (envelope && (envelope.payload || isEmptyReply)) {
-      this.countReply(envelope, message.offer);
-      const result = await classify(forProcess(heard.reply, envelope), sending);
+      this.#countReply(envelope, message.offer);
+      const result = await forProcess(heard.response, envelope, sending);
       if (result.kind === 'answered' && !oneWay) return result;
       // A fault is the partner's last word on a message that it has taken. Otherwise it may yet take it.
-      const endsSequence = await this.isAcknowledged(sending, message, envelope);
+      const endsSequence = await this.#isAcknowledged(sending, message, envelope);
       if (result.kind !== 'answered') return { ...result, endsSequence };
     }
-    if (!(await this.isAcknowledged(sending, message, envelope))) {
+    if (!(await this.#isAcknowledged(sending, message, envelope))) {
       return { kind: 'noAnswer', reason: `it was not acknowledged: ${describe(heard)}` };
     }
-    if (oneWay) return { kind: 'answered', reply: { status: 202, headers: {}, body: Buffer.alloc(0) } };
+    if (oneWay) return ACCEPTED;
     const reason = 'the partner has acknowledged the request, and does not send its reply again';
     return { kind: 'badAnswer', reason, endsSequence: message.earlierTries >= TRIES_FOR_A_REPLY };
   }
 
-  private async inSequence(sending: Sending, { id, number, offer }: SequenceMessage): Promise<HttpRequest<Buffer>> {
+  async #inSequence(sending: Sending, { id, number, offer }: SequenceMessage): Promise<HttpRequest<Buffer>> {
     const { request, address, messageId, contract } = sending;
     const envelope = await soap.scanEnvelopeInTurns(request.body);
     const action =
       contract?.operation.soapAction || readAddressing(envelope)?.action || `urn:${contract?.operation.name}`;
-    const replies = this.repliesHeard.get(offer);
+    const replies = this.#repliesHeard.get(offer);
     const blocks =
       addressingBlocks(soap.ADDRESSING_2005, { To: address, Action: action, MessageID: messageId }) +
       wire.sequenceBlock(id, number, envelope.version) +
@@ -95,20 +98,20 @@ export class ReliableSource {
     return { ...request, body };
   }
 
-  private async isAcknowledged(sending: Sending, { id, number }: SequenceMessage, envelope?: soap.Envelope) {
+  async #isAcknowledged(sending: Sending, { id, number }: SequenceMessage, envelope?: soap.Envelope) {
     if (envelope && wire.acknowledges(envelope, id, number)) return true;
-    const heard = await this.ask(sending, 'AckRequested', undefined, sending.messageId, ackRequest(id));
+    const heard = await this.#ask(sending, 'AckRequested', undefined, sending.messageId, ackRequest(id));
     return heard.kind === 'answered' && heard.envelope !== undefined && wire.acknowledges(heard.envelope, id, number);
   }
 
-  private countReply(envelope: soap.Envelope, offer: string): void {
+  #countReply(envelope: soap.Envelope, offer: string): void {
     const number = Number(wire.textOf(wire.blocksNamed(envelope, 'Sequence')[0], 'MessageNumber'));
-    if (this.repliesHeard.size >= KEPT_REPLY_COUNTS) this.repliesHeard.clear();
-    if (Number.isSafeInteger(number)) this.repliesHeard.set(offer, number);
+    if (this.#repliesHeard.size >= KEPT_REPLY_COUNTS) this.#repliesHeard.clear();
+    if (Number.isSafeInteger(number)) this.#repliesHeard.set(offer, number);
   }
 
   /** A message of the protocol, with the call's HTTP headers, since those may hold its credentials. */
-  private ask(sending: Sending, local: string, content: string | undefined, seed: string, blocks = ''): Promise<Heard> {
+  #ask(sending: Sending, local: string, content: string | undefined, seed: string, blocks = ''): Promise<Heard> {
     const { headers } = sending.request;
     const version = parseMediaType(headers['content-type']).essence === soap.MEDIA_TYPE['1.2'] ? '1.2' : '1.1';
     const addressing = { To: sending.address, Action: wire.actionOf(local), MessageID: uuidOf(`${local} ${seed}`) };
@@ -118,25 +121,21 @@ export class ReliableSource {
     const kept = Object.entries(headers).filter(([name]) => name !== 'idempotency-key' && name !== 'soapaction');
     // It does no business, so it may outlast the attempt's lease.
     const mayStart = () => true;
-    return this.exchange(
+    return this.#exchange(
       { ...sending, mayStart },
       { ...request, headers: { ...Object.fromEntries(kept), ...request.headers } },
     );
   }
 
-  private async exchange(sending: Sending, request: HttpRequest<Buffer>): Promise<Heard> {
-    const result = await exchange(this.agent, { ...sending, request });
-    if (result.kind !== 'answered') return result;
-    const { headers, body } = result.reply;
-    const limits = { maxPayloadBytes: sending.maxReplyBytes, maxNesting: MAX_NESTING };
-    try {
-      const bytes = await decompress(body, headers['content-encoding'], limits.maxPayloadBytes);
-      const xml = await unpackXml(bytes, parseMediaType(headers['content-type']), limits);
-      return { ...result, envelope: await soap.scanEnvelopeInTurns(xml, MAX_NESTING) };
-    } catch (error) {
-      if (error instanceof LockstepError) return result;
-      throw error;
-    }
+  async #exchange(sending: Sending, request: HttpRequest<Buffer>): Promise<Heard> {
+    const read = (response: PartnerResponse) =>
+      envelopeOf(response, sending).catch((error: unknown) => {
+        if (error instanceof LockstepError) return undefined;
+        throw error;
+      });
+    const isEnough = async (response: PartnerResponse) => (await read(response)) !== undefined;
+    const result = await this.#client.send({ ...sending, request }, isEnough);
+    return result.kind === 'answered' ? { ...result, envelope: await read(result.response) } : result;
   }
 }
 
@@ -152,12 +151,17 @@ function createdId({ bytes, payload }: soap.Envelope): string | undefined {
 }
 
 /** The reply without the headers that only the sequence needed. */
-function forProcess({ status }: Reply<Buffer>, envelope: soap.Envelope): Reply<Buffer> {
+async function forProcess(response: PartnerResponse, envelope: soap.Envelope, sending: Sending): Promise<Result> {
+  const operation = sending.contract?.operation;
+  if (!operation || operation.oneWay) return classify(response, sending);
+  const lack = lackOfSoap(response);
+  if (lack) return bad(response, lack);
   const own = envelope.headers.filter((block) => wire.isReliable(block) || soap.isAddressing(block));
-  return soap.soapReply(status, soap.applyEdits(envelope.bytes, soap.removeHeaders(envelope, own)), envelope.version);
+  const bytes = soap.applyEdits(envelope.bytes, soap.removeHeaders(envelope, own));
+  return classifyEnvelope(response, await soap.scanEnvelopeInTurns(bytes), operation);
 }
 
-function describe({ reply, envelope }: Extract<Heard, { kind: 'answered' }>): string {
+function describe({ response, envelope }: Extract<Heard, { kind: 'answered' }>): string {
   const fault = envelope?.fault && (wire.faultNameOf(envelope) ?? envelope.fault.code);
-  return `the partner answered HTTP ${reply.status}${fault ? ` with the fault ${fault.slice(0, 100)}` : ''}`;
+  return `the partner answered HTTP ${response.status}${fault ? ` with the fault ${fault.slice(0, 100)}` : ''}`;
 }
