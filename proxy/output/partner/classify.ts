@@ -14,10 +14,10 @@ export const ACCEPTED: AttemptResult<Buffer> = {
 /** Decides, as ODE would, whether the process can take an HTTP response. */
 export async function classify(response: PartnerResponse, sending: Sending): Promise<AttemptResult<Buffer>> {
   const { contract } = sending;
-  if (!contract || contract.operation.oneWay)
+  if (contract?.operation.oneWay)
     return isSuccess(response.status) ? ACCEPTED : bad(response, 'it is not an acceptance');
   try {
-    if (contract.binding === 'http') return await classifyHttp(response, contract.operation, sending);
+    if (contract?.binding !== 'soap') return await classifyHttp(response, sending);
     const lack = lackOfSoap(response);
     if (lack) return bad(response, lack);
     return classifyEnvelope(response, await envelopeOf(response, sending), contract.operation);
@@ -31,7 +31,7 @@ export async function classify(response: PartnerResponse, sending: Sending): Pro
 /** Whether ODE would go on with a response that has not ended. Its HTTP binding waits for the end, and SOAP does not. */
 export async function isEnough(response: PartnerResponse, why: Interruption, sending: Sending): Promise<boolean> {
   const { contract } = sending;
-  const readsToEnd = contract?.binding === 'http' && !contract.operation.oneWay;
+  const readsToEnd = contract?.binding !== 'soap' && !contract?.operation.oneWay;
   if (readsToEnd && (why === 'paused' || !(await isWholeDespiteLength(response)))) return false;
   return (await classify(response, sending)).kind === 'answered';
 }

@@ -1,7 +1,6 @@
-/** Answers to operations of the HTTP binding, whose head the process sees too. */
+/** Answers to operations of the HTTP binding, whose head the process sees too, and to calls with no contract. */
 import { LockstepError } from '../../../common/errors.js';
 import { endToEnd, REASON_PHRASE } from '../../../common/http/headers.js';
-import type { PartnerOperation } from '../../../common/manifest.js';
 import { withoutDeclaration } from '../../../common/soap/charset.js';
 import { inTurns, StreamParser } from '../../../common/soap/stream-parser.js';
 import { decompress } from '../../../common/soap/unpack.js';
@@ -21,17 +20,16 @@ const PRINTABLE = /^[\t -~\x80-\xff]*$/;
 
 export async function classifyHttp(
   response: PartnerResponse,
-  operation: PartnerOperation,
-  { maxReplyBytes, unitFormat = 1 }: Sending,
+  { contract, maxReplyBytes, unitFormat = 1 }: Sending,
 ): Promise<AttemptResult<Buffer>> {
   const { status } = response;
   const plain = await uncompressed(response, maxReplyBytes);
   if (!isSuccess(status)) {
-    const mayBeFault = status >= 400 && status < 600 && !HTTP_FAILURES.has(status) && operation.faults.length > 0;
-    if (!mayBeFault || !declares(operation, await rootOf(plain)))
+    const mayBeFault = status >= 400 && status < 600 && !HTTP_FAILURES.has(status);
+    if (!mayBeFault || !contract || !declares(contract.operation, await rootOf(plain)))
       return bad(response, 'it is neither a success nor a declared fault');
   }
-  const headers = unitFormat >= 2 ? headAsWritten(plain) : endToEnd(joined(plain.fields.map(inLowerCase)));
+  const headers = contract && unitFormat >= 2 ? headAsWritten(plain) : endToEnd(joined(plain.fields.map(inLowerCase)));
   const fields = Object.entries(headers);
   if (!fields.every(([name, value]) => (name === REASON_PHRASE || TOKEN.test(name)) && PRINTABLE.test(value)))
     return bad(response, 'it has a header that the engine cannot keep');

@@ -206,6 +206,11 @@ describe('the way to a partner', () => {
     assert.equal((await send({}, { contract: contractOf('store', 'http') })).kind, 'noAnswer');
   });
 
+  it('passes on any success where no contract describes the call', async () => {
+    const { reply } = await send({}, { contract: undefined, unitFormat: 2 });
+    assert.deepEqual([reply.status, reply.body.toString()], [200, RECEIPT]);
+  });
+
   it('logs a head as the first release did for a unit of format 1', async () => {
     partner.answer = staying('HTTP/1.1 200 Fine\r\nETag: a\r\nConnection: close', 'text');
     const headersOf = async (unitFormat) =>
