@@ -18,6 +18,8 @@ export interface EngineOptions {
   host?: string;
   /** For a plain engine. A replica's engine needs none, since each version of a unit holds its own. */
   endpointSettings?: EngineWideSettings;
+  /** By default the machine's. */
+  timeZone?: string;
 }
 
 const connectorSettings: Record<EngineProfile, string[]> = {
@@ -55,7 +57,7 @@ export class LocalEngine {
 
   /** Readies the folder for a start. A replica's engine starts empty; a plain one keeps its units and database. */
   prepare(): Command {
-    const { profile, port, endpointSettings } = this.options;
+    const { profile, port, endpointSettings, timeZone } = this.options;
     if (profile === 'replica') rmSync(this.application, { recursive: true, force: true, maxRetries: 3 });
     this.layOut();
     return tetheredJava(this.runtime, {
@@ -67,6 +69,7 @@ export class LocalEngine {
         `-Dlog4j.configuration=${pathToFileURL(packageFile('compose/ode/log4j.properties')).href}`,
         `-Dode.log=${this.logFile}`,
       ],
+      timeZone,
       main: ['OdeHost', this.application, this.host, String(port), ...connectorSettings[profile]],
       cwd: this.application,
       env: endpointSettings && environmentOf(endpointSettings),

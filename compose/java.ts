@@ -11,7 +11,7 @@ export function javaProgram(): string {
   return home ? join(home, 'bin', 'java') : 'java';
 }
 
-/** The same for replicas and baselines, so that they compare fairly. `LOCKSTEP_JAVA_OPTIONS` has the last word. */
+/** The same for replicas and baselines, so that they compare fairly. `LOCKSTEP_JAVA_OPTIONS` overrides them. */
 function javaOptions(own: string[]): string[] {
   return [
     '-XX:+UseSerialGC',
@@ -33,6 +33,8 @@ function javaOptions(own: string[]): string[] {
 export interface JavaMain {
   libraries: string;
   options: string[];
+  /** Nothing overrides it. Without one the JVM takes the machine's. */
+  timeZone?: string;
   /** The main class and its arguments. */
   main: string[];
   cwd: string;
@@ -43,12 +45,13 @@ export interface JavaMain {
 /** A JVM that lives only as long as its standard input is open. */
 export function tetheredJava(
   runtime: Runtime,
-  { libraries, options, main, cwd, env = process.env }: JavaMain,
+  { libraries, options, timeZone, main, cwd, env = process.env }: JavaMain,
 ): Command {
   const classPath = [runtime.hostJar, join(libraries, '*')].join(delimiter);
+  const zone = timeZone === undefined ? [] : [`-Duser.timezone=${timeZone}`];
   return {
     program: javaProgram(),
-    arguments: [...javaOptions(options), '-cp', classPath, 'Tethered', ...main],
+    arguments: [...javaOptions(options), ...zone, '-cp', classPath, 'Tethered', ...main],
     cwd,
     // On Linux, Java finds no file with a name beyond ASCII unless its locale says UTF-8.
     env: process.platform === 'linux' ? { ...env, LC_ALL: 'C.UTF-8' } : env,

@@ -7,6 +7,7 @@ import { tryLock } from './lock.js';
 import { isFree } from './ports.js';
 import { ensureRuntime } from './runtime.js';
 import { Supervisor } from './supervisor.js';
+import { timeZoneOfFolder } from './time-zone.js';
 import { untilAborted } from './wait.js';
 
 /** A file of this name in the engine's folder asks for an empty engine. A sidecar in another container can make it. */
@@ -31,7 +32,8 @@ export async function runLoneEngine(options: LoneEngineOptions): Promise<void> {
   if (!lock) throw new LockstepError('already-running', `Another engine is already running in ${folder}.`);
   if (!(await isFree(port))) throw new LockstepError('port-taken', `Port ${port} is already in use.`);
 
-  const engine = new LocalEngine(await ensureRuntime(options), { folder, port, profile: 'replica' });
+  const timeZone = timeZoneOfFolder(folder);
+  const engine = new LocalEngine(await ensureRuntime(options), { folder, port, profile: 'replica', timeZone });
   const restartFile = join(folder, RESTART_FILE);
   const supervised = new Supervisor({ restartAfterMs: RESTART_AFTER_MS, say }).add({
     name: 'the engine',

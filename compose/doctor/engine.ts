@@ -8,6 +8,7 @@ import { ok, problem, warning, type Check } from './check.js';
 import { checkBindings } from './bindings.js';
 import { checkConnector } from './connector.js';
 import { checkEngineSettings } from './engine-settings.js';
+import { checkTimeZone } from './time-zone.js';
 
 const ANSWER_TIMEOUT_MS = 5000;
 
@@ -24,6 +25,7 @@ export async function checkEngine(engine: OdeEngineConfig, conf?: string): Promi
     ...checkConnector(webInf, new URL(engine.url).port, engine.maxResidentInstances),
     ...checkEngineSettings(conf, engine.maxResidentInstances),
     ...checkBindings(conf),
+    checkTimeZone(webInf),
   ];
 }
 

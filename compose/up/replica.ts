@@ -38,7 +38,12 @@ export class LocalReplica {
     this.adminUrl = `http://${LOOPBACK}:${this.ports.admin}`;
     this.folder = launch.state.path(this.id);
     const engineFolder = join(this.folder, 'engine');
-    this.ode = new LocalEngine(launch.runtime, { folder: engineFolder, profile: 'replica', port: this.ports.engine });
+    this.ode = new LocalEngine(launch.runtime, {
+      folder: engineFolder,
+      profile: 'replica',
+      port: this.ports.engine,
+      timeZone: plan.timeZone,
+    });
     this.engine = launch.supervisor.add({
       name: `the engine of ${this.id}`,
       outputFile: join(engineFolder, 'output.log'),

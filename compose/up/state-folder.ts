@@ -33,6 +33,8 @@ const planSchema = z.discriminatedUnion('kind', [
     firstSettings: z.record(z.string(), z.unknown()),
     replicas: z.array(plannedReplica),
     replicasEverMade: z.int(),
+    /** Of the engines. A group without one keeps the machine's, in which its open instances began. */
+    timeZone: z.string().optional(),
     service: plannedService.optional(),
     stubs: stubRules.optional(),
   }),

@@ -11,12 +11,13 @@ import { TestServer } from './server.js';
  * `memory` (plain ODE). `units` are folders that it deploys as they are, as does `deploy(units)` later.
  * The result is a `TestServer` with `url`, `port`, `processesDir` and `logFile`.
  */
-export async function startEngine({ mode = 'replica', units = [], port } = {}) {
+export async function startEngine({ mode = 'replica', units = [], port, timeZone } = {}) {
   const folder = scratchFolder('engine');
   port ??= await freePort();
   const engine = new LocalEngine(await ensureRuntime(), {
     folder,
     port,
+    timeZone,
     profile: mode === 'replica' ? 'replica' : 'plain',
   });
   const server = new TestServer(engine, join(folder, 'output.log'));

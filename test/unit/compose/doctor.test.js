@@ -7,7 +7,9 @@ import { packageFile } from '../../../dist/compose/assets.js';
 import { checkBindings } from '../../../dist/compose/doctor/bindings.js';
 import { checkConnector } from '../../../dist/compose/doctor/connector.js';
 import { checkEngineSettings } from '../../../dist/compose/doctor/engine-settings.js';
+import { checkTimeZone } from '../../../dist/compose/doctor/time-zone.js';
 import { checkZooKeeper } from '../../../dist/compose/doctor/zookeeper.js';
+import { timeZoneOfFolder } from '../../../dist/compose/time-zone.js';
 import { runLockstep } from '../../support/lockstep.js';
 import { freePorts } from '../../support/ports.js';
 import { scratchFolder } from '../../support/scratch.js';
@@ -35,6 +37,23 @@ describe('the doctor', () => {
       subjects(checkEngineSettings(conf, 500), 'ok'),
       checks.map(({ subject }) => subject),
     );
+  });
+
+  it("finds an engine that is not in UTC, by Tomcat's options or else by the machine", () => {
+    const tomcat = scratchFolder('tomcat');
+    const verdictIn = (machineZone) => checkTimeZone(join(tomcat, 'webapps/ode/WEB-INF'), machineZone).verdict;
+    assert.deepEqual([verdictIn('UTC'), verdictIn('Europe/London')], ['ok', 'warning']);
+    mkdirSync(join(tomcat, 'bin'));
+    writeFileSync(join(tomcat, 'bin/setenv.sh'), 'CATALINA_OPTS="-Duser.timezone=Etc/UTC"\n# -Duser.timezone=CET');
+    assert.equal(verdictIn('Europe/London'), 'ok');
+  });
+
+  it("finds a new bundled engine in UTC, and one from before in the machine's zone", () => {
+    const [fresh, used] = [scratchFolder('engine'), scratchFolder('engine')];
+    writeFileSync(join(used, 'output.log'), '');
+    assert.deepEqual([fresh, used].map(timeZoneOfFolder), ['Etc/UTC', undefined]);
+    const verdictOf = (folder) => checkTimeZone(join(folder, 'ode/WEB-INF'), 'Asia/Tokyo').verdict;
+    assert.deepEqual([fresh, used].map(verdictOf), ['ok', 'warning']);
   });
 
   it("finds too few threads on the connector of the engine's port", () => {
