@@ -205,9 +205,12 @@ export class SteppedRun extends EngineRun {
       !this.#conversation.matchOf(this.#conversation.receiver(receiver), lanes);
     if (!site.afterStart && site.receivers.some(isUninitiated)) return 'correlationViolation';
     const { at, dueAt = at } = this.#current;
+    const { format } = this.setup.manifest;
     park.dueTimes = site.alarms.flatMap(
       (kind, index) =>
-        (site.repeats ? nextRepeat(values[index] ?? '', dueAt, at) : dueTime(kind, values[index] ?? '', at)) ?? [],
+        (site.repeats
+          ? nextRepeat(values[index] ?? '', dueAt, at, format)
+          : dueTime(kind, values[index] ?? '', at, format)) ?? [],
     );
     if (park.dueTimes.length < site.alarms.length) return 'invalidExpressionValue';
     return this.#conflicts(park) ? 'conflictingReceive' : undefined;
