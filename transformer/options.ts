@@ -1,3 +1,5 @@
+import type { OutsideDocument } from './unit/outside.js';
+
 export interface EndpointFile {
   /** Findings name it so. */
   path: string;
@@ -6,6 +8,8 @@ export interface EndpointFile {
 
 /** What a unit needs from outside its folder. Whatever of it the unit uses becomes part of the unit's version. */
 export interface UnitOptions {
+  /** Gives a document that a unit imports by URL, or throws why it cannot. Without it such an import is refused. */
+  readUrl?: (url: URL) => OutsideDocument;
   /** ODE's engine-wide `.endpoint` files, or folders that hold them, such as its `WEB-INF/conf`. */
   endpointFiles?: readonly (string | EndpointFile)[];
   /** The values of `${system.NAME}` in `.endpoint` files, by name. */

@@ -15,6 +15,7 @@ import type { Report } from './report.js';
 import { readFiles } from './unit/files.js';
 import { reportHiddenFiles } from './unit/hidden-files.js';
 import type { Process, Unit } from './unit/model.js';
+import { Outside } from './unit/outside.js';
 import { readUnit } from './unit/read.js';
 import { Sources } from './unit/sources.js';
 
@@ -32,10 +33,14 @@ export function runPipeline(directory: string, instrument: Instrument, options: 
 
   const bundle = findings.survive(() => {
     const originals = readFiles(directory);
-    const unit = readUnit(name, new Sources(originals, documents, findings), findings, options);
+    const sources = new Sources(originals, documents, findings, new Outside(directory, options));
+    const unit = readUnit(name, sources, findings, options);
     if (!unit) return undefined;
     reportHiddenFiles(directory, findings);
-    for (const process of unit.processes) validate(process, findings);
+    // A WSDL that no process imports needs its schemas only if one of its ports is used.
+    const endpoints = unit.processes.flatMap(({ provides, invokes }) => [...provides.values(), ...invokes.values()]);
+    for (const { port } of endpoints) sources.openWithImports(port.file);
+    for (const process of unit.processes) validate(unit, process, findings);
     if (findings.has('error')) return undefined;
 
     for (const process of unit.processes) prepared.push(prepareProcess(unit, process, findings));

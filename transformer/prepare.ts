@@ -12,6 +12,7 @@ import { takeOverCompensation } from './passes/compensation/index.js';
 import { expandInlineHandlers } from './passes/inline-handlers.js';
 import { keepLinkStatusInVariables } from './passes/link-status.js';
 import { nameScopes } from './passes/name-scopes.js';
+import { replaceFailingActivities } from './passes/stand-ins.js';
 import { restoreFaultNames } from './passes/upgrade/fault-names.js';
 import { reportOn, type ProcessReport } from './report.js';
 import type { Process, Unit } from './unit/model.js';
@@ -33,14 +34,15 @@ export function prepareProcess(unit: Unit, process: Process, findings: Findings)
     // Refuses the aliases by which no gateway could route.
     servicesOf(process);
     for (const problem of findDifferences(process)) findings.note(problem);
-    return rewrite(process);
+    return rewrite(process, findings);
   });
   return { process, report: reportOn(process, outcome), analysis: outcome?.analysis };
 }
 
-function rewrite(process: Process): { analysis: Analysis; chained: Reason[] } {
+function rewrite(process: Process, findings: Findings): { analysis: Analysis; chained: Reason[] } {
   const { root } = process;
   expandInlineHandlers(root);
+  replaceFailingActivities(process, findings);
   takeOverCompensation(root);
   const chained = chainForks(process);
   const analysis = classify(process);

@@ -25,7 +25,7 @@ async function run(directories: string[], options: Options): Promise<void> {
   const { describeReport, requireFolder } = await import('../unit-report.js');
   const { checkUnit } = await import('../../transformer/index.js');
   directories.forEach(requireFolder);
-  const unitOptions = unitOptionsOf(options);
+  const unitOptions = await unitOptionsOf(options, directories);
   const units = directories.map((path) => ({ path, ...checkUnit(path, unitOptions) }));
   const ok = units.every((unit) => (options.strict ? unit.findings.length === 0 : unit.ok));
   const describe = (unit: (typeof units)[number]): string =>

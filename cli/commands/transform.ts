@@ -28,7 +28,7 @@ async function run(directory: string, options: Options): Promise<void> {
   requireFolder(directory);
   const out = requireOutputFolder(options.out, directory);
 
-  const { bundle, ...report } = transformUnit(directory, unitOptionsOf(options));
+  const { bundle, ...report } = transformUnit(directory, await unitOptionsOf(options, [directory]));
   if (bundle) {
     clearOutput(out);
     writeBundle(bundle, out);

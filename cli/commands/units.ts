@@ -50,7 +50,7 @@ export function registerUnits(program: Command): void {
 async function deploy(folders: string[], options: ChangeOptions & UnitFlags): Promise<void> {
   const { requireUnits, transformUnits } = await import('../../compose/up/units.js');
   requireUnits(folders);
-  const unitOptions = unitOptionsOf(options);
+  const unitOptions = await unitOptionsOf(options, folders);
   const results = await withAdmin(options, async (client) => {
     const say = (line: string) => console.error(printable(line));
     const bundles = await transformUnits(folders, { say, signal: new AbortController().signal, unitOptions });

@@ -82,7 +82,7 @@ function restartAfter(text: string): number | 'never' {
 async function run(units: string[], { restartAfter, settings, json, ...options }: Options): Promise<void> {
   if (options.state === '') throw wrongCall('--state needs a folder.');
   const service = serviceOf(units, options);
-  const unitOptions = unitOptionsOf(options);
+  const unitOptions = await unitOptionsOf(options, service ? [] : units);
   const signal = stopOnSignals();
   // The group must outlive whoever reads its progress.
   process.stderr.on('error', () => undefined);

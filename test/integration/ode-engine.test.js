@@ -11,6 +11,7 @@ import { eventually } from '../support/eventually.js';
 import { recordingLogger } from '../support/logger.js';
 import { freePort } from '../support/ports.js';
 import { call, catchAll, flow, mark, scope, sequence, wait } from '../support/processes/activities.js';
+import { ZONED } from '../support/processes/oddities.js';
 import { writeRace } from '../support/processes/races.js';
 import { NAMESPACE, unitFiles, writeFolder, writeUnit } from '../support/processes/unit.js';
 
@@ -98,7 +99,7 @@ describe('ODE behind the engine interface', () => {
     // As in a container that sets no locale.
     const { env } = process;
     process.env = { ...env, LC_ALL: 'POSIX' };
-    ode = await startEngine().finally(() => (process.env = env));
+    ode = await startEngine({ timeZone: 'America/St_Johns' }).finally(() => (process.env = env));
     const { url, processesDir, logFile } = ode;
     const outputProxy = { listen: `127.0.0.1:${await freePort()}` };
     const renewal = { restartCommand: ['false'], renewAfterInvokes: RENEW_AFTER_INVOKES };
@@ -118,11 +119,16 @@ describe('ODE behind the engine interface', () => {
     const files = unitFiles({ body: call('echo', "'a'") });
     for (const path of ['deploy.xml', 'contract.wsdl'])
       files[path] = files[path].replace('TrialPartner', 'Überweisung');
+    bundles.zoned = bundleOf(writeUnit(ZONED));
     bundles.accented = bundleOf(writeFolder('Accented', files));
     await Promise.all(Object.values(bundles).map((bundle) => engine.install(bundle)));
   });
 
   after(() => Promise.all([engine?.close(), ode?.stop()]));
+
+  it("works in UTC, whatever the engine's zone", async () => {
+    assert.equal(replyOf(await ended(begin(bundles.zoned))).trim(), ZONED.gives.trim());
+  });
 
   for (const name of CALL_RACES) {
     it(`gives the same outputs in every replay of ${name}`, async () => {

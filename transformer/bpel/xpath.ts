@@ -28,6 +28,12 @@ const NOT_FUNCTIONS = new Set([
   ...['and', 'or', 'div', 'mod', 'if', 'then', 'else', 'in', 'return', 'satisfies'],
 ]);
 
+const OPENERS = ['(', '[', '{'];
+const CLOSERS = [')', ']', '}'];
+const VALUE_COMPARISONS = ['eq', 'ne', 'lt', 'le', 'gt', 'ge'];
+/** These bind less tightly than a comparison. */
+const LOOSE_KEYWORDS = ['and', 'or', 'then', 'else', 'in', 'where', 'return', 'satisfies'];
+
 /**
  * The tokens of XPath 1.0 or 2.0, which is enough to find and replace names without a grammar. XQuery and XSLT also have
  * code between quotes, and quotes that pair with nothing: for them `quotes` is `code`, which may see too much but never
@@ -86,9 +92,63 @@ function readArguments(tokens: Token[], textEnd: number): Pick<Call, 'end' | 'li
       argument = [];
       continue;
     }
-    if (isSymbol(token, '(', '[', '{')) depth++;
-    if (isSymbol(token, ')', ']', '}')) depth--;
+    if (isSymbol(token, ...OPENERS)) depth++;
+    if (isSymbol(token, ...CLOSERS)) depth--;
     argument.push(token);
   }
   return { end: textEnd, literals };
+}
+
+/** The index of the bracket that closes the one at `open`, or else the number of tokens. */
+export function closing(tokens: Token[], open: number): number {
+  let depth = 0;
+  for (let index = open; index < tokens.length; index++) {
+    if (isSymbol(tokens[index], ...OPENERS)) depth++;
+    if (isSymbol(tokens[index], ...CLOSERS) && --depth === 0) return index;
+  }
+  return tokens.length;
+}
+
+/** The index of the innermost bracket that is open before the token at `inside`, or else -1. */
+export function opening(tokens: Token[], inside: number): number {
+  let depth = 0;
+  for (let index = inside - 1; index >= 0; index--) {
+    if (isSymbol(tokens[index], ...CLOSERS)) depth++;
+    if (isSymbol(tokens[index], ...OPENERS) && depth-- === 0) return index;
+  }
+  return -1;
+}
+
+/** The index of the first token of the comparison's operand that ends before `end`. */
+export function operandBefore(tokens: Token[], end: number): number {
+  let start = end;
+  while (start > 0 && !isSymbol(tokens[start - 1], ...OPENERS) && !separatesOperands(tokens, start - 1)) {
+    start = isSymbol(tokens[start - 1], ...CLOSERS) ? Math.max(0, opening(tokens, start - 1)) : start - 1;
+  }
+  return start;
+}
+
+/** The index after the last token of the comparison's operand that begins at `start`. */
+export function operandAfter(tokens: Token[], start: number): number {
+  let end = start;
+  while (end < tokens.length && !isSymbol(tokens[end], ...CLOSERS) && !separatesOperands(tokens, end)) {
+    end = (isSymbol(tokens[end], ...OPENERS) ? closing(tokens, end) : end) + 1;
+  }
+  return Math.min(end, tokens.length);
+}
+
+/** Whether a token is a comparison, or part of one such as `!=`. */
+export function isComparison(tokens: Token[], index: number): boolean {
+  return isSymbol(tokens[index], '=', '!', '<', '>') || isKeyword(tokens, index, VALUE_COMPARISONS);
+}
+
+function separatesOperands(tokens: Token[], index: number): boolean {
+  return isSymbol(tokens[index], ',') || isComparison(tokens, index) || isKeyword(tokens, index, LOOSE_KEYWORDS);
+}
+
+/** The same word may be the name of a step, which follows no operand. */
+function isKeyword(tokens: Token[], index: number, words: string[]): boolean {
+  const [before, token] = [tokens[index - 1], tokens[index]];
+  const followsOperand = before && (before.kind !== 'symbol' || isSymbol(before, ...CLOSERS, '.', '..', '*'));
+  return token?.kind === 'name' && words.includes(token.value) && followsOperand === true;
 }

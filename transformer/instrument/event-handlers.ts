@@ -5,7 +5,8 @@ import { createsInstance, operationOf, receiversIn } from '../bpel/messaging.js'
 import { expression, sequence } from '../bpel/statements.js';
 import { bodyOf, bpel, elementsIn, isBpel } from '../bpel/tree.js';
 import { BPEL } from '../namespaces.js';
-import { alarmOf, deadlineOf, listenSite, receptionOf, take, verdictsOf, type Alarm } from './receives.js';
+import { alarmOf, deadlineOf, type Alarm } from './alarms.js';
+import { listenSite, receptionOf, take, verdictsOf } from './receives.js';
 import type { Rewrite } from './rewrite.js';
 import { assign, choose, repeatUntil, scopeWith, set, stringVariable, when } from './syntax.js';
 import { turn } from './turns.js';
@@ -48,7 +49,7 @@ function expand(rewrite: Rewrite, section: XmlElement, body: XmlElement): void {
   const alarms = section.elements(BPEL, 'onAlarm').flatMap((each) => onAlarm(handlers, each) ?? []);
   const stop = [assign(set(stopped, "'yes'")), rewrite.exchange({ site: { kind: 'stop' } }, stoppedBy)];
   const variables = [stopped, ...alarms.map(({ first }) => first.variable)].map(stringVariable);
-  const prepare = assign(set(stopped, "''"), !handlers.afterStart && alarms.map(({ first }) => first.evaluate));
+  const prepare = [assign(set(stopped, "''")), !handlers.afterStart && alarms.map(({ first }) => first.evaluate)];
   const branches = [...events, ...alarms.map(({ branch }) => branch)];
   body.wrap(() => scopeWith(variables, sequence(prepare, bpel('flow', {}, sequence(body, stop), branches))));
 }
@@ -110,13 +111,13 @@ function onAlarm(handlers: Handlers, handler: XmlElement): { first: Alarm; branc
   const repeat = (alarm: Alarm): XmlElement => {
     // ODE drops the fault of a handler that is going to repeat.
     const forgive = bpel('faultHandlers', {}, bpel('catchAll', {}, when(isStopped(handlers), bpel('rethrow'))));
-    const again = when(isRunning, sequence(assign(alarm.evaluate), sleep(alarm)));
+    const again = when(isRunning, sequence(alarm.evaluate, sleep(alarm)));
     const loop = repeatUntil(isStopped(handlers), sequence(bpel('scope', {}, forgive, body), again));
     return scopeWith([stringVariable(alarm.variable)], loop);
   };
   const run = [sleep(first), when(isRunning, next ? repeat(next) : body)];
   if (!afterStart) return { first, branch: sequence(run) };
-  return { first, branch: sequence(turn(rewrite, true), when(isRunning, sequence(assign(first.evaluate), run))) };
+  return { first, branch: sequence(turn(rewrite, true), when(isRunning, sequence(first.evaluate, run))) };
 }
 
 function handlerSite({ stoppedBy, afterStart }: Handlers, site: ListenSite): ListenSite {

@@ -1,18 +1,18 @@
 import type { ListenSite, Verdict } from '../../common/sites.js';
-import type { XmlElement } from '../../common/xml/index.js';
+import { buildElement, type XmlElement } from '../../common/xml/index.js';
 import { requiredAttribute } from '../attributes.js';
-import { languageOf } from '../bpel/expressions.js';
-import { correlationsOf, createsInstance, partnerLinkOf } from '../bpel/messaging.js';
+import { correlationsOf, createsInstance, operationOf, partnerLinkOf } from '../bpel/messaging.js';
 import { sequence } from '../bpel/statements.js';
 import { bodyOf, bpel, elementsIn, isBpel, wrapActivity } from '../bpel/tree.js';
-import { BPEL, XPATH_1 } from '../namespaces.js';
+import { BPEL } from '../namespaces.js';
 import type { Endpoint } from '../unit/model.js';
 import { refuseUndefined } from '../wsdl/definitions.js';
-import { boundOperationOf } from './calls.js';
+import type { BoundOperation } from '../wsdl/model.js';
+import { alarmOf, deadlineOf, isFaultingWait, type Alarm } from './alarms.js';
 import { bindingOf } from './contracts.js';
 import { initiations } from './correlation.js';
 import type { Carrier, Rewrite } from './rewrite.js';
-import { assign, choose, scopeWith, set, stringVariable } from './syntax.js';
+import { choose, scopeWith, stringVariable } from './syntax.js';
 
 const OF_RECEIVERS: Verdict[] = ['conflictingReceive', 'conflictingRequest', 'correlationViolation'];
 
@@ -24,17 +24,10 @@ export interface Reception {
   initiate: XmlElement[];
 }
 
-/** The value of a `for`, `until` or `repeatEvery`, which the sidecar turns into a time. */
-export interface Alarm {
-  kind: 'for' | 'until';
-  variable: string;
-  /** The copy that sets the variable. */
-  evaluate: XmlElement;
-}
-
 /** Every `receive`, `pick` and `wait` becomes a park: the engine correlates nothing and sets no timer. */
 export function parkWaits(rewrite: Rewrite): void {
   for (const activity of elementsIn(rewrite.root, 'receive', 'pick', 'wait')) {
+    if (isFaultingWait(activity)) continue;
     const replacement = isBpel(activity, 'receive') ? receive(rewrite, activity) : choice(rewrite, activity);
     wrapActivity(activity, replacement);
   }
@@ -45,9 +38,23 @@ export function providedEndpointOf(rewrite: Rewrite, activity: XmlElement): Endp
   return rewrite.process.provides.get(link) ?? refuseUndefined(activity, `a <provide> for "${link}" in deploy.xml`);
 }
 
+/** An operation that the binding lacks is bound to nothing here. The gateway does not offer it, so no request comes. */
+export function providedOperationOf(rewrite: Rewrite, activity: XmlElement, { port }: Endpoint): BoundOperation {
+  const operation = operationOf(rewrite.process, activity);
+  const bound = port.binding.operations.find((each) => each.operation.name === operation.name);
+  return (
+    bound ?? {
+      operation,
+      source: buildElement(operation.source),
+      soapAction: '',
+      input: { bodyParts: [], headers: [] },
+    }
+  );
+}
+
 export function receptionOf(rewrite: Rewrite, element: XmlElement): Reception {
   const endpoint = providedEndpointOf(rewrite, element);
-  const { operation, source, input } = boundOperationOf(rewrite, element, endpoint);
+  const { operation, source, input } = providedOperationOf(rewrite, element, endpoint);
   const correlations = correlationsOf(element);
   const name = `${operation.name}.take`;
   const receiver = rewrite.receivers.length;
@@ -76,19 +83,6 @@ export function receptionOf(rewrite: Rewrite, element: XmlElement): Reception {
 /** Fetches a request that a listen has announced. */
 export function take(rewrite: Rewrite, { carrier, initiate }: Reception): XmlElement[] {
   return [rewrite.exchange({ site: { kind: 'take' }, carrier, verdicts: ['activityFailure'] }), ...initiate];
-}
-
-export function alarmOf(rewrite: Rewrite, expression: XmlElement): Alarm {
-  const variable = rewrite.freshName('lockstepAlarm');
-  const from = expression.clone();
-  from.local = 'from';
-  // An empty selection is then an invalid time, as it is for ODE's own timers.
-  if (languageOf(expression) === XPATH_1) from.text = `string(${expression.ownText})`;
-  return { kind: expression.local === 'until' ? 'until' : 'for', variable, evaluate: set(variable, from) };
-}
-
-export function deadlineOf(holder: XmlElement): XmlElement | undefined {
-  return holder.element(BPEL, 'for') ?? holder.element(BPEL, 'until');
 }
 
 export function listenSite(receptions: Reception[], alarms: Alarm[]): ListenSite {
@@ -138,7 +132,7 @@ function choice(rewrite: Rewrite, activity: XmlElement): () => XmlElement {
       const body = bodyOf(branch) ?? bpel('empty');
       return [`$${chosen} = '${position}'`, reception ? sequence(take(rewrite, reception), body) : body];
     });
-    const evaluate = alarms.length > 0 && assign(alarms.map((alarm) => alarm.evaluate));
+    const evaluate = alarms.map((alarm) => alarm.evaluate);
     return scopeWith(variables.map(stringVariable), sequence(evaluate, park, branches.length > 0 && choose(branches)));
   };
 }

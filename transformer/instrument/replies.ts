@@ -7,17 +7,16 @@ import { elementsIn, wrapActivity } from '../bpel/tree.js';
 import { WSDL_SOAP } from '../namespaces.js';
 import { refuseUndefined } from '../wsdl/definitions.js';
 import type { BoundOperation } from '../wsdl/model.js';
-import { boundOperationOf } from './calls.js';
 import { bindingOf, literalBody, type MirroredOperation } from './contracts.js';
 import { initiations } from './correlation.js';
-import { providedEndpointOf } from './receives.js';
+import { providedEndpointOf, providedOperationOf } from './receives.js';
 import type { Rewrite } from './rewrite.js';
 
 /** A reply of a stepped process is an invoke of the sidecar, which knows the request that it answers. */
 export function redirectReplies(rewrite: Rewrite): void {
   for (const reply of elementsIn(rewrite.root, 'reply')) {
     const endpoint = providedEndpointOf(rewrite, reply);
-    const bound = boundOperationOf(rewrite, reply, endpoint);
+    const bound = providedOperationOf(rewrite, reply, endpoint);
     const inputVariable = requiredAttribute(reply, 'variable');
     const faultName = optionalName(reply, 'faultName');
     const rpc = endpoint.port.binding.source.element(WSDL_SOAP, 'binding')?.attribute('style') === 'rpc';

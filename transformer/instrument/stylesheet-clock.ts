@@ -1,5 +1,5 @@
 import { digestOf } from '../../common/digest.js';
-import { buildElement, declarePrefix, type XmlElement } from '../../common/xml/index.js';
+import { buildElement, declarePrefix, setQualifiedAttribute, type XmlElement } from '../../common/xml/index.js';
 import { callsIn, expressionsIn, isCallTo, readsClock, resolveCalls } from '../bpel/expressions.js';
 import { findCalls, replaceSpans } from '../bpel/xpath.js';
 import { BPEL, XSD, XSLT } from '../namespaces.js';
@@ -26,9 +26,8 @@ export function passClockToStylesheets({ root, stylesheets }: Process, now: () =
   });
 }
 
-/** XPath 2.0 for one of the clock's functions, given that of a string with the time. */
-export function clockValue(functionName: string, now: string, context: XmlElement): string {
-  const schema = declarePrefix(context, XSD);
+/** XPath 2.0 for one of the clock's functions, given that of a string with the time, and the prefix of XML Schema. */
+export function clockValue(functionName: string, now: string, schema: string): string {
   const dateTime = `${schema}:dateTime(string(${now}))`;
   const type = functionName.slice('current-'.length);
   return type === 'dateTime' ? dateTime : `${schema}:${type}(${dateTime})`;
@@ -40,13 +39,28 @@ function replaceClock(sheet: XmlElement, parameter: string): void {
     for (const attribute of element.attributes) {
       const calls = resolveCalls(findCalls(attribute.value, 'code'), element).filter(readsClock);
       if (calls.length === 0 || !(element.is(XSLT) || attribute.value.includes('{'))) continue;
-      const edits = calls.map((call) => ({ ...call, text: clockValue(call.local, `$${parameter}`, sheet) }));
+      const edits = calls.map((call) => ({
+        ...call,
+        text: clockValue(call.local, `$${parameter}`, schemaPrefixOf(sheet)),
+      }));
       attribute.value = replaceSpans(attribute.value, edits);
       reads = true;
     }
   }
   if (!reads) return;
   sheet.append(buildElement({ namespace: XSLT, local: 'param', prefix: sheet.prefix }, { name: parameter }));
-  const before = sheet.attribute('exclude-result-prefixes') ?? '';
-  if (before !== '#all') sheet.setAttribute('exclude-result-prefixes', `${before} ${declarePrefix(sheet, XSD)}`.trim());
+}
+
+/** A prefix for XML Schema. One that is added is kept out of the stylesheet's results. */
+export function schemaPrefixOf(sheet: XmlElement): string {
+  const declared = sheet.declarations.size;
+  const prefix = declarePrefix(sheet, XSD);
+  // A simplified stylesheet has the attribute in XSLT's namespace.
+  const name = { namespace: sheet.is(XSLT) ? '' : XSLT, local: 'exclude-result-prefixes' };
+  const before = sheet.attribute(name.local, name.namespace) ?? '';
+  if (sheet.declarations.size === declared || before === '#all') return prefix;
+  const excluded = `${before} ${prefix}`.trim();
+  if (sheet.is(XSLT)) sheet.setAttribute(name.local, excluded);
+  else setQualifiedAttribute(sheet, name, excluded);
+  return prefix;
 }

@@ -1,6 +1,7 @@
 import type { ProvidedOperation, ProvidedService } from '../../common/manifest.js';
 import { formatQName, type XmlElement } from '../../common/xml/index.js';
 import { correlationsOf, createsInstance, keyNameOf, propertiesOf, receiversIn, waiterOf } from '../bpel/messaging.js';
+import { WSDL } from '../namespaces.js';
 import type { Process } from '../unit/model.js';
 import type { BoundOperation } from '../wsdl/model.js';
 import { bodyElementOf } from '../wsdl/ports.js';
@@ -15,11 +16,15 @@ export function servicesOf(process: Process): ProvidedService[] {
     process: process.name.local,
     wsdl: endpoint.port.file,
     timeoutMs: timeoutOf(endpoint),
-    operations: endpoint.port.binding.operations.map((bound) => ({
+    operations: endpoint.port.binding.operations.filter(takesRequests).map((bound) => ({
       ...operationOf(process, endpoint.name, bound),
       ...wireFormOf(endpoint.port.binding.portType, bound),
     })),
   }));
+}
+
+function takesRequests({ operation }: BoundOperation): boolean {
+  return operation.source.element(WSDL, 'input') !== undefined;
 }
 
 function operationOf(process: Process, service: string, bound: BoundOperation): ProvidedOperation {

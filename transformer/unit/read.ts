@@ -1,4 +1,5 @@
 import type { Findings } from '../findings.js';
+import { WSDL } from '../namespaces.js';
 import type { UnitOptions } from '../options.js';
 import { upgradeDefinitions } from '../passes/upgrade/definitions.js';
 import { upgradeProcess } from '../passes/upgrade/process.js';
@@ -6,6 +7,7 @@ import { Definitions } from '../wsdl/definitions.js';
 import { reviewDescriptor } from './descriptor-review.js';
 import { readDescriptor, readProcesses } from './descriptor.js';
 import { EndpointReader } from './endpoints.js';
+import type { Import } from './imports.js';
 import type { Unit } from './model.js';
 import type { Sources } from './sources.js';
 import { openStylesheets } from './stylesheets.js';
@@ -13,8 +15,9 @@ import { openStylesheets } from './stylesheets.js';
 /** Undefined when a file is missing or broken. */
 export function readUnit(name: string, sources: Sources, findings: Findings, options: UnitOptions): Unit | undefined {
   const deployment = readDescriptor(sources);
-  // ODE looks for services in every WSDL of the unit, imported or not.
-  const contracts = sources.pathsEndingIn('.wsdl').flatMap((path) => [...sources.openWithImports(path)]);
+  // ODE looks for services in every WSDL of the unit, imported or not. It opens no schema for that.
+  const isWsdl = ({ element }: Import): boolean => element.is(WSDL);
+  const contracts = sources.pathsEndingIn('.wsdl').flatMap((path) => [...sources.openWithImports(path, isWsdl)]);
   const processes = readProcesses(deployment, sources, findings).map((process) => {
     const dialect = process.root.namespace;
     findings.attempt(() => upgradeProcess(process, findings));

@@ -35,9 +35,9 @@ export class Definitions {
 
   portType(name: QName, at: XmlElement): PortType {
     const found = this.find(WSDL, 'portType', name, at);
-    // BPEL cannot use an operation that has no input.
-    const usable = found.source.elements(WSDL, 'operation').filter((each) => each.element(WSDL, 'input'));
-    return { ...found, name, operations: usable.map((each) => this.#operation(each, name.namespace)) };
+    const hasMessage = (each: XmlElement) => each.element(WSDL, 'input') ?? each.element(WSDL, 'output');
+    const usable = found.source.elements(WSDL, 'operation').filter(hasMessage);
+    return { ...found, name, operations: usable.map((each) => this.#operation(each, found.file, name.namespace)) };
   }
 
   /** The port type of one role of a partner link type. */
@@ -72,8 +72,12 @@ export class Definitions {
     return undefined;
   }
 
-  #operation(source: XmlElement, namespace: string): Operation {
-    const messageOf = (use: XmlElement): Message => this.message(requiredName(use, 'message'), use);
+  /** As in ODE, a message that is absent or not defined has no parts, and is wrong only where a process uses it. */
+  #operation(source: XmlElement, file: string, namespace: string): Operation {
+    const messageOf = (use: XmlElement): Message => {
+      const name = optionalName(use, 'message') ?? { namespace: '', local: '' };
+      return { file, source: use, ...this.#lookUp(WSDL, 'message', name), name, parts: this.partsOf(name) };
+    };
     const output = source.element(WSDL, 'output');
     return {
       name: requiredAttribute(source, 'name'),

@@ -21,6 +21,7 @@ export interface Message extends Defined {
 export interface Operation {
   name: string;
   source: XmlElement;
+  /** Without parts when the operation has no input, in which case it can be invoked but not provided. */
   input: Message;
   /** Absent when the operation is one-way. */
   output?: Message;

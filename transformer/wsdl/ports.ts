@@ -1,5 +1,5 @@
 import { formatQName, type QName, type XmlElement } from '../../common/xml/index.js';
-import { requiredAttribute, requiredName } from '../attributes.js';
+import { optionalName, requiredName } from '../attributes.js';
 import { refuse } from '../findings.js';
 import { WSDL, WSDL_HTTP, WSDL_SOAP } from '../namespaces.js';
 import { refuseUndefined, type Definitions } from './definitions.js';
@@ -80,8 +80,10 @@ function bindMessage(
   wrapper: string | undefined,
 ): BoundMessage {
   const headers = (source?.elements(WSDL_SOAP, 'header') ?? []).flatMap((header) => {
-    const owner = header.attribute('message') ? definitions.message(requiredName(header, 'message'), header) : message;
-    const name = requiredAttribute(header, 'part');
+    const name = header.attribute('part');
+    const other = optionalName(header, 'message');
+    if (other && definitions.partsOf(other).length === 0) return [];
+    const owner = other ? definitions.message(other, header) : message;
     return owner.parts.filter((part) => part.name === name).map((part) => ({ message: owner, part }));
   });
   const body = source?.element(WSDL_SOAP, 'body');

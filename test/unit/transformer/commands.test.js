@@ -6,7 +6,8 @@ import { call, wait } from '../../support/processes/activities.js';
 import { BODY_LINE, writeUnit } from '../../support/processes/unit.js';
 import { scratchFolder } from '../../support/scratch.js';
 
-const unsafeUnit = () => writeUnit({ body: '<extensionActivity><t:magic/></extensionActivity>' });
+const unsafeUnit = () =>
+  writeUnit({ head: '<extensions><extension namespace="urn:x" mustUnderstand="yes"/></extensions>' });
 const contentsOf = (folder) => readdirSync(folder).map((name) => [name, readFileSync(join(folder, name), 'utf8')]);
 
 describe('lockstep check', () => {
@@ -68,7 +69,7 @@ describe('lockstep transform', () => {
     const out = join(scratchFolder(), 'out');
     const { code, stdout } = await runLockstep(['transform', unsafeUnit(), '--out', out]);
     assert.deepEqual([code, existsSync(out)], [1, false]);
-    assert.ok(stdout.includes(`process.bpel:${BODY_LINE}: unsafe:`), stdout);
+    assert.ok(stdout.includes('process.bpel:2: unsafe:'), stdout);
   });
 
   it("exits with 2 rather than write into the unit or over the user's files", async () => {

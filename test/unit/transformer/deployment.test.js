@@ -303,7 +303,7 @@ describe('the file of a process', () => {
     };
     const result = redeployed('<process name="t:Other"><type> t:Trial </type>', unit);
     assert.deepEqual([result.findings, result.bundle.manifest.services[0].process], [[], 'Other']);
-    assert.match(processText(result), /\{urn:trial\}Trial/);
+    assert.match(processText(result), /'t:Trial'/);
   });
 
   it('is not named by an attribute type while its name finds one', () => {

@@ -23,6 +23,10 @@ const edited = (file, from, to) => ({ files: { [file]: unitFiles({})[file].repla
 const MORE =
   '<receive partnerLink="client" operation="more" variable="more"><correlations><correlation set="id"/></correlations></receive>';
 const routed = (aliasQuery) => ({ aliasQuery, body: MORE, variables: '<variable name="more" messageType="t:more"/>' });
+const NO_PARTNER = edited('deploy.xml', /<invoke.*<\/invoke>/, '');
+const initialised = (body) => ({
+  'process.bpel': unitFiles({ body })['process.bpel'].replace('partnerRole="it"', '$& initializePartnerRole="yes"'),
+});
 const IN_BODY = `process.bpel:${BODY_LINE}`;
 
 /** What is wrong, the unit, and its one finding: severity, code, and the file with or without a line. */
@@ -30,10 +34,14 @@ const REFUSED = [
   ['no deploy.xml', { files: { 'deploy.xml': undefined } }, 'error missing-descriptor deploy.xml'],
   ['an empty deploy.xml', { files: { 'deploy.xml': '' } }, 'error xml-malformed deploy.xml:1'],
   ['broken XML', { body: '<empty></full>' }, `error xml-malformed ${IN_BODY}`],
-  ['a DOCTYPE', edited('contract.wsdl', /^/, '<!DOCTYPE definitions>'), 'error xml-doctype contract.wsdl:1'],
+  [
+    'a parameter entity',
+    edited('contract.wsdl', /^/, '<!DOCTYPE definitions [%more;]>'),
+    'error xml-doctype contract.wsdl:1',
+  ],
   ['a missing import', edited('process.bpel', 'contract.wsdl', 'gone.wsdl'), 'error missing-import process.bpel:2'],
   [
-    'an import from above',
+    'a missing import from above',
     edited('process.bpel', 'contract.wsdl', '../contract.wsdl'),
     'error outside-unit process.bpel:2',
   ],
@@ -70,9 +78,9 @@ const REFUSED = [
     'unsafe unknown-extension process.bpel:2',
   ],
   [
-    'an extension activity',
-    { body: '<extensionActivity><t:magic/></extensionActivity>' },
-    `unsafe unknown-extension ${IN_BODY}`,
+    'a partner link that must be bound',
+    { body: call('echo', '1'), files: { ...NO_PARTNER.files, ...initialised(call('echo', '1')) } },
+    'error unbound-partner-link process.bpel',
   ],
   ['a Java function', { body: evaluate('string(j:randomUUID())') }, `unsafe extension-function ${IN_BODY}`],
   [
@@ -156,6 +164,18 @@ describe('findings', () => {
 
   for (const [what, options] of ACCEPTED) {
     it(`accepts ${what}`, () => assert.deepEqual(transformUnit(writeUnit(options)).findings, []));
+  }
+
+  const WARNED = [
+    ['ignored-by-engine', { body: '<extensionActivity><t:magic/></extensionActivity>' }],
+    ['unbound-partner-link', { body: call('echo', '1'), ...NO_PARTNER }],
+    ['unbound-operation', { body: call('echo', '1'), ...edited('contract.wsdl', '"echo"><soap:', '"other"><soap:') }],
+  ];
+  for (const [code, options] of WARNED) {
+    it(`only warns of ${code}`, () => {
+      const { findings, ok } = transformUnit(writeUnit(options));
+      assert.deepEqual([ok, ...findings.map((finding) => finding.code)], [true, code]);
+    });
   }
 
   for (const query of ['lower-case(t:text)', 't:text[$other]', 'none:text', 't:text[']) {

@@ -4,7 +4,13 @@ import { BPEL } from '../../namespaces.js';
 
 /** The faults that ODE throws in the namespace of the process's dialect. */
 const ENGINE_FAULTS = [
-  ...['conflictingReceive', 'conflictingRequest', 'correlationViolation', 'invalidBranchCondition'],
+  ...[
+    'conflictingReceive',
+    'conflictingRequest',
+    'correlationViolation',
+    'forEachCounterError',
+    'invalidBranchCondition',
+  ],
   ...['invalidExpressionValue', 'joinFailure', 'missingReply', 'missingRequest', 'selectionFailure'],
   ...['subLanguageExecutionFault', 'uninitializedPartnerRole', 'uninitializedVariable', 'xsltInvalidSource'],
 ];

@@ -1,0 +1,80 @@
+import assert from 'node:assert/strict';
+import { checkUnit } from '../../../dist/transformer/index.js';
+import { textOf } from '../../support/docs.js';
+import { runLockstep } from '../../support/lockstep.js';
+import { call, scope, set, wait } from '../../support/processes/activities.js';
+import { writeOddity } from '../../support/processes/oddities.js';
+import { BODY_LINE, writeUnit } from '../../support/processes/unit.js';
+
+const MORE = 'partnerLink="client" operation="more" variable="more"';
+const MATCH = '<correlations><correlation set="id"/></correlations>';
+const ANSWER = '<reply partnerLink="client" operation="more" variable="result"/>';
+const EMPTY = scope('<empty/>');
+const handlers = (content) => `<eventHandlers>${content}</eventHandlers>`;
+const alarm = (expression) => handlers(`<onAlarm>${expression}${EMPTY}</onAlarm>`);
+
+/** The codes that a unit is given, and the unit. */
+const CASES = [
+  [[], {}],
+  [[], { body: wait(1) + "<wait><until>'2030-01-01T00:00:00Z'</until></wait>" }],
+  [['no-reply'], { body: '<exit/>' }],
+  [['no-reply'], { end: `<if><condition>$log</condition>${ANSWER.replace('more', 'run')}</if>` }],
+  [['reply-without-request'], { body: ANSWER }],
+  [['unreadable-message'], { body: call('echo', '1') + call('note', '1') }],
+  [['early-request'], { body: `<receive ${MORE}>${MATCH}</receive>${ANSWER}` }],
+  [
+    ['concurrent-events', 'early-request'],
+    { body: scope(handlers(`<onEvent ${MORE} messageType="t:more">${MATCH}${scope(ANSWER)}</onEvent>`), wait(1)) },
+  ],
+  [['handlers-around-start'], { handlers: alarm("<for>'PT1S'</for>") }],
+  [['isolated-scope'], { body: '<scope isolated="yes"><empty/></scope>' }],
+  [['time'], { body: "<wait><for>'P1D'</for></wait>" }],
+  [['time'], { body: set('log', 'current-date()') }],
+  [['alarm-beat'], { body: scope(alarm("<repeatEvery>'PT1S'</repeatEvery>"), wait(1)) }],
+  [['alarm-error', 'time'], { body: scope(alarm("<for>concat('P', $log)</for>"), wait(1)) }],
+  [
+    ['callback-address'],
+    {
+      body: '<assign><copy><from partnerLink="client" endpointReference="partnerRole"/><to variable="log"/></copy></assign>',
+      edits: [['process.bpel', 'myRole="it"', '$& partnerRole="it"']],
+    },
+  ],
+  [
+    ['http-binding-headers', 'unreadable-message'],
+    {
+      body: call('echo', '1'),
+      edits: [
+        [
+          'contract.wsdl',
+          /soap(:address location="http:\/\/127)/,
+          'h:address xmlns:h="http://schemas.xmlsoap.org/wsdl/http/" location="http://127',
+        ],
+      ],
+    },
+  ],
+  [
+    ['fault-without-message'],
+    {
+      end: '<reply partnerLink="client" operation="run" faultName="t:refused"/>',
+      edits: [['contract.wsdl', '<output message="t:result"/>', '$&<fault name="refused" message="t:refused"/>']],
+    },
+  ],
+];
+
+describe('differences from plain ODE', () => {
+  for (const [codes, options] of CASES) {
+    it(`are ${codes.join(' and ') || 'none'} where that applies`, () => {
+      const variables = '<variable name="more" messageType="t:more"/>';
+      const { ok, differences } = checkUnit(writeOddity({ name: 'Trial', variables, ...options }));
+      assert.ok(ok);
+      assert.deepEqual(differences.map(({ code }) => code).sort(), codes);
+      for (const code of codes) assert.ok(textOf('docs/bpel.md').includes(`\`${code}\``), `${code} is documented`);
+    });
+  }
+
+  it('are printed at their construct, and do not fail --strict', async () => {
+    const { code, stdout } = await runLockstep(['check', '--strict', writeUnit({ body: '<exit/>' })]);
+    assert.match(stdout, new RegExp(`process.bpel:${BODY_LINE}: note: <exit>`));
+    assert.equal(code, 0);
+  });
+});
