@@ -2,6 +2,7 @@ import { Command } from 'commander';
 import { THIS_RELEASE } from '../common/release.js';
 import { registerCalls } from './commands/calls.js';
 import { registerCheck } from './commands/check.js';
+import { registerCompare } from './commands/compare.js';
 import { registerDoctor } from './commands/doctor.js';
 import { registerEngine } from './commands/engine.js';
 import { registerEvents } from './commands/events.js';
@@ -28,6 +29,7 @@ export function createProgram(): Command {
     .exitOverride();
 
   registerCheck(program);
+  registerCompare(program);
   registerTransform(program);
   registerUp(program);
   registerScale(program);

@@ -1,9 +1,11 @@
 /** Compares two messages by what they mean to whoever receives them. */
 import { ENVELOPE_NAMESPACE, isAddressing } from '../../common/soap/names.js';
-import { formatQName, parseXml, XmlError, type XmlElement } from '../../common/xml/index.js';
+import { buildElement, formatQName, parseXml, XmlError, type XmlElement } from '../../common/xml/index.js';
 
 const XSI_TYPE = '{http://www.w3.org/2001/XMLSchema-instance}type';
-const SESSION_NAMESPACES = ['http://www.intalio.com/type/session', 'http://www.apache.org/ode/type/session'];
+/** ODE writes its session header in two namespaces, and reads it in this one. */
+export const SESSION_NAMESPACE = 'http://www.intalio.com/type/session';
+const SESSION_NAMESPACES = [SESSION_NAMESPACE, 'http://www.apache.org/ode/type/session'];
 const QUALIFIED_NAME = /^\s*(?:([\p{L}_][\p{L}\p{N}_.-]*):)?[\p{L}_][\p{L}\p{N}_.-]*\s*$/u;
 /** Axis2 numbers the prefixes that it makes up, and writes them into the text of faults without binding them. */
 const COUNTED_PREFIX = /\baxis2ns\d+:/g;
@@ -111,7 +113,10 @@ function attributesOf(element: XmlElement): Map<string, string> {
 }
 
 function childrenOf(element: XmlElement): XmlElement[] {
-  const children = element.elements().filter((child) => !isSoap(child, 'Header') || child.elements().length > 0);
+  const children = element.elements();
+  if (isSoap(element, 'Envelope') && !children.some((child) => isSoap(child, 'Header'))) {
+    return [buildElement({ namespace: element.namespace, local: 'Header' }), ...children];
+  }
   if (!isSoap(element, 'Header')) return children;
   return children.sort((one, other) => formatQName(one).localeCompare(formatQName(other), 'en'));
 }
@@ -128,6 +133,9 @@ function textOf(element: XmlElement): string {
 }
 
 function isMadeUp(element: XmlElement): boolean {
-  if (element.local === 'MessageID') return isAddressing(element);
-  return element.local === 'session' && SESSION_NAMESPACES.includes(element.namespace);
+  return element.local === 'MessageID' ? isAddressing(element) : isSessionId(element);
+}
+
+export function isSessionId({ local, namespace }: XmlElement): boolean {
+  return local === 'session' && SESSION_NAMESPACES.includes(namespace);
 }

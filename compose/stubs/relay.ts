@@ -9,10 +9,13 @@ export async function relay(real: Partners, sending: Sending, port: number): Pro
   const origin = ORIGIN.exec(sending.address)?.[0];
   if (origin === undefined) return { kind: 'neverReached', reason: 'the address is no HTTP URL' };
   const address = `http://${LOOPBACK}:${port}/~${Buffer.from(origin).toString('hex')}~${sending.address.slice(origin.length)}`;
-  // Each field is named, so that none that chooses a route, such as a proxy, can take the call elsewhere.
-  const { messageId, keyed, contract, request, traceparent, timeoutMs, maxReplyBytes } = sending;
-  const mayStart = () => sending.mayStart();
-  return real.send({ address, messageId, keyed, contract, request, traceparent, timeoutMs, maxReplyBytes, mayStart });
+  // Each field is named, so that one that is added later and chooses a route cannot take the call elsewhere.
+  const { messageId, keyed, contract, unitFormat, request, traceparent, timeoutMs, maxReplyBytes } = sending;
+  return real.send({
+    ...{ address, messageId, keyed, contract, unitFormat, request, traceparent, timeoutMs, maxReplyBytes },
+    transport: { ...sending.transport, proxy: undefined },
+    mayStart: () => sending.mayStart(),
+  });
 }
 
 /** Puts the original addresses back in a URL or a message. */

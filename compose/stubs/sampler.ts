@@ -18,12 +18,14 @@ const PARTICLES = ['element', 'sequence', 'choice', 'all', 'group', 'any'];
 const AMPLE_ELEMENTS = 2000;
 const MAX_ELEMENTS = 100_000;
 
-/** Both are by the local name of an element or attribute. */
+/** Values are by the local name of an element or attribute. */
 export interface Wanted {
   /** Used as they are. */
   given: Record<string, string>;
   /** Used where the type takes them. */
   echoed: Pick<Map<string, string>, 'get'>;
+  /** Writes default namespaces in the place of prefixes, and `xsi:type` on built-in types, as some SOAP stacks do. */
+  isRespelled?: boolean;
 }
 
 /** Makes the elements of one message. A method that cannot throws `no-sample`, and a choice then tries its next. */
@@ -51,7 +53,11 @@ export class Sampler {
   typed(name: QName, type: XmlElement | string, fixed?: string): XmlElement {
     if (++this.elementCount > MAX_ELEMENTS) throw impossible(`a message would have over ${MAX_ELEMENTS} elements`);
     if (typeof type !== 'string' && isAbstract(type)) return this.derived(name, type);
-    const element = buildElement({ ...name, prefix: name.namespace && 's' });
+    const { isRespelled } = this.wanted;
+    const element = buildElement({ ...name, prefix: isRespelled ? '' : name.namespace && 's' });
+    if (isRespelled && typeof type === 'string') {
+      setQualifiedAttribute(element, XSI_TYPE, lexicalName(element, { namespace: SCHEMA_NAMESPACE, local: type }));
+    }
     const isComplex = typeof type !== 'string' && type.local === 'complexType';
     if (isComplex) this.fillAttributes(element, type);
     if (isComplex && !schemaChild(type, 'simpleContent')) element.append(...this.content(type));
