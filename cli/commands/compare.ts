@@ -54,7 +54,7 @@ export function registerCompare(program: Command): void {
 
 async function run(units: string[], options: Options): Promise<void> {
   if (options.state === '') throw wrongCall('--state needs a folder.');
-  const unitOptions = unitOptionsOf(options);
+  const unitOptions = await unitOptionsOf(options, units);
   const signal = stopOnSignals();
   process.stderr.on('error', () => undefined);
   const { compare } = await import('../../compose/compare/compare.js');
