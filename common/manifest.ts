@@ -16,6 +16,31 @@ const propertyAlias = z.object({
   /** The user's XPath 1.0 query, from that part. */
   query: z.string().optional(),
   namespaces: z.record(z.string(), z.string()),
+  /** Whether the value is read as ODE reads it. Otherwise it is all the text of the node. */
+  readsAsEngine: z.boolean().optional(),
+});
+
+/** A part of a WSDL message, and where the SOAP binding puts it. */
+const messagePart = z.object({
+  name: z.string(),
+  element: qualifiedName.optional(),
+  place: z.enum(['body', 'header', 'nowhere']),
+});
+
+const messageLayout = z.object({
+  /** The element around the parts, in the rpc style. */
+  wrapper: qualifiedName.optional(),
+  /** Those of the body are in the body's order. */
+  parts: z.array(messagePart),
+  /** Whether the process that receives it looks for the whole message in a header. See `soap/whole-message.ts`. */
+  takesWhole: z.boolean().optional(),
+});
+
+/** What it takes to pass an operation's messages from one process to another, past both their bindings. */
+const operationLayout = z.object({
+  input: messageLayout,
+  output: messageLayout.optional(),
+  faults: z.array(z.object({ name: z.string(), parts: z.array(messagePart) })),
 });
 
 /** An operation that clients may call. */
@@ -36,6 +61,7 @@ const providedOperation = z.object({
   keys: z.record(z.string(), z.array(propertyAlias)),
   /** What an instance started by this request may receive later, matched on these keys of that same request. */
   expects: z.array(z.object({ service: z.string(), operation: z.string(), keys: z.array(z.string()) })),
+  layout: operationLayout.optional(),
 });
 
 const providedService = z.object({
@@ -43,6 +69,8 @@ const providedService = z.object({
   name: z.string(),
   qualifiedName,
   process: z.string(),
+  /** As the WSDL has it. */
+  address: z.string().optional(),
   /** The original file that declares the service, relative to the unit. */
   wsdl: z.string(),
   /** How long a caller waits for a reply, where the unit's `.endpoint` files say. */
@@ -61,6 +89,8 @@ const partnerOperation = z.object({
   replyParts: z.array(z.string()).optional(),
   /** The declared faults, each with the element that its detail holds. */
   faults: z.array(z.object({ name: z.string(), element: qualifiedName.optional() })),
+  /** Present when the partner is `peerToPeer`. */
+  layout: operationLayout.optional(),
 });
 
 /** What the unit's `.endpoint` files say about the way to a partner. A timeout of 0 sets no limit. */
@@ -85,6 +115,10 @@ const partner = z.object({
   binding: z.enum(['soap', 'http']),
   /** From the WSDL, or from the unit's `.endpoint` files. */
   address: z.string(),
+  /** The WSDL's, where an `.endpoint` file overrides it. ODE still names this one in `wsa:To`. */
+  wsdlAddress: z.string().optional(),
+  /** Present when some calls go straight to a process of the group, if one provides the same service. */
+  peerToPeer: z.object({ timeoutMs: z.number().optional() }).optional(),
   wsdl: z.string(),
   timeoutMs: z.number().optional(),
   transport: transport.optional(),
@@ -118,6 +152,9 @@ export type Manifest = z.infer<typeof manifestSchema>;
 export type ProvidedService = z.infer<typeof providedService>;
 export type ProvidedOperation = z.infer<typeof providedOperation>;
 export type PropertyAlias = z.infer<typeof propertyAlias>;
+export type MessagePart = z.infer<typeof messagePart>;
+export type MessageLayout = z.infer<typeof messageLayout>;
+export type OperationLayout = z.infer<typeof operationLayout>;
 export type Partner = z.infer<typeof partner>;
 export type Transport = z.infer<typeof transport>;
 export type PartnerOperation = z.infer<typeof partnerOperation>;
@@ -142,6 +179,15 @@ const MAX_KEY_LENGTH = 1024;
 export function keyValue(values: string[]): string {
   const value = JSON.stringify(values);
   return value.length > MAX_KEY_LENGTH ? digestOf(value) : value;
+}
+
+/** From format 2 on, the name of a key ends in a digest of its aliases, so versions that differ in them differ in it. */
+export function qualifiedKeyName(name: string, aliases: unknown): string {
+  return `${name}@${digestOf(JSON.stringify(aliases)).slice(0, 12)}`;
+}
+
+export function plainKeyName(name: string): string {
+  return name.replace(/@[0-9a-f]{12}$/, '');
 }
 
 /** The key that ODE's session header stands for, where a receive names no correlation set. */

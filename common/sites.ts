@@ -30,6 +30,16 @@ export const EXIT_FAULT = 'exit';
 /** Has ODE answer a request that the process left without a reply. */
 export const NO_REPLY_FAULT = 'noReply';
 
+/** On the outcome of a call between processes: the local name of the declared fault that the caller is to throw. */
+export const PEER_FAULT_HEADER = 'lockstep-peer-fault';
+/** In that header, Lockstep's own fault `tooDeep`. No declared fault has such a name. */
+export const TOO_DEEP_FAULT = 'lockstep:tooDeep';
+
+/** The answer at a `verdict` site that has the process throw a declared fault of its call. */
+export function peerFaultVerdict(name: string, hasData: boolean): string {
+  return `${hasData ? 'fault with data' : 'fault'} ${name}`;
+}
+
 /** The answer that ends a waiting event handler. */
 export const STOP = 'stop';
 
@@ -40,6 +50,7 @@ export type Verdict =
   | 'neverReached'
   | 'noAnswer'
   | 'aborted'
+  | 'tooDeep'
   | 'conflictingReceive'
   | 'conflictingRequest'
   | 'correlationViolation'
@@ -90,6 +101,8 @@ const callSite = z.object({
   oneWay: z.boolean(),
   /** Whether the message can hold credentials, which ODE sends only when it is challenged. */
   authenticates: z.boolean(),
+  /** Whether the call goes straight to a process of the group that provides its service. */
+  peerToPeer: z.boolean().optional(),
   onFailure: z.object({ retries: z.number(), delayMs: z.number(), fault: z.boolean() }).optional(),
   expects,
 });
@@ -143,8 +156,12 @@ const promptSite = z.discriminatedUnion('kind', [
   z.object({ kind: z.literal('initiate'), set: index }),
   /** A scope starts again, so its sets are no longer initiated. */
   z.object({ kind: z.literal('enter'), sets: z.array(index) }),
-  /** Its value is the address that the link has for the call that follows. */
-  z.object({ kind: z.literal('address'), link: index }),
+  /** Its value is the address that the link has: for the call that follows, or, if it `isNew`, since the last activity. */
+  z.object({ kind: z.literal('address'), link: index, isNew: z.boolean().optional() }),
+  /** Its answer is the address and the session from a callback header that the process has not been told of. */
+  z.object({ kind: z.literal('learnt'), link: index }),
+  /** A straight process is about to throw, without data, a fault that one of its operations declares. */
+  z.object({ kind: z.literal('throw'), fault: z.string() }),
   z.object({ kind: z.literal('clock') }),
   /** Its value is the label of an exchange that failed, and its answer a `Verdict`. */
   z.object({ kind: z.literal('verdict') }),

@@ -1,5 +1,6 @@
 import { digestOf, uuidOf } from '../common/digest.js';
 import type { Partner } from '../common/manifest.js';
+import { innerRouteOf, type InnerRoute } from './inner-calls.js';
 import type { Call, Instance } from './model.js';
 import type { Delivery, Settings, Verification } from './settings.js';
 import type { State } from './state.js';
@@ -8,6 +9,8 @@ import type { State } from './state.js';
 export const REPLY_PARTNER = 'ReplyTo';
 
 const DEFAULT_TIMEOUT_MS = 60_000;
+/** ODE's `mex.timeout`, which alone limits a call that skips HTTP. */
+const DEFAULT_PEER_TIMEOUT_MS = 120_000;
 const DEFAULT_RETRY = { firstDelayMs: 100, maxDelayMs: 10_000 };
 /** A call that never left can do no harm, so it outlasts an outage of hours. One that did is given up sooner. */
 const DEFAULT_ATTEMPTS = { inAll: 1000, reached: 10 };
@@ -48,8 +51,11 @@ export function deliveryOf(state: State, instance: Instance, call: Call): CallDe
   const { settings } = state.group;
   const { ofOperation, ofPartner } = settingsLayersOf(settings, call);
   const handling = call.onFailure?.fault ? call.onFailure : undefined;
+  const partner = partnerOf(state, instance, call);
+  const route = routeOf(state, instance, call);
+  const isPeer = route?.way === 'process';
   const ofUnit: Delivery = {
-    timeoutMs: partnerOf(state, instance, call)?.timeoutMs,
+    timeoutMs: (isPeer ? partner?.peerToPeer : partner)?.timeoutMs,
     retry: handling && { attempts: handling.retries + 1, firstDelayMs: handling.delayMs, maxDelayMs: handling.delayMs },
   };
   const layers = [ofOperation, ofPartner, ofUnit, settings.delivery];
@@ -58,9 +64,9 @@ export function deliveryOf(state: State, instance: Instance, call: Call): CallDe
 
   const attempts = first((layer) => layer.retry?.attempts) ?? (call.reliable && DEFAULT_ATTEMPTS.inAll);
   return {
-    policy: ownServiceOf(state, instance, call) ? 'idempotent' : (first((layer) => layer.policy) ?? 'unsafe'),
+    policy: route?.target ? 'idempotent' : (first((layer) => layer.policy) ?? 'unsafe'),
     verify: first((layer) => layer.verify),
-    timeoutMs: first((layer) => layer.timeoutMs) ?? DEFAULT_TIMEOUT_MS,
+    timeoutMs: first((layer) => layer.timeoutMs) ?? (isPeer ? DEFAULT_PEER_TIMEOUT_MS : DEFAULT_TIMEOUT_MS),
     attempts: attempts === undefined ? DEFAULT_ATTEMPTS : { inAll: attempts, reached: attempts },
     firstDelayMs: first((layer) => layer.retry?.firstDelayMs) ?? DEFAULT_RETRY.firstDelayMs,
     maxDelayMs: first((layer) => layer.retry?.maxDelayMs) ?? DEFAULT_RETRY.maxDelayMs,
@@ -68,29 +74,10 @@ export function deliveryOf(state: State, instance: Instance, call: Call): CallDe
   };
 }
 
-const SERVICE_PATH = '/ode/processes/';
-
-export function serviceUrl(gateway: string, service: string): string {
-  return gateway + SERVICE_PATH + service;
-}
-
-/**
- * The group's own service that a call goes to, if it does. As in ODE, a partner link bound to a provided service
- * reaches it whatever address the WSDL gives. The gateway drops repeats by id, so such a call is never in doubt.
- */
-export function ownServiceOf(state: State, instance: Instance, call: Call): string | undefined {
-  const { settings, members } = state.group;
-  if (call.address !== undefined) {
-    const gateways = [settings.publicUrl?.replace(/\/$/, ''), ...members.map((member) => member.addresses?.gateway)];
-    const prefix = gateways
-      .flatMap((gateway) => (gateway === undefined ? [] : serviceUrl(gateway, '')))
-      .find((candidate) => call.address?.startsWith(candidate));
-    if (prefix) return call.address.slice(prefix.length);
-  }
-  const partner = partnerOf(state, instance, call);
-  if (!partner || partnerSettings(settings, call.partner)?.endpoints) return undefined;
-  if (call.address !== undefined && call.address !== partner.address) return undefined;
-  return state.serviceNamed(partner.qualifiedName);
+/** The group's own service that a call goes to, if it does. */
+export function routeOf(state: State, instance: Instance, call: Call): InnerRoute | undefined {
+  const isRebound = partnerSettings(state.group.settings, call.partner)?.endpoints !== undefined;
+  return innerRouteOf(state, instance, call, { partner: partnerOf(state, instance, call), isRebound });
 }
 
 /** A UUID that is the same for every attempt of a call, and differs from that of any other call of any group. */

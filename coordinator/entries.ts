@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { FIRST_LEVEL, since } from '../common/levels.js';
 import { manifestSchema } from '../common/manifest.js';
 import { codec } from './codec.js';
-import { body, outcome, output, reply, request } from './messages.js';
+import { body, outcome, output, reply, request, stringMap } from './messages.js';
 import { addresses, eventFields, lostVote, sequenceMessage, sequenceTerms } from './model.js';
 import { settingsSchema } from './settings.js';
 
@@ -75,6 +75,8 @@ const entry = z.discriminatedUnion('kind', [
   /** Makes its writer the leader, unless another got this epoch first. */
   z.object({ kind: z.literal('epoch'), number: z.number() }),
   z.object({ kind: z.literal('request'), request, madeAt: z.number() }),
+  /** More correlation keys of a request that no instance has taken, by the aliases of a version that came after it. */
+  z.object({ kind: since(2, z.literal('keys')), request: z.string(), order: z.number(), keys: stringMap }),
   z.object({ kind: z.literal('expire'), request: z.string(), order: z.number() }),
   z.object({ kind: z.literal('output'), instance: z.number(), output, voters: z.array(z.string()) }),
   /** Moves the log's time on, for an instance whose timer is due. */

@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import type * as http from '../common/http/messages.js';
+import { since } from '../common/levels.js';
 
 export const bytes = z.custom<Buffer>((value) => Buffer.isBuffer(value), 'expected bytes');
 
@@ -45,6 +46,17 @@ export const replyTo = z.object({
 }) satisfies z.ZodType<ReplyTo>;
 export type ReplyTo = http.ReplyTo;
 
+/** The process of this group whose call a request is. */
+const caller = z.object({
+  /** How many such calls lead to the request. */
+  depth: z.number(),
+  /** Whether the call skipped the binding, and so the reply will. */
+  isPeer: z.boolean(),
+  /** The session by which a callback finds the caller. */
+  session: z.string().optional(),
+});
+export type Caller = z.infer<typeof caller>;
+
 /** A client's request, as the gateway tagged it. */
 export interface Request<B = Body> extends Match {
   id: string;
@@ -62,6 +74,7 @@ export interface Request<B = Body> extends Match {
   replyTo?: ReplyTo;
   /** Its place in a reliable sequence, whose requests are routed in order, from 1. */
   sequence?: { id: string; number: number };
+  caller?: Caller;
 }
 export const request = match.extend({
   id: z.string(),
@@ -73,17 +86,25 @@ export const request = match.extend({
   message: httpRequest,
   replyTo: replyTo.optional(),
   sequence: z.object({ id: z.string(), number: z.number() }).optional(),
+  caller: since(2, caller.optional()),
 }) satisfies z.ZodType<Request>;
 
-/** The faults that Lockstep can raise in a process. `activityFailure` is the engine's own; the rest are Lockstep's. */
+/** The faults that an operator can raise in a process. `activityFailure` is the engine's own; the rest are Lockstep's. */
 export const raisedFault = z.enum(['activityFailure', 'neverReached', 'noAnswer', 'aborted']);
 export type RaisedFault = z.infer<typeof raisedFault>;
 
+/** Only the fold raises this one: the call would nest more deeply than `maxCallDepth` allows. */
+export const TOO_DEEP = 'tooDeep';
+
 /** How a call ended, for the process. A declared business fault is a `reply`. */
-export type Outcome<B = Body> = { kind: 'reply'; reply: Reply<B> } | { kind: 'fault'; fault: RaisedFault };
+export type Outcome<B = Body> =
+  { kind: 'reply'; reply: Reply<B> } | { kind: 'fault'; fault: RaisedFault | typeof TOO_DEEP };
 export const outcome = z.discriminatedUnion('kind', [
   z.object({ kind: z.literal('reply'), reply }),
-  z.object({ kind: z.literal('fault'), fault: raisedFault }),
+  z.object({
+    kind: z.literal('fault'),
+    fault: since(2, z.enum([...raisedFault.options, TOO_DEEP]), (fault) => fault === TOO_DEEP),
+  }),
 ]) satisfies z.ZodType<Outcome>;
 
 /**
@@ -103,6 +124,16 @@ export const input = z.discriminatedUnion('kind', [
   z.object({ kind: z.literal('cancel'), at: z.number() }),
 ]) satisfies z.ZodType<Input>;
 
+/** Present on a call that goes straight to a process of the group, if one provides its service. */
+const asPeer = z.object({
+  /** The sessions of the caller's partner link. */
+  session: z.string().optional(),
+  partnerSession: z.string().optional(),
+  /** The binding cannot carry the message, so the call can go nowhere else. */
+  isUnbindable: z.boolean().optional(),
+});
+export type AsPeer = z.infer<typeof asPeer>;
+
 export interface CallEffect<B = Body> {
   kind: 'call';
   /** Structural, and unique in its instance. */
@@ -115,6 +146,7 @@ export interface CallEffect<B = Body> {
   address?: string;
   /** The process's own failure handling: how often to try again, and whether a failure is then a fault. */
   onFailure?: { retries: number; delayMs: number; fault: boolean };
+  asPeer?: AsPeer;
   request: HttpRequest<B>;
 }
 
@@ -156,6 +188,7 @@ export const callFields = z.object({
   oneWay: z.boolean(),
   address: z.string().optional(),
   onFailure: z.object({ retries: z.number(), delayMs: z.number(), fault: z.boolean() }).optional(),
+  asPeer: since(2, asPeer.optional()),
 });
 
 export const waits = z.object({

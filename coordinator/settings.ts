@@ -86,6 +86,8 @@ export const settingsSchema = z.strictObject({
   /** For the whole group. */
   maxOpenInstances: positive.default(100_000),
   maxUnmatchedRequests: positive.default(10_000),
+  /** How deeply calls between the group's own processes may nest. 100 when it is absent. */
+  maxCallDepth: since(2, positive.optional()),
   /** Reliable sequences that clients have open. */
   maxSequences: positive.default(10_000),
   /** How often a stateful service with snapshot routes is asked for one. */

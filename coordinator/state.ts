@@ -184,6 +184,23 @@ export class State {
     this.tables.requests.put(request.id, request);
   }
 
+  /** A key that the request has keeps its value. */
+  addKeys(request: OpenRequest, keys: Record<string, string>): void {
+    const field = request.queued ? 'queued' : 'early';
+    const waiting = request[field];
+    if (!waiting) return;
+    request[field] = { ...waiting, keys: { ...keys, ...waiting.keys } };
+    this.tables.requests.put(request.id, request);
+    const known = slotsOfRequest(waiting);
+    const added = request.queued ? slotsOfRequest(request.queued).filter((slot) => !known.includes(slot)) : [];
+    // A slot holds its requests in the order of their arrival, as it would after a restart.
+    for (const slot of added) {
+      const later = [...this.queuedBySlot.in(slot)].filter(({ order }) => order > request.order);
+      for (const each of later) this.queuedBySlot.remove([slot], each);
+      for (const each of [request, ...later]) this.queuedBySlot.add([slot], each);
+    }
+  }
+
   dequeue(request: OpenRequest): void {
     if (request.queued) this.queuedBySlot.remove(slotsOfRequest(request.queued), request);
     this.queued.delete(request);

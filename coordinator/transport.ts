@@ -1,5 +1,5 @@
 import type { Transport as UnitTransport } from '../common/manifest.js';
-import { ownServiceOf, partnerOf, settingsLayersOf } from './delivery.js';
+import { routeOf, partnerOf, settingsLayersOf } from './delivery.js';
 import type { Call, Instance } from './model.js';
 import type { ProxySettings } from './settings.js';
 import type { State } from './state.js';
@@ -12,7 +12,7 @@ export type Transport = Omit<UnitTransport, 'proxy'> & { proxy?: HttpProxy };
 
 /** The operation's settings come first, then the partner's, then what the unit says, then the group's. */
 export function transportOf(state: State, instance: Instance, call: Call): Transport {
-  if (ownServiceOf(state, instance, call) !== undefined) return {};
+  if (routeOf(state, instance, call) !== undefined) return {};
   const { settings } = state.group;
   const ofUnit = partnerOf(state, instance, call)?.transport;
   const { ofOperation, ofPartner } = settingsLayersOf(settings, call);

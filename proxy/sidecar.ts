@@ -13,8 +13,10 @@ import { createOdeEngine } from './input/ode/engine.js';
 import { deployService } from './input/service/deploy.js';
 import { ServiceEngine } from './input/service/engine.js';
 import { urlOf } from './listen.js';
+import { readKeys } from './output/client/correlation.js';
 import { startGateway } from './output/gateway.js';
 import { createPartners } from './output/http-partners.js';
+import { withInnerCalls } from './output/inner/partners.js';
 import { startServiceGateway } from './output/service/gateway.js';
 import { createNetwork } from './peers/network.js';
 import type { Partners } from '../replica/ports/partners.js';
@@ -31,7 +33,7 @@ export interface Sidecar {
 
 /** What a stand-in for the partners may use of its sidecar. */
 export interface PartnerContext {
-  /** The real way out. Calls between the group's own processes go through it, to `ownGateway`. */
+  /** The real way out. Some calls between the group's own processes go through it, to `ownGateway`. */
   real: Partners;
   ownGateway: string;
   bundle(version: string): Promise<Bundle>;
@@ -65,7 +67,9 @@ export async function startSidecar(config: SidecarConfig, standIn?: PartnerStand
   try {
     const real = createPartners({ tls: config.partnerTls }, logger);
     const bundle = (version: string) => replica.bundle(version);
-    const partners = own(standIn?.({ real, bundle, ownGateway: urlOf(config.gateway), logger }) ?? real);
+    const ownGateway = urlOf(config.gateway);
+    const outside = standIn?.({ real, bundle, ownGateway, logger }) ?? real;
+    const partners = own(withInnerCalls({ outside, requests: () => replica.requests, ownGateway, logger }));
     const replica: Replica = new Replica({
       id,
       release: THIS_RELEASE,
@@ -86,6 +90,7 @@ export async function startSidecar(config: SidecarConfig, standIn?: PartnerStand
       network: own(createNetwork({ group, id, config: config.peer }, logger)),
       engine: own(engine.kind === 'ode' ? createOdeEngine(engine, logger) : new ServiceEngine(engine, () => replica)),
       partners,
+      readKeys,
       logger,
       observer: {
         ...metrics.observer,

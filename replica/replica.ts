@@ -22,6 +22,7 @@ import { Duties } from './membership/duties.js';
 import { Election } from './membership/election.js';
 import { EngineKeeper } from './execution/engine-keeper.js';
 import { Enrolment, type Identity } from './membership/enrolment.js';
+import { KeyReader, type ReadKeys } from './requests/key-reader.js';
 import { FrontDesk } from './requests/front-desk.js';
 import { HeadStart } from './execution/head-start.js';
 import { healthOf, type MemberHealth } from './membership/health.js';
@@ -67,6 +68,7 @@ export interface ReplicaOptions extends Identity {
   network: Network;
   engine: Engine;
   partners: Partners;
+  readKeys: ReadKeys;
   logger: Logger;
   observer: Observer;
   /** A fresh string that nobody can guess. */
@@ -95,6 +97,7 @@ export class Replica {
   private readonly catalog;
   private readonly admission;
   private readonly frontDesk;
+  private readonly keyReader;
   private readonly installer;
   private readonly runs: Runs;
   private readonly headStart: HeadStart;
@@ -153,6 +156,7 @@ export class Replica {
     });
     const sequences = new SequenceDesk(context, appender, this.admission, options.partners);
     this.frontDesk = new FrontDesk(context, appender, blobs, this.catalog, this.admission, sequences);
+    this.keyReader = new KeyReader(context, appender, blobs, this.catalog, options.readKeys);
 
     this.installer = new Installer(context, engine, appender, blobs, () => this.installed());
     this.runs = new Runs(context, engine, this.installer, blobs, options.maxResidentInstances, {
@@ -347,6 +351,7 @@ export class Replica {
     this.catalog.versionsChanged();
     if (!this.journal.isCurrent) return;
     this.installer.review();
+    this.keyReader.review();
     this.duties.activateInstalled();
   }
 
@@ -407,6 +412,7 @@ export class Replica {
     this.voter.resend();
     this.installer.review();
     this.blobKeeper.tick();
+    this.keyReader.review();
     this.duties.tick();
     if (this.context.isLeader) this.checkpoints.truncate();
   }

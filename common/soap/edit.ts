@@ -115,6 +115,17 @@ export function copyElement(
   return Buffer.concat([Buffer.from(text), bytes.subarray(element.contentStart, element.end)]);
 }
 
+/**
+ * ODE drops the comments of a SOAP message, and its database joins the text on both sides of one. In memory the two would
+ * stay apart, and a query for `text()` would find both.
+ */
+export function withoutComments(message: Buffer): Buffer {
+  if (!message.includes('<!--')) return message;
+  // In well-formed XML, only a CDATA section can hold `<!--` without starting a comment.
+  const text = message.toString('latin1').replace(/(<!\[CDATA\[.*?\]\]>)|<!--.*?-->/gs, '$1');
+  return Buffer.from(text, 'latin1');
+}
+
 export function tagName({ prefix, local }: { prefix: string; local: string }): string {
   return prefix === '' ? local : `${prefix}:${local}`;
 }

@@ -1,4 +1,4 @@
-import { serviceUrl } from '../../coordinator/delivery.js';
+import { serviceUrl } from '../../common/service-paths.js';
 import { addressesOf } from '../stubs/bound-operation.js';
 import type { BySide, Side } from './model.js';
 import type { ComparedUnit } from './unit.js';

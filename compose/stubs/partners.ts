@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { digestOf } from '../../common/digest.js';
 import { messageOf } from '../../common/errors.js';
-import { serviceUrl } from '../../coordinator/delivery.js';
+import { serviceUrl } from '../../common/service-paths.js';
 import type { Reply } from '../../coordinator/messages.js';
 import type { Behaviour, StubRules } from '../../proxy/config/stub-rules.js';
 import type { PartnerContext } from '../../proxy/sidecar.js';

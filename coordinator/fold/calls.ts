@@ -1,7 +1,8 @@
 /** The life of a call. An attempt takes effect only from `ready`, and only what is safe ever leads back there. */
-import { backoffMs, deliveryOf, type CallDelivery } from '../delivery.js';
+import { backoffMs, deliveryOf, routeOf, type CallDelivery } from '../delivery.js';
 import type { ChangeOf, EntryOf, Failure } from '../entries.js';
-import type { Outcome } from '../messages.js';
+import { depthOf, isOfFirstFormat, maxCallDepthOf } from '../inner-calls.js';
+import { TOO_DEEP, type Outcome } from '../messages.js';
 import type { Attempt, Call, Instance } from '../model.js';
 import { isVoter } from '../quorum.js';
 import type { State } from '../state.js';
@@ -14,7 +15,7 @@ const KEPT_ATTEMPTS = 10;
 
 type NewCall = Pick<
   Call,
-  'call' | 'partner' | 'operation' | 'oneWay' | 'address' | 'onFailure' | 'request' | 'replyTo'
+  'call' | 'partner' | 'operation' | 'oneWay' | 'address' | 'onFailure' | 'asPeer' | 'request' | 'replyTo'
 >;
 
 /** A call with the instance that made it. */
@@ -24,9 +25,10 @@ export interface PlacedCall {
 }
 
 export function readyCall(fields: NewCall, now: number): Call {
-  const { call, partner, operation, oneWay, address, onFailure, request, replyTo } = fields;
+  const { call, partner, operation, oneWay, address, onFailure, asPeer, request, replyTo } = fields;
   return {
     ...{ call, partner, operation, oneWay, address, onFailure, request, replyTo },
+    ...(asPeer && { asPeer }),
     ...{
       state: 'ready',
       revision: 0,
@@ -44,8 +46,26 @@ export function addCall(state: State, instance: Instance, fields: NewCall): void
   if (instance.calls.has(fields.call)) return;
   const call = readyCall(fields, state.group.clock);
   instance.calls.set(call.call, call);
+  if (isTooDeep(state, { instance, call })) return refuseAsTooDeep(state, { instance, call });
   assignLane(state, { instance, call });
   state.notify({ kind: 'call', instance, call });
+}
+
+function isTooDeep(state: State, { instance, call }: PlacedCall): boolean {
+  if (isOfFirstFormat(state, instance) || depthOf(instance, call) <= maxCallDepthOf(state)) return false;
+  return routeOf(state, instance, call) !== undefined;
+}
+
+function refuseAsTooDeep(state: State, placed: PlacedCall): void {
+  const cause = `calls between processes may nest ${maxCallDepthOf(state)} deep (maxCallDepth)`;
+  report(
+    state,
+    placed,
+    'error',
+    'callTooDeep',
+    `was not made, since ${cause}. A process may be calling itself without end`,
+  );
+  finish(state, placed, { kind: 'fault', fault: TOO_DEEP }, TOO_DEEP);
 }
 
 export function findCall(state: State, address: { instance: number; call: string }): PlacedCall | undefined {

@@ -7,7 +7,7 @@ import { applyChange } from './changes.js';
 import { applyOutput, applySetAside, applyTimer } from './instances.js';
 import { applySequenceOpened } from './lanes.js';
 import { applyAnnounce, applyEpoch, applyFound } from './members.js';
-import { applyExpire, applyRequest } from './routing.js';
+import { applyExpire, applyKeys, applyRequest } from './routing.js';
 import { applySequence } from './sequences.js';
 import { applyActivate, applyInstalled } from './units.js';
 
@@ -32,6 +32,8 @@ function apply(state: State, entry: Entry, by: string): void {
       return applyEpoch(state, entry, by);
     case 'request':
       return applyRequest(state, entry, by);
+    case 'keys':
+      return applyKeys(state, entry);
     case 'expire':
       return applyExpire(state, entry);
     case 'output':

@@ -2,7 +2,7 @@
  * Reliable sequences toward partners. The calls to one partner wait in a lane, and only the first is sent. So they
  * arrive in order whatever the partner does about order, and a call that is given up leaves no gap for others to wait at.
  */
-import { ownServiceOf, partnerOf, partnerSettings } from '../delivery.js';
+import { partnerOf, partnerSettings, routeOf } from '../delivery.js';
 import type { EntryOf } from '../entries.js';
 import type { Call, Lane } from '../model.js';
 import type { State } from '../state.js';
@@ -15,7 +15,7 @@ export function assignLane(state: State, placed: PlacedCall): void {
   const { instance, call } = placed;
   if (!partnerSettings(state.group.settings, call.partner)?.reliableMessaging) return;
   const partner = partnerOf(state, instance, call);
-  if (partner?.binding !== 'soap' || ownServiceOf(state, instance, call) !== undefined) return;
+  if (partner?.binding !== 'soap' || routeOf(state, instance, call) !== undefined) return;
   call.reliable = { lane: `${call.partner} ${call.address ?? partner.address}`, hasTurn: false };
   keepInLane(state, placed);
 }

@@ -29,6 +29,13 @@ export function applyRequest(state: State, { request, madeAt }: EntryOf<'request
   else route(state, open);
 }
 
+export function applyKeys(state: State, entry: EntryOf<'keys'>): void {
+  const open = state.requests.get(entry.request);
+  if (open?.order !== entry.order) return;
+  state.addKeys(open, entry.keys);
+  route(state, open);
+}
+
 export function applyExpire(state: State, entry: EntryOf<'expire'>): void {
   const open = state.requests.get(entry.request);
   if (!open?.queued || open.order !== entry.order) return;

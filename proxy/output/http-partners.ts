@@ -47,7 +47,15 @@ export function createPartners({ tls }: { tls?: ClientTlsConfig }, logger: Logge
 }
 
 /** The engine's request as the partner is to see it. Every attempt of a call at one address has the same bytes. */
-function outgoing({ request, contract, address, messageId, keyed, traceparent }: Sending): HttpRequest<Buffer> {
+function outgoing({
+  request,
+  contract,
+  address,
+  to = address,
+  messageId,
+  keyed,
+  traceparent,
+}: Sending): HttpRequest<Buffer> {
   const headers = { ...request.headers };
   if (keyed) headers['idempotency-key'] = messageId;
   if (traceparent) headers.traceparent = traceparent;
@@ -55,5 +63,5 @@ function outgoing({ request, contract, address, messageId, keyed, traceparent }:
   const charset = charsetOf(parseMediaType(headers['content-type'])) ?? 'UTF-8';
   const isUtf8 = charset.toUpperCase() === 'UTF-8';
   const envelope = scanHead(isUtf8 ? request.body : toUtf8(request.body, charset));
-  return { ...request, headers, body: fromUtf8(readdress(envelope, address, messageId), charset).bytes };
+  return { ...request, headers, body: fromUtf8(readdress(envelope, to, messageId), charset).bytes };
 }

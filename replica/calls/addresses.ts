@@ -1,8 +1,16 @@
-import { ownServiceOf, partnerOf, partnerSettings, serviceUrl } from '../../coordinator/delivery.js';
+import { serviceUrl } from '../../common/service-paths.js';
+import { partnerOf, partnerSettings, routeOf } from '../../coordinator/delivery.js';
 import type { Failure } from '../../coordinator/entries.js';
 import type { PlacedCall } from '../../coordinator/fold/calls.js';
+import { innerAddress, isOfFirstFormat } from '../../coordinator/inner-calls.js';
 import type { Labels } from '../../coordinator/settings.js';
 import type { State } from '../../coordinator/state.js';
+
+const UNBINDABLE: Failure = {
+  kind: 'refused',
+  reason:
+    'its binding cannot carry the message: a part that it puts in a header is not set as one, or a header is text',
+};
 
 export function hasLabels(labels: Labels | undefined, wanted: Labels | undefined): boolean {
   return Object.entries(wanted ?? {}).every(([name, value]) => labels?.[name] === value);
@@ -16,8 +24,9 @@ export function showLabels(labels: Labels | undefined): string {
 
 /** Where the next attempt of a call goes, or why it can go nowhere. */
 export function addressOf(state: State, { instance, call }: PlacedCall, ownGateway: string): string | Failure {
-  const ownService = ownServiceOf(state, instance, call);
-  if (ownService !== undefined) return serviceUrl(ownGateway, ownService);
+  const route = routeOf(state, instance, call);
+  if (call.asPeer?.isUnbindable && route?.way !== 'process') return UNBINDABLE;
+  if (route) return isOfFirstFormat(state, instance) ? serviceUrl(ownGateway, route.target) : innerAddress(route);
   const bound = partnerOf(state, instance, call)?.address;
   if (call.address !== undefined && call.address !== bound) {
     return isAllowed(state, call.address) ? call.address : notAllowed(call.address);

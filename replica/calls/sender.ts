@@ -3,6 +3,7 @@ import { deliveryOf, messageIdOf, partnerOf } from '../../coordinator/delivery.j
 import type { EntryOf, Failure } from '../../coordinator/entries.js';
 import { attemptsMade, findCall, type PlacedCall } from '../../coordinator/fold/calls.js';
 import { laneOf } from '../../coordinator/fold/lanes.js';
+import { depthOf, isOfFirstFormat, routeAt } from '../../coordinator/inner-calls.js';
 import type { Reply } from '../../coordinator/messages.js';
 import type { Attempt } from '../../coordinator/model.js';
 import { transportOf } from '../../coordinator/transport.js';
@@ -110,10 +111,15 @@ export class Sender {
     if (!outgoing) return { kind: 'answered', reply: { status: 202, headers: {}, body: Buffer.alloc(0) } };
     const { address, request } = outgoing;
     if (call.replyTo && !isAllowed(state, address)) return notAllowed(address);
+    const route = call.replyTo || isOfFirstFormat(state, instance) ? undefined : routeAt(address);
+    // As in ODE, an address from an `.endpoint` file changes where a message goes, and not what it says.
+    const isAsBound = route !== undefined || address === partner?.address;
     return {
       messageId: messageIdOf(state, instance, call),
       keyed: attempt.keyed,
       address,
+      to: isAsBound ? (call.address ?? partner?.wsdlAddress ?? partner?.address) : undefined,
+      inner: route && { ...route, ...call.asPeer, depth: depthOf(instance, call) },
       partner: partner && { ...partner, version: instance.version },
       contract: partner && operation && { binding: partner.binding, operation, operations: partner.operations },
       unitFormat: state.versions.get(instance.version)?.manifest.format,

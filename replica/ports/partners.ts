@@ -1,5 +1,6 @@
 import type { Partner, PartnerOperation } from '../../common/manifest.js';
-import type { HttpRequest, Reply } from '../../coordinator/messages.js';
+import type { InnerRoute } from '../../coordinator/inner-calls.js';
+import type { AsPeer, HttpRequest, Reply } from '../../coordinator/messages.js';
 import type { SequenceMessage } from '../../coordinator/model.js';
 import type { Verification } from '../../coordinator/settings.js';
 import type { Transport } from '../../coordinator/transport.js';
@@ -11,6 +12,10 @@ export interface Sending {
   /** Whether to send the id as Idempotency-Key too, which an `unsafe` partner is not shown. */
   keyed: boolean;
   address: string;
+  /** What `wsa:To` names, where that is not the address. */
+  to?: string;
+  /** Present when the group takes the call itself. `address` is then no URL. */
+  inner?: InnerRoute & AsPeer & { depth: number };
   /** Who is called, and by which version of a unit. Absent for a reply that goes to a client's address. */
   partner?: Partner & { version: string };
   /** Absent where no contract describes the exchange, and any 2xx status is then a reply. */

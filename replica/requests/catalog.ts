@@ -41,15 +41,29 @@ export class Catalog {
         views.set(service.name, { manifest: newer.manifest, service: { ...newer.service, operations } });
       }
     }
+    // A request that is read now may be logged after a staged version has become active.
+    for (const { manifest } of [...versions.values()].filter(({ state }) => state === 'staged')) {
+      for (const staged of manifest.services) {
+        const view = views.get(staged.name);
+        if (!view) continue;
+        const operations = withKeysOf(view.service.operations, staged.operations);
+        views.set(staged.name, { ...view, service: { ...view.service, operations } });
+      }
+    }
     return views;
   }
 }
 
 /** Open instances of an older version must still get their requests, so its operations and keys stay on offer. */
 function merge(newer: ProvidedOperation[], older: ProvidedOperation[]): ProvidedOperation[] {
-  const named = (operations: ProvidedOperation[], name: string) => operations.find((each) => each.name === name);
-  return [
-    ...newer.map((each) => ({ ...each, keys: { ...named(older, each.name)?.keys, ...each.keys } })),
-    ...older.filter(({ name }) => !named(newer, name)),
-  ];
+  return [...withKeysOf(newer, older), ...older.filter(({ name }) => !named(newer, name))];
+}
+
+/** Keys of one name have the same aliases, except in format 1, where the first operation's count. */
+function withKeysOf(operations: ProvidedOperation[], others: ProvidedOperation[]): ProvidedOperation[] {
+  return operations.map((each) => ({ ...each, keys: { ...named(others, each.name)?.keys, ...each.keys } }));
+}
+
+function named(operations: ProvidedOperation[], name: string): ProvidedOperation | undefined {
+  return operations.find((each) => each.name === name);
 }

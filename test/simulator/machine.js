@@ -5,6 +5,7 @@ import { FakePartners } from './fakes/partners.js';
 import { Process } from './fakes/process.js';
 import { Disk, FakeStore } from './fakes/store.js';
 import { isTooOld, RELEASES } from './releases.js';
+import { readKeys } from './toys.js';
 
 const ignore = () => {};
 
@@ -68,6 +69,7 @@ export class Machine {
       network: new FakeNetwork(process),
       engine: new FakeEngine(process, this.engine),
       partners: new FakePartners(process),
+      readKeys,
       logger: { debug: ignore, info: note, warn: note, error: note },
       observer: { requestAnswered: ignore, attemptEnded: ignore, recordAppended: ignore, event: ignore },
       randomId: () => `${life}-${ids++}`,

@@ -158,3 +158,9 @@ function* booking({ id, partner, timeoutMs, extraTimers = 0 }, request, effects)
   const replies = winner.kind === 'request' ? [effects.reply(winner.request.id, `closed ${id}`)] : [];
   return step(...replies, effects.end('completed'));
 }
+
+/** Every version reads a booking's key alike, whatever it calls it. */
+export async function readKeys(operation, body) {
+  const { id, booking = id } = decode(body);
+  return Object.fromEntries(Object.keys(operation.keys).map((name) => [name, JSON.stringify([booking])]));
+}

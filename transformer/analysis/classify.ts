@@ -13,6 +13,7 @@ import {
   isScope,
   ownElements,
 } from '../bpel/tree.js';
+import { isPlainFault, layoutOf } from '../manifest/layouts.js';
 import { BPEL } from '../namespaces.js';
 import type { Process } from '../unit/model.js';
 import { stylesheetsReadClock } from './functions.js';
@@ -41,7 +42,13 @@ export function classify(process: Process): Analysis {
       .filter((pick) => pick.element(BPEL, 'onAlarm') && pick.element(BPEL, 'onMessage'))
       .map((pick) => because(pick, `a message can race the alarm of ${describe(pick)}`)),
   ];
-  const waits = [...laterMessages(root), ...timers(process), ...lateClockReads(process, order), ...callbacks(root)];
+  const waits = [
+    ...laterMessages(root),
+    ...timers(process),
+    ...lateClockReads(process, order),
+    ...callbacks(root),
+    ...unboundMessages(process),
+  ];
   if (races.length + waits.length === 0) return { class: 'straight', reasons: [], concurrent };
   if (races.length === 0 && !concurrent) return { class: 'conversational', reasons: waits, concurrent };
   if (races.length === 0)
@@ -105,4 +112,21 @@ function callbacks(root: XmlElement): Reason[] {
     ...elementsIn(root, 'invoke').filter((invoke) => partnerLinkOf(invoke).attribute('myRole')),
     ...elementsIn(root, 'from').filter(handsOut),
   ].map((each) => because(each, `${describe(each)} gives a partner an address to call back`));
+}
+
+/** The engine's own SOAP port cannot take or give these, though a process that calls as a peer can. */
+function unboundMessages(process: Process): Reason[] {
+  return [...receiversIn(process.root), ...elementsIn(process.root, 'reply')].flatMap((activity) => {
+    const operations = process.provides.get(activity.attribute('partnerLink') ?? '')?.port.binding.operations;
+    const bound = operations?.find(({ operation }) => operation.name === activity.attribute('operation'));
+    if (!bound) return [];
+    const { input, faults } = bound.operation;
+    const isUnbound = isBpel(activity, 'reply')
+      ? faults.some(
+          ({ name, message }) =>
+            name.local === activity.qualifiedAttribute('faultName')?.local && !isPlainFault(message),
+        )
+      : layoutOf(input, bound.input).parts.some(({ place }) => place === 'nowhere');
+    return isUnbound ? because(activity, `${describe(activity)} has a message that its binding cannot carry`) : [];
+  });
 }

@@ -1,10 +1,10 @@
 import type { CallSite, Verdict } from '../../common/sites.js';
 import { sameQName, type QName, type XmlElement } from '../../common/xml/index.js';
 import { requiredAttribute, requiredName } from '../attributes.js';
-import { findDeclaration } from '../bpel/declarations.js';
 import { correlationsOf, failureHandlingOf, operationOf, partnerLinkOf } from '../bpel/messaging.js';
 import { sequence } from '../bpel/statements.js';
-import { bpel, elementsIn, wrapActivity } from '../bpel/tree.js';
+import { elementsIn, wrapActivity } from '../bpel/tree.js';
+import { isPeerToPeer, partnerLayoutOf } from '../manifest/layouts.js';
 import { BPEL, WSDL, WSDL_SOAP } from '../namespaces.js';
 import type { Endpoint } from '../unit/model.js';
 import { refuseUndefined } from '../wsdl/definitions.js';
@@ -12,22 +12,22 @@ import type { BoundOperation } from '../wsdl/model.js';
 import { bindingOf } from './contracts.js';
 import { initiations } from './correlation.js';
 import { withOwnHeadersOnly } from './http-headers.js';
+import { PartnerAddresses } from './partner-addresses.js';
 import type { Carrier, Rewrite } from './rewrite.js';
-import { assign, scopeWith, set, stringVariable, throwFault } from './syntax.js';
+import { throwFault } from './syntax.js';
+import { mayLoseInBinding, peerFaults, takeWholeMessage, withWholeMessage } from './whole-messages.js';
 
 const CREDENTIALS: QName = { namespace: 'urn:ode.apache.org/authentication', local: 'authenticate' };
-const VERDICTS: Verdict[] = ['activityFailure', 'neverReached', 'noAnswer', 'aborted'];
+const VERDICTS: Verdict[] = ['activityFailure', 'neverReached', 'noAnswer', 'aborted', 'tooDeep'];
 const MAX_NAME_CHARACTERS = 40;
 
 /** Sends each invoke to the sidecar, through a twin of its partner link. The user's own link still holds the address. */
 export function redirectCalls(rewrite: Rewrite): void {
-  const assigned = new Set(
-    elementsIn(rewrite.root, 'to').map((to) => findDeclaration('partnerLink', to.attribute('partnerLink') ?? '', to)),
-  );
+  const addresses = new PartnerAddresses(rewrite);
   for (const invoke of elementsIn(rewrite.root, 'invoke')) {
     const endpoint = rewrite.process.invokes.get(requiredAttribute(invoke, 'partnerLink'));
     const steps = endpoint
-      ? [assigned.has(partnerLinkOf(invoke)) ? [addressReport(rewrite, invoke)] : [], call(rewrite, invoke, endpoint)]
+      ? [addresses.reportFor(invoke), call(rewrite, invoke, endpoint)]
       : [[throwFault({ namespace: BPEL, local: 'uninitializedPartnerRole' })]];
     const [only, ...more] = steps.flat();
     wrapActivity(invoke, () => (only && more.length === 0 ? only : sequence(steps)));
@@ -47,6 +47,7 @@ function call(rewrite: Rewrite, invoke: XmlElement, endpoint: Endpoint): XmlElem
   const bound = boundOperationOf(rewrite, invoke, endpoint);
   const { name, input, output } = bound.operation;
   const { faults, retries, delayMs } = failureHandlingOf(rewrite.process, invoke);
+  const layout = isPeerToPeer(endpoint) ? partnerLayoutOf(bound) : undefined;
   const site: CallSite = {
     kind: 'call',
     name: (invoke.attribute('name') ?? name).replace(/[^\w-]/g, '_').slice(0, MAX_NAME_CHARACTERS),
@@ -56,22 +57,30 @@ function call(rewrite: Rewrite, invoke: XmlElement, endpoint: Endpoint): XmlElem
     binding: endpoint.port.binding.kind,
     oneWay: !output,
     authenticates: input.parts.some((part) => sameQName(part.element, CREDENTIALS) || part.name === 'WWW-Authenticate'),
+    peerToPeer: layout && true,
     onFailure: faults || retries > 0 ? { retries, delayMs, fault: faults } : undefined,
     expects: [],
   };
   const inputVariable = invoke.attribute('inputVariable');
   const carrier = output ? twin(invoke, endpoint) : twoWayTwin(rewrite, endpoint, bound);
+  const outputVariable = output && invoke.attribute('outputVariable');
+  const moreVerdicts = layout && ((note: string) => peerFaults(rewrite, bound.operation, note));
   const send = (variable?: string) =>
-    rewrite.exchange({ site, carrier: { ...carrier, inputVariable: variable }, verdicts: VERDICTS });
+    rewrite.exchange({ site, carrier: { ...carrier, inputVariable: variable }, verdicts: VERDICTS, moreVerdicts });
+  const sendInput = (): XmlElement => {
+    if (inputVariable === undefined) return send();
+    if (site.binding === 'http') return withOwnHeadersOnly(rewrite, inputVariable, input, send);
+    const needsWhole = layout && mayLoseInBinding(rewrite, layout.input);
+    return needsWhole ? withWholeMessage(rewrite, inputVariable, input, layout.input, send) : send(inputVariable);
+  };
   const initiatedBy = (...patterns: string[]) =>
     correlationsOf(invoke).filter(({ source }) => patterns.includes(source.attribute('pattern') ?? ''));
   const byRequest = initiatedBy('request', 'out', 'request-response', 'out-in', 'in-out', ...(output ? [] : ['']));
   return [
-    ...initiations(rewrite, byRequest, inputVariable),
-    site.binding === 'http' && inputVariable !== undefined
-      ? withOwnHeadersOnly(rewrite, inputVariable, input, send)
-      : send(inputVariable),
-    ...initiations(rewrite, initiatedBy('response', 'in'), output && invoke.attribute('outputVariable')),
+    ...initiations(rewrite, byRequest, inputVariable, input),
+    sendInput(),
+    ...(outputVariable && layout?.output?.takesWhole ? [takeWholeMessage(rewrite, outputVariable)] : []),
+    ...initiations(rewrite, initiatedBy('response', 'in'), outputVariable, output),
   ];
 }
 
@@ -95,12 +104,4 @@ function twoWayTwin(rewrite: Rewrite, endpoint: Endpoint, { operation, source }:
     binding: bindingOf(source, 'input'),
     original: { action: source.element(WSDL_SOAP, 'operation'), input: operation.source.element(WSDL, 'input') },
   });
-}
-
-function addressReport(rewrite: Rewrite, invoke: XmlElement): XmlElement {
-  const address = rewrite.nameFor('Address');
-  const from = bpel('from', { partnerLink: invoke.attribute('partnerLink'), endpointReference: 'partnerRole' });
-  const link = rewrite.linkNumber(partnerLinkOf(invoke));
-  const report = rewrite.exchange({ site: { kind: 'address', link }, values: [`$${address}`] });
-  return scopeWith([stringVariable(address)], sequence(assign(set(address, from)), report));
 }

@@ -1,8 +1,11 @@
-import { lexicalName, type XmlElement } from '../../common/xml/index.js';
+import { declarePrefix, lexicalName, xpathLiteral, type QName, type XmlElement } from '../../common/xml/index.js';
 import { ownerOf } from '../bpel/declarations.js';
 import { correlationsOf, propertiesOf, receiversIn, type Correlation } from '../bpel/messaging.js';
-import { sequence } from '../bpel/statements.js';
+import { expression, sequence } from '../bpel/statements.js';
 import { bodyOf, bpel, isBpel, isLoop } from '../bpel/tree.js';
+import { selectsAttribute } from '../manifest/aliases.js';
+import { BPEL } from '../namespaces.js';
+import type { Alias, Message } from '../wsdl/model.js';
 import type { Rewrite } from './rewrite.js';
 import { assign, scopeWith, set, stringVariable } from './syntax.js';
 
@@ -24,19 +27,28 @@ export function reportScopeEntries(rewrite: Rewrite): void {
 }
 
 /** The activities that report the sets which a message initiates. As in ODE, a set keeps the first values it is given. */
-export function initiations(rewrite: Rewrite, correlations: Correlation[], variable: string | undefined): XmlElement[] {
+export function initiations(
+  rewrite: Rewrite,
+  correlations: Correlation[],
+  variable: string | undefined,
+  message: Message | undefined,
+): XmlElement[] {
   const initiated = correlations.filter(({ set, initiate }) => initiate !== 'no' && rewrite.sets.includes(set));
-  return variable === undefined ? [] : initiated.map(({ set }) => initiation(rewrite, set, variable));
+  return variable === undefined || !message
+    ? []
+    : initiated.map((each) => initiation(rewrite, each, variable, message));
 }
 
-function initiation(rewrite: Rewrite, declaration: XmlElement, variable: string): XmlElement {
-  const values = propertiesOf(declaration).map((property, position) => {
-    const from = bpel('from', { variable });
-    return {
-      name: rewrite.nameFor(`Property${position}-`),
-      from: from.setAttribute('property', lexicalName(from, property)),
-    };
-  });
+function initiation(
+  rewrite: Rewrite,
+  { set: declaration, source }: Correlation,
+  variable: string,
+  message: Message,
+): XmlElement {
+  const values = propertiesOf(declaration).map((property, position) => ({
+    name: rewrite.nameFor(`Property${position}-`),
+    from: valueOf(variable, property, rewrite.process.definitions.alias(property, message, source)),
+  }));
   const report = rewrite.exchange({
     site: { kind: 'initiate', set: rewrite.setNumber(declaration) },
     values: values.map(({ name }) => `$${name}`),
@@ -45,4 +57,13 @@ function initiation(rewrite: Rewrite, declaration: XmlElement, variable: string)
     values.map(({ name }) => stringVariable(name)),
     sequence(assign(values.map(({ name, from }) => set(name, from))), report),
   );
+}
+
+/** `getVariableProperty` reads a value exactly as ODE's own correlation does, which a copy from the property does not. */
+function valueOf(variable: string, property: QName, alias: Alias): XmlElement {
+  const from = selectsAttribute(alias) ? bpel('from', { variable }) : expression('from', '');
+  const name = lexicalName(from, property);
+  if (selectsAttribute(alias)) return from.setAttribute('property', name);
+  from.text = `string(${declarePrefix(from, BPEL)}:getVariableProperty(${xpathLiteral(variable)}, ${xpathLiteral(name)}))`;
+  return from;
 }

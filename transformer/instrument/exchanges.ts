@@ -49,7 +49,7 @@ class ExchangeWriter {
   }
 
   /** `label` is a list of XPath expressions. */
-  scopeFor({ carrier, values = [], answerTo, verdicts = [] }: Exchange, label: string[]): XmlElement {
+  scopeFor({ carrier, values = [], answerTo, verdicts = [], moreVerdicts }: Exchange, label: string[]): XmlElement {
     const sending = carrier ? this.#carry(carrier, label) : this.#note(label, values, answerTo);
     const variables = [sending.variable, this.tracked && stringVariable(this.#serial)];
     const finish = [this.#leave(), sending.finish].filter((each) => each !== undefined);
@@ -64,7 +64,7 @@ class ExchangeWriter {
         bpel(
           'catch',
           { faultName: ACTIVITY_FAILURE },
-          verdicts.length > 0 ? this.#obey(verdicts, label) : this.#exit(),
+          verdicts.length > 0 ? this.#obey(verdicts, label, moreVerdicts) : this.#exit(),
         ),
         this.tracked && bpel('catchAll', {}, sequence(assign(this.#leave()), bpel('rethrow'))),
       ),
@@ -105,13 +105,14 @@ class ExchangeWriter {
   }
 
   /** Asks for the verdict and throws it. The failed exchange stays live until then. */
-  #obey(verdicts: Verdict[], label: string[]): XmlElement {
+  #obey(verdicts: Verdict[], label: string[], more: Exchange['moreVerdicts']): XmlElement {
     const { variable, prepare, invoke } = this.#note([`'${this.verdictSite}'`], [concat(label)]);
     const answer = `$${this.rewrite.nameFor('Note')}.${NOTE.part}`;
     const throws = verdicts.map((verdict): [string, XmlElement] => [
       `${answer} = '${verdict}'`,
       throwFault(faultNameOf(verdict)),
     ]);
+    throws.push(...(more?.(this.rewrite.nameFor('Note')) ?? []));
     const asking = bpel('scope', {}, bpel('faultHandlers', {}, bpel('catchAll', {}, this.#exit())), invoke);
     const steps = [assign(prepare), asking, this.tracked && assign(this.#leave()), choose(throws, throwExit())];
     return bpel('scope', {}, bpel('variables', {}, variable), sequence(steps));
@@ -149,7 +150,7 @@ export function throwExit(): XmlElement {
 
 function faultNameOf(verdict: Verdict): QName {
   if (verdict === 'activityFailure') return ACTIVITY_FAILURE;
-  const isOwn = [EXIT_FAULT, 'neverReached', 'noAnswer', 'aborted'].includes(verdict);
+  const isOwn = [EXIT_FAULT, 'neverReached', 'noAnswer', 'aborted', 'tooDeep'].includes(verdict);
   return isOwn ? lockstepName(verdict) : { namespace: BPEL, local: verdict };
 }
 

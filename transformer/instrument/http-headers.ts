@@ -1,3 +1,4 @@
+import { WHOLE_HEADER } from '../../common/soap/whole-message.js';
 import type { XmlElement } from '../../common/xml/index.js';
 import { copy, fromVariable, sequence } from '../bpel/statements.js';
 import { bpel, elementsIn } from '../bpel/tree.js';
@@ -23,6 +24,7 @@ export function withOwnHeadersOnly(
     copy(bpel('from', { variable: source, part }), bpel('to', { variable: outgoing, part })),
   );
   const names = new Set(elementsIn(rewrite.root, 'to').flatMap((to) => to.attribute('header') ?? []));
+  names.delete(WHOLE_HEADER);
   const headers = [...names].flatMap((header) => [
     assign(set(text, bpel('from', { variable: source, header }))),
     when(`$${text} != ''`, assign(copy(`string($${text})`, bpel('to', { variable: outgoing, header })))),

@@ -1,4 +1,4 @@
-import type { Manifest } from '../../common/manifest.js';
+import { plainKeyName, type Manifest } from '../../common/manifest.js';
 import { SITES_FILE, SITES_FORMAT, type Mode, type ProcessSites, type UnitSites } from '../../common/sites.js';
 import type { Analysis } from '../analysis/classify.js';
 import type { Process, Unit } from '../unit/model.js';
@@ -32,12 +32,22 @@ export const instrument: Instrument = (unit, analyses, manifest) => {
   const contracts = new Contracts(unit, manifest.version);
   const processes = [...analyses].map(
     ([process, analysis]) =>
-      [process.name.local, instrumentProcess(new Rewrite(process, contracts), analysis)] as const,
+      [
+        process.name.local,
+        withKeysOf(manifest, process, instrumentProcess(new Rewrite(process, contracts), analysis)),
+      ] as const,
   );
   writeEndpointFile(unit, contracts.settings);
   const sites: UnitSites = { format: SITES_FORMAT, processes: Object.fromEntries(processes) };
   unit.files.set(SITES_FILE, Buffer.from(`${JSON.stringify(sites)}\n`));
 };
+
+/** An instance waits for each key under the name that the manifest gives it. */
+function withKeysOf({ services }: Manifest, { name }: Process, sites: ProcessSites): ProcessSites {
+  const operations = services.filter(({ process }) => process === name.local).flatMap((each) => each.operations);
+  const names = new Map(operations.flatMap(({ keys }) => Object.keys(keys)).map((key) => [plainKeyName(key), key]));
+  return { ...sites, sets: sites.sets.map((set) => ({ ...set, key: names.get(set.key) ?? set.key })) };
+}
 
 function instrumentProcess(rewrite: Rewrite, analysis: Analysis): ProcessSites {
   const mode = analysis.class === 'straight' ? makeStraight(rewrite) : makeStepped(rewrite, analysis.concurrent);

@@ -4,6 +4,7 @@ import { requiredAttribute } from '../attributes.js';
 import { correlationsOf, createsInstance, operationOf, partnerLinkOf } from '../bpel/messaging.js';
 import { sequence } from '../bpel/statements.js';
 import { bodyOf, bpel, elementsIn, isBpel, wrapActivity } from '../bpel/tree.js';
+import { providedLayoutOf } from '../manifest/layouts.js';
 import { BPEL } from '../namespaces.js';
 import type { Endpoint } from '../unit/model.js';
 import { refuseUndefined } from '../wsdl/definitions.js';
@@ -13,6 +14,7 @@ import { bindingOf } from './contracts.js';
 import { initiations } from './correlation.js';
 import type { Carrier, Rewrite } from './rewrite.js';
 import { choose, scopeWith, stringVariable } from './syntax.js';
+import { takeWholeMessage } from './whole-messages.js';
 
 const OF_RECEIVERS: Verdict[] = ['conflictingReceive', 'conflictingRequest', 'correlationViolation'];
 
@@ -54,7 +56,8 @@ export function providedOperationOf(rewrite: Rewrite, activity: XmlElement, { po
 
 export function receptionOf(rewrite: Rewrite, element: XmlElement): Reception {
   const endpoint = providedEndpointOf(rewrite, element);
-  const { operation, source, input } = providedOperationOf(rewrite, element, endpoint);
+  const bound = providedOperationOf(rewrite, element, endpoint);
+  const { operation, source, input } = bound;
   const correlations = correlationsOf(element);
   const name = `${operation.name}.take`;
   const receiver = rewrite.receivers.length;
@@ -77,7 +80,16 @@ export function receptionOf(rewrite: Rewrite, element: XmlElement): Reception {
     binding: bindingOf(source, 'input'),
   } as const;
   const carrier = { ...rewrite.contracts.mirror(endpoint, 'provided', mirrored), output };
-  return { receiver, carrier, initiate: initiations(rewrite, correlations, output) };
+  return {
+    receiver,
+    carrier,
+    initiate: [...unpack(rewrite, bound, output), ...initiations(rewrite, correlations, output, operation.input)],
+  };
+}
+
+/** What gives the process all of a request from a peer, once its bound form is in the variable. */
+export function unpack(rewrite: Rewrite, bound: BoundOperation, variable: string): XmlElement[] {
+  return providedLayoutOf(rewrite.process, bound).input.takesWhole ? [takeWholeMessage(rewrite, variable)] : [];
 }
 
 /** Fetches a request that a listen has announced. */

@@ -4,6 +4,7 @@ import { optionalName, requiredAttribute } from '../attributes.js';
 import { correlationsOf, partnerLinkOf } from '../bpel/messaging.js';
 import { sequence } from '../bpel/statements.js';
 import { elementsIn, wrapActivity } from '../bpel/tree.js';
+import { faultLayoutOf, isPlainFault, layoutOf } from '../manifest/layouts.js';
 import { WSDL_SOAP } from '../namespaces.js';
 import { refuseUndefined } from '../wsdl/definitions.js';
 import type { BoundOperation } from '../wsdl/model.js';
@@ -11,6 +12,7 @@ import { bindingOf, literalBody, type MirroredOperation } from './contracts.js';
 import { initiations } from './correlation.js';
 import { providedEndpointOf, providedOperationOf } from './receives.js';
 import type { Rewrite } from './rewrite.js';
+import { mayLoseInBinding, withWholeMessage } from './whole-messages.js';
 
 /** A reply of a stepped process is an invoke of the sidecar, which knows the request that it answers. */
 export function redirectReplies(rewrite: Rewrite): void {
@@ -28,11 +30,36 @@ export function redirectReplies(rewrite: Rewrite): void {
       fault: faultName && { name: faultName, rpc },
     };
     const operation = faultName ? faultOperation(reply, bound, faultName.local) : replyOperation(reply, bound);
-    const carrier = { ...rewrite.contracts.mirror(endpoint, 'provided', operation), inputVariable };
-    const initiate = initiations(rewrite, correlationsOf(reply), inputVariable);
-    const send = rewrite.exchange({ site, carrier, verdicts: ['activityFailure', 'missingRequest'] });
+    const carrier = rewrite.contracts.mirror(endpoint, 'provided', operation);
+    const initiate = initiations(rewrite, correlationsOf(reply), inputVariable, operation.message);
+    const send = withAllOfReply(rewrite, reply, inputVariable, (variable) =>
+      rewrite.exchange({
+        site,
+        carrier: { ...carrier, inputVariable: variable },
+        verdicts: ['activityFailure', 'missingRequest'],
+      }),
+    );
     wrapActivity(reply, () => (initiate.length > 0 ? sequence(initiate, send) : send));
   }
+}
+
+/** The caller may be a peer, which gets what the binding would lose. */
+export function withAllOfReply(
+  rewrite: Rewrite,
+  reply: XmlElement,
+  variable: string,
+  send: (variable: string) => XmlElement,
+): XmlElement {
+  const { operation, output } = providedOperationOf(rewrite, reply, providedEndpointOf(rewrite, reply));
+  const faultName = optionalName(reply, 'faultName');
+  if (faultName) {
+    const message = operation.faults.find(({ name }) => name.local === faultName.local)?.message;
+    if (!message || isPlainFault(message)) return send(variable);
+    return withWholeMessage(rewrite, variable, message, faultLayoutOf(message), send);
+  }
+  const layout = operation.output && output && layoutOf(operation.output, output);
+  if (!operation.output || !layout || !mayLoseInBinding(rewrite, layout)) return send(variable);
+  return withWholeMessage(rewrite, variable, operation.output, layout, send);
 }
 
 /** Under this name, ODE gives an rpc request the wrapper of the reply. */

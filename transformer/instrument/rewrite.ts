@@ -27,6 +27,8 @@ export interface Exchange {
   answerTo?: string;
   /** What the sidecar may have it throw. With none, a failure means that the run is over. */
   verdicts?: Verdict[];
+  /** Further branches for the verdict, given the variable that holds the sidecar's answer. */
+  moreVerdicts?: (note: string) => [condition: string, activity: XmlElement][];
 }
 
 /** The state that the passes over one process share. */

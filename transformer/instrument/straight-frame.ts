@@ -7,7 +7,8 @@ import { bodyOf, bpel, childActivities, contains, elementsIn, isBpel, wrapActivi
 import { BPEL } from '../namespaces.js';
 import { connectToSidecar, readContext } from './context.js';
 import { throwExit } from './exchanges.js';
-import { providedEndpointOf } from './receives.js';
+import { providedEndpointOf, providedOperationOf, unpack } from './receives.js';
+import { withAllOfReply } from './replies.js';
 import type { Rewrite } from './rewrite.js';
 import { assign, choose, lockstepName, set, throwFault, when } from './syntax.js';
 
@@ -39,13 +40,21 @@ export function frameStraight(rewrite: Rewrite): Mode {
 
   for (const correlations of elementsIn(root, 'correlations')) correlations.remove();
   for (const exit of elementsIn(root, 'exit')) wrapActivity(exit, throwExit);
+  reportBareFaults(rewrite, starts);
   if (reportsEnd) reportEnd(rewrite, replies);
   else if (!endsInReply(root)) rewrite.encloseInScope().wrap((main) => sequence(main, throwNoReply()));
   if (rewrite.exchanges.size > 0) connectToSidecar(rewrite);
-  for (const start of starts) {
+  for (const reply of replies) keepAllOfReply(rewrite, reply);
+  // Before any context is read, since that too names headers.
+  const unpackings = starts.map((start) => {
+    const bound = providedOperationOf(rewrite, start, providedEndpointOf(rewrite, start));
+    return unpack(rewrite, bound, requiredAttribute(start, 'variable'));
+  });
+  for (const [position, start] of starts.entries()) {
     const copies = readContext(rewrite, requiredAttribute(start, 'variable'));
     if (reportsEnd) copies.push(set(rewrite.variable('Open'), isTwoWay(start) ? requestOf(start) : "''"));
-    if (copies.length > 0) runAfter(start, assign(copies));
+    const [first, ...more] = [...(copies.length > 0 ? [assign(copies)] : []), ...(unpackings[position] ?? [])];
+    if (first) runAfter(start, more.length > 0 ? sequence(first, more) : first);
   }
   const replyFaults = replies.flatMap((reply) => optionalName(reply, 'faultName') ?? []).map(formatQName);
   return { kind: 'straight', reportsEnd, replyFaults, services: Object.fromEntries(services) };
@@ -59,6 +68,16 @@ function serve(rewrite: Rewrite, start: XmlElement): [string, string] {
   const port = sharing?.[1] ?? rewrite.contracts.serve(endpoint.port);
   rewrite.provides.set(link, port);
   return [endpoint.name, port.service.local];
+}
+
+/** The engine's answer would not name such a fault. */
+function reportBareFaults(rewrite: Rewrite, starts: XmlElement[]): void {
+  const declared = starts.flatMap((start) => operationOf(rewrite.process, start).faults).map(({ name }) => name.local);
+  for (const activity of elementsIn(rewrite.root, 'throw')) {
+    const fault = optionalName(activity, 'faultName')?.local;
+    if (fault === undefined || !declared.includes(fault) || activity.attribute('faultVariable')) continue;
+    wrapActivity(activity, () => sequence(rewrite.exchange({ site: { kind: 'throw', fault } }), activity));
+  }
 }
 
 function reportEnd(rewrite: Rewrite, replies: XmlElement[]): void {
@@ -82,6 +101,15 @@ function reportEnd(rewrite: Rewrite, replies: XmlElement[]): void {
     .wrap((main) =>
       sequence(bpel('scope', {}, handlers, main), report('completed'), when(`$${open} != ''`, throwNoReply())),
     );
+}
+
+function keepAllOfReply(rewrite: Rewrite, reply: XmlElement): void {
+  const variable = reply.attribute('variable');
+  if (variable === undefined || !rewrite.process.provides.has(requiredAttribute(reply, 'partnerLink'))) return;
+  const place = bpel('empty');
+  const activity = withAllOfReply(rewrite, reply, variable, (name) => (reply.setAttribute('variable', name), place));
+  if (activity === place) return;
+  wrapActivity(reply, () => (place.replaceWith(reply), activity));
 }
 
 function runAfter(start: XmlElement, activity: XmlElement): void {

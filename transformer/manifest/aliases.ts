@@ -20,7 +20,7 @@ const XPATH_1_FUNCTIONS = new Set([
 export function envelopeAlias(alias: Alias, bound: BoundOperation, process: XmlElement): PropertyAlias {
   if (!alias.query) {
     if (!alias.part) refuseAlias(alias.source, 'names neither a part nor a query');
-    return { part: pathToPart(alias.part, bound, alias.source), namespaces: {} };
+    return { part: pathToPart(alias.part, bound, alias.source), namespaces: {}, readsAsEngine: true };
   }
   const { part, query } = alias.part
     ? { part: pathToPart(alias.part, bound, alias.source), query: alias.query.text.trim() }
@@ -31,7 +31,25 @@ export function envelopeAlias(alias: Alias, bound: BoundOperation, process: XmlE
   }
   const namespaces = namespacesOf(query, alias.query);
   requireXPath1(anchored, namespaces, alias.query);
-  return { part, query: anchored, namespaces };
+  return { part, query: anchored, namespaces, readsAsEngine: !selectsAttribute(alias) };
+}
+
+/**
+ * ODE reads every attribute as the same empty value, and so gives a request to any instance at all. Lockstep reads the
+ * attribute's value instead.
+ */
+export function selectsAttribute({ query }: Alias): boolean {
+  let predicates = 0;
+  const outer = tokenize(query?.text ?? '').filter((token) => {
+    if (isSymbol(token, '[')) predicates++;
+    const isOuter = predicates === 0;
+    if (isSymbol(token, ']')) predicates--;
+    return isOuter;
+  });
+  return (
+    /(@|attribute::)[^/()]+\)*$/.test(outer.map(({ value }) => value).join('')) &&
+    !/^[\w-]+\(/.test(query?.text.trim() ?? '')
+  );
 }
 
 function pathToPart(part: Part, { operation, input }: BoundOperation, at: XmlElement): string {

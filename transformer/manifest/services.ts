@@ -1,4 +1,4 @@
-import type { ProvidedOperation, ProvidedService } from '../../common/manifest.js';
+import { qualifiedKeyName, type ProvidedOperation, type ProvidedService } from '../../common/manifest.js';
 import { formatQName, type XmlElement } from '../../common/xml/index.js';
 import { correlationsOf, createsInstance, keyNameOf, propertiesOf, receiversIn, waiterOf } from '../bpel/messaging.js';
 import { WSDL } from '../namespaces.js';
@@ -6,19 +6,40 @@ import type { Process } from '../unit/model.js';
 import type { BoundOperation } from '../wsdl/model.js';
 import { bodyElementOf } from '../wsdl/ports.js';
 import { envelopeAlias } from './aliases.js';
+import { providedLayoutOf } from './layouts.js';
 import { distinct, optionalQName, timeoutOf } from './values.js';
 import { wireFormOf } from './wire-form.js';
 
 export function servicesOf(process: Process): ProvidedService[] {
-  return distinct([...process.provides.values()], ({ name }) => name).map((endpoint) => ({
+  const services = distinct([...process.provides.values()], ({ name }) => name).map((endpoint) => ({
     name: endpoint.name,
     qualifiedName: formatQName(endpoint.port.service),
     process: process.name.local,
+    address: endpoint.port.address,
     wsdl: endpoint.port.file,
     timeoutMs: timeoutOf(endpoint),
     operations: endpoint.port.binding.operations.filter(takesRequests).map((bound) => ({
       ...operationOf(process, endpoint.name, bound),
       ...wireFormOf(endpoint.port.binding.portType, bound),
+      layout: providedLayoutOf(process, bound),
+    })),
+  }));
+  return withQualifiedKeys(services);
+}
+
+/** A request carries a key for each way in which the versions in use read it, and an instance waits for its own. */
+function withQualifiedKeys(services: ProvidedService[]): ProvidedService[] {
+  const aliasesOf = (key: string) =>
+    services.flatMap(({ name: service, operations }) =>
+      operations.filter(({ keys }) => key in keys).map(({ name, keys }) => [service, name, keys[key]]),
+    );
+  const qualify = (key: string): string => qualifiedKeyName(key, aliasesOf(key));
+  return services.map((service) => ({
+    ...service,
+    operations: service.operations.map((operation) => ({
+      ...operation,
+      keys: Object.fromEntries(Object.entries(operation.keys).map(([key, aliases]) => [qualify(key), aliases])),
+      expects: operation.expects.map((expected) => ({ ...expected, keys: expected.keys.map(qualify) })),
     })),
   }));
 }

@@ -1,4 +1,4 @@
-import { keyValues } from '../../../common/manifest.js';
+import { keyValues, plainKeyName } from '../../../common/manifest.js';
 import { needsOperator } from '../../../coordinator/fold/calls.js';
 import { instancesCorrelatedBy } from '../../../coordinator/fold/traces.js';
 import type { Instance, Trace } from '../../../coordinator/model.js';
@@ -11,8 +11,8 @@ import { MAX_ROWS_SEARCHED } from './events.js';
 type Query = InputOf<'instances'>;
 
 export function describeKeys(keys: Record<string, string> = {}): string {
-  const pairs = Object.entries(keys).map(([name, key]) => `${name}=${keyValues(key).join(',') || key}`);
-  return pairs.length > 0 ? ` [${pairs.join('; ')}]` : '';
+  const pairs = Object.entries(keys).map(([name, key]) => `${plainKeyName(name)}=${keyValues(key).join(',') || key}`);
+  return pairs.length > 0 ? ` [${[...new Set(pairs)].join('; ')}]` : '';
 }
 
 function valuesOf(keys: Record<string, string> = {}): Record<string, string[]> {

@@ -9,7 +9,7 @@ import type { Links } from './links.js';
 type Pairing = Pick<Receiver, 'link' | 'operation' | 'messageExchange'>;
 
 interface OpenRequest {
-  id: string;
+  request: Pick<Request, 'id' | 'caller'>;
   pairing: string;
   lanes: number[];
 }
@@ -53,22 +53,22 @@ export class Conversation {
 
   /** Returns false when the same thread has not yet replied to such a request. */
   accept(receiver: Receiver, lanes: number[], request: Request<Buffer>): boolean {
-    this.links.learn(receiver.link, lanes, request.message.body);
+    this.links.learn(receiver.link, lanes, request);
     if (request.oneWay) return true;
     const pairing = this.#pairingOf(receiver, lanes);
     if (this.#open.some((open) => open.pairing === pairing && open.lanes.join() === lanes.join())) return false;
-    this.#open.push({ id: request.id, pairing, lanes });
+    this.#open.push({ request: { id: request.id, caller: request.caller }, pairing, lanes });
     return true;
   }
 
   /** The request that a reply answers: the one that was taken nearest to its own thread. */
-  close(reply: Pairing, lanes: number[]): string | undefined {
+  close(reply: Pairing, lanes: number[]): OpenRequest['request'] | undefined {
     const pairing = this.#pairingOf(reply, lanes);
     const distance = (open: OpenRequest): number =>
       open.lanes.length + lanes.length - 2 * sharedLanes(open.lanes, lanes);
     const [nearest] = this.#open.filter((open) => open.pairing === pairing).sort((a, b) => distance(a) - distance(b));
     if (nearest) this.#open.splice(this.#open.indexOf(nearest), 1);
-    return nearest?.id;
+    return nearest?.request;
   }
 
   #pairingOf({ link, operation, messageExchange }: Pairing, lanes: number[]): string {

@@ -50,8 +50,8 @@ export function noteEnvelope(wrapper: string, text: string, headers = ''): Buffe
   return buildEnvelope(`<n:${wrapper} xmlns:n="${LOCKSTEP_NAMESPACE}">${part}</n:${wrapper}>`, headers);
 }
 
-export function noteReply(text: string): Reply<Buffer> {
-  return soapReply(200, noteEnvelope(`${NOTE.operation}Response`, text));
+export function noteReply(text: string, headers = ''): Reply<Buffer> {
+  return soapReply(200, noteEnvelope(`${NOTE.operation}Response`, text, headers));
 }
 
 /** Lets a note or a carried message go on, with nothing to tell it. */

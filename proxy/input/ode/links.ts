@@ -2,6 +2,7 @@ import { digestOf } from '../../../common/digest.js';
 import { invariant } from '../../../common/errors.js';
 import type { Link } from '../../../common/sites.js';
 import { escapeText } from '../../../common/xml/index.js';
+import type { AsPeer, Request } from '../../../coordinator/messages.js';
 import { ADDRESSING_2005, childOf, findHeader, scanHead } from '../../../common/soap/index.js';
 
 /** ODE writes its session headers in both, and reads them in the second. */
@@ -37,14 +38,18 @@ export class Links {
     return digestOf(JSON.stringify([this.instance, this.identify(link, lanes)])).slice(0, SESSION_CHARACTERS);
   }
 
-  assign(link: number, lanes: number[], address: string): void {
+  assign(link: number, lanes: number[], address: string, isNew = false): void {
     const state = this.#state(link, lanes);
-    if (address !== (state.assigned ?? this.#declared(link).address)) state.learnt = undefined;
+    if (isNew || address !== (state.assigned ?? this.#declared(link).address)) state.learnt = undefined;
     state.assigned = address;
   }
 
-  /** Takes in the callback header of a request. */
-  learn(link: number, lanes: number[], request: Buffer): void {
+  /** Takes in the callback header of a request. A peer gives its session alone, and no header counts. */
+  learn(link: number, lanes: number[], { message: { body: request }, caller }: Request<Buffer>): void {
+    if (caller?.isPeer) {
+      if (caller.session !== undefined) this.#state(link, lanes).partnerSession = caller.session;
+      return;
+    }
     if (!request.includes(INTALIO_SESSION)) return;
     const callback = findHeader(scanHead(request), INTALIO_SESSION, 'callback');
     const session = childOf(callback, 'session');
@@ -53,6 +58,23 @@ export class Links {
     state.partnerSession = session.text;
     const address = childOf(callback, 'Address')?.text.trim();
     if (address && this.#declared(link).learnsAddress) state.learnt = address;
+  }
+
+  /** The answer at a `learnt` site, which the process assigns to the link. */
+  handOverLearnt(link: number, lanes: number[]): string {
+    const state = this.#state(link, lanes);
+    if (state.learnt === undefined) return 'none';
+    const address = state.learnt.replaceAll(' ', '%20');
+    Object.assign(state, { assigned: address, learnt: undefined });
+    return `${address} ${state.partnerSession}`;
+  }
+
+  sessionsOf(link: number, lanes: number[]): Pick<AsPeer, 'session' | 'partnerSession'> {
+    const { partnerSession } = this.#state(link, lanes);
+    return {
+      ...(this.#declared(link).service !== undefined && { session: this.session(link, lanes) }),
+      ...(partnerSession !== undefined && { partnerSession }),
+    };
   }
 
   /** Where a call goes, unless that is the address in the WSDL. */

@@ -3,14 +3,16 @@ import type { IncomingHttpHeaders } from 'node:http';
 import { digestOf } from '../../../common/digest.js';
 import { CONTEXT_HEADERS, LOCKSTEP_NAMESPACE, type CallSite, type ReplySite } from '../../../common/sites.js';
 import { escapeText, parseXml, writeElement, type QName } from '../../../common/xml/index.js';
-import type { HttpRequest, Reply } from '../../../coordinator/messages.js';
+import type { HttpRequest, Reply, Request } from '../../../coordinator/messages.js';
 import { endToEnd } from '../../../common/http/headers.js';
 import { NONE } from '../../../common/soap/addressing.js';
 import { fromUtf8, toUtf8 } from '../../../common/soap/charset.js';
 import * as soap from '../../../common/soap/index.js';
 import { parseMediaType } from '../../../common/soap/media-type.js';
 import { charsetOf } from '../../../common/soap/unpack.js';
+import * as whole from '../../../common/soap/whole-message.js';
 import type { InvokeRequest } from './invoke.js';
+import { boundReplyOf, wholeHeaderIn, withWholeMessageRead } from './whole-messages.js';
 
 const CONTEXT_NAMES: string[] = Object.values(CONTEXT_HEADERS);
 
@@ -50,7 +52,21 @@ export function asTaken(request: Buffer, wrapper: QName | undefined): Reply<Buff
 }
 
 /** A message that the process copied from its request has the start context in it still. */
-export function replyFrom(status: number, envelope: soap.Envelope): Digested<Reply<Buffer>> {
+export function replyFrom(status: number, written: soap.Envelope): Digested<Reply<Buffer>> {
+  const bytes = withWholeMessageRead(written.bytes);
+  return digested(status, bytes === written.bytes ? written : soap.scanEnvelope(bytes));
+}
+
+/** Only a process that called as a peer gets more of a reply than its binding carries. */
+export function forCaller(
+  request: Pick<Request, 'caller'> | undefined,
+  reply: Digested<Reply<Buffer>>,
+): Digested<Reply<Buffer>> {
+  const bound = request?.caller?.isPeer ? undefined : boundReplyOf(reply.message);
+  return bound ? digested(bound.status, soap.scanEnvelope(bound.body)) : reply;
+}
+
+function digested(status: number, envelope: soap.Envelope): Digested<Reply<Buffer>> {
   const ours = envelope.headers.filter(isContext);
   const isBare = envelope.header && ours.length === envelope.headers.length;
   const edits = envelope.header && isBare ? [soap.removeElement(envelope.header)] : ours.map(soap.removeElement);
@@ -65,14 +81,14 @@ export function replyOf({ fault }: ReplySite, request: InvokeRequest): Digested<
   const payload = parseXml(bytes).root.elements().at(-1)?.elements()[0];
   const part = fault.rpc ? payload?.elements()[0] : undefined;
   const detail = part ? (part.elements()[0] ?? part) : payload;
-  return processFault(fault.name, detail ? writeElement(detail) : '');
+  return processFault(fault.name, detail ? writeElement(detail) : '', wholeHeaderIn(withWholeMessageRead(bytes)));
 }
 
 /** A fault of the process, as ODE writes one. */
-export function processFault(name: QName, detail = ''): Digested<Reply<Buffer>> {
+export function processFault(name: QName, detail = '', headers = ''): Digested<Reply<Buffer>> {
   const reason = soap.nameElement('faultstring', name);
   const fault = `<soapenv:Fault><faultcode>soapenv:Server</faultcode>${reason}<detail>${detail}</detail></soapenv:Fault>`;
-  return replyFrom(500, soap.scanEnvelope(soap.buildEnvelope(fault)));
+  return digested(500, soap.scanEnvelope(soap.buildEnvelope(fault, headers)));
 }
 
 /** `sessionHeaders` are those that ODE would have written for the user's own partner link. */
@@ -80,20 +96,31 @@ export function callFrom(
   site: CallSite,
   request: InvokeRequest,
   sessionHeaders: string,
-): Digested<HttpRequest<Buffer>> {
+): Digested<HttpRequest<Buffer>> & { isUnbindable: boolean } {
   const { method, path } = request;
   const headers = endToEnd(request.headers);
-  const { message: body, digest } =
-    site.binding === 'soap'
-      ? soapCallFrom(site, request, sessionHeaders)
-      : { message: request.body, digest: digestOf(request.body) };
+  const {
+    message: body,
+    digest,
+    isUnbindable,
+  } = site.binding === 'soap'
+    ? soapCallFrom(site, request, sessionHeaders)
+    : { message: request.body, digest: digestOf(request.body), isUnbindable: false };
   // Engines of different builds may introduce themselves differently.
   const voted = Object.entries(headers).filter(([name]) => name !== 'user-agent');
-  return { message: { method, path, headers, body }, digest: JSON.stringify([method, path, voted.sort(), digest]) };
+  return {
+    message: { method, path, headers, body },
+    digest: JSON.stringify([method, path, voted.sort(), digest]),
+    isUnbindable,
+  };
 }
 
-function soapCallFrom({ oneWay }: CallSite, request: InvokeRequest, sessionHeaders: string): Digested<Buffer> {
-  const envelope = soap.scanEnvelope(utf8Of(request));
+function soapCallFrom(
+  { oneWay }: CallSite,
+  request: InvokeRequest,
+  sessionHeaders: string,
+): Digested<Buffer> & { isUnbindable: boolean } {
+  const envelope = soap.scanEnvelope(withWholeMessageRead(utf8Of(request)));
   const written = (local: string) =>
     envelope.headers.findLast((each) => each.local === local && soap.isAddressing(each));
   const to = written('To');
@@ -111,7 +138,11 @@ function soapCallFrom({ oneWay }: CallSite, request: InvokeRequest, sessionHeade
   const edited = soap.applyEdits(envelope.bytes, edits);
   const charset = otherCharsetOf(request);
   const digest = soap.canonicalDigest(envelope, (block) => dropped.includes(block)) + added;
-  return { message: charset === undefined ? edited : fromUtf8(edited, charset).bytes, digest };
+  return {
+    message: charset === undefined ? edited : fromUtf8(edited, charset).bytes,
+    digest,
+    isUnbindable: whole.isUnbindable(envelope),
+  };
 }
 
 function isContext(block: soap.HeaderBlock): boolean {

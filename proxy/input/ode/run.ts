@@ -1,14 +1,18 @@
 import { invariant, messageOf } from '../../../common/errors.js';
 import type { Manifest } from '../../../common/manifest.js';
+import { serviceUrl } from '../../../common/service-paths.js';
 import {
   CONTEXT_HEADERS,
+  PEER_FAULT_HEADER,
+  peerFaultVerdict,
+  TOO_DEEP_FAULT,
   type CallSite,
   type ContextValue,
   type ProcessSites,
   type Verdict,
 } from '../../../common/sites.js';
 import type { Input, Outcome, Reply, Request } from '../../../coordinator/messages.js';
-import { scanEnvelope, type Envelope } from '../../../common/soap/index.js';
+import { scanEnvelope, withoutComments, type Envelope } from '../../../common/soap/index.js';
 import type { Run, RunSink, RunTarget } from '../../../replica/ports/engine.js';
 import { Arrivals } from './arrivals.js';
 import type { EngineClient } from './client.js';
@@ -19,6 +23,7 @@ import { Links } from './links.js';
 import { callFrom, contextHeader, utf8Of } from './messages.js';
 import type { OutputProxy, Route } from './output-proxy.js';
 import type { Voted } from './outputs.js';
+import { wholeHeaderIn } from './whole-messages.js';
 
 /** Half of the `mex.inmem.ttl` that an engine must have, after which it silently drops an instance. */
 const MAX_AGE_MS = 12 * 3_600_000;
@@ -58,9 +63,12 @@ export abstract class EngineRun implements Run {
   protected readonly sites: ProcessSites;
   protected readonly links: Links;
   protected isOver = false;
+  /** The local name of the last declared fault that the process threw without data. */
+  protected lastBareFault?: string;
   readonly #held = new Set<Invoke>();
   readonly #arrivals = new Arrivals();
-  readonly #verdicts = new Map<string, Verdict>();
+  /** The answers for the exchanges that were failed, by their places. */
+  readonly #verdicts = new Map<string, Reply<Buffer>>();
   readonly #occurrences = new Map<string, number>();
   readonly #madeAt = performance.now();
   #route?: Route;
@@ -125,7 +133,7 @@ export abstract class EngineRun implements Run {
   protected contextFor({ gateway }: Request<Buffer>, at: number): string {
     const { host, target } = this.setup;
     if (this.sites.context.includes('proxy')) this.#route = host.proxy.route((invoke) => this.#invoked(invoke));
-    this.#gateway = `${gateway.replace(/\/$/, '')}/ode/processes/`;
+    this.#gateway = serviceUrl(gateway, '');
     const values: Record<ContextValue, () => string> = {
       proxy: () => this.#route?.url ?? '',
       gateway: () => this.#gateway,
@@ -144,6 +152,11 @@ export abstract class EngineRun implements Run {
       .catch(fail);
   }
 
+  /** A SOAP message in UTF-8, as the engine is to get it. */
+  protected forEngine(message: Buffer): Buffer {
+    return this.setup.manifest.format === 1 ? message : withoutComments(message);
+  }
+
   protected progress(): void {
     this.#progressAt = performance.now();
   }
@@ -160,7 +173,7 @@ export abstract class EngineRun implements Run {
 
   /** Has the process throw a fault where it waits. */
   protected raise(exchange: Exchange, verdict: Verdict): void {
-    this.#verdicts.set(exchange.place, verdict);
+    this.#verdicts.set(exchange.place, noteReply(verdict));
     this.discard(exchange);
   }
 
@@ -170,8 +183,17 @@ export abstract class EngineRun implements Run {
   }
 
   protected conclude(call: Exchange, outcome: Outcome<Buffer>): void {
-    if (outcome.kind === 'reply') this.answer(call, outcome.reply);
-    else this.raise(call, outcome.fault);
+    if (outcome.kind === 'fault') return this.raise(call, outcome.fault);
+    const { reply } = outcome;
+    if (!isFrom(call, 'call') || call.site.binding !== 'soap') return this.answer(call, reply);
+    // None of a SOAP partner's own HTTP headers reaches an outcome.
+    const fault = reply.headers[PEER_FAULT_HEADER];
+    if (fault === undefined) return this.answer(call, { ...reply, body: this.forEngine(reply.body) });
+    if (fault === TOO_DEEP_FAULT) return this.raise(call, 'tooDeep');
+    this.raise(call, 'activityFailure');
+    const data = wholeHeaderIn(reply.body);
+    if (data === '') this.lastBareFault = fault;
+    this.#verdicts.set(call.place, noteReply(peerFaultVerdict(fault, data !== ''), data));
   }
 
   /** The place of an exchange, and how often the instance has been there. */
@@ -186,6 +208,9 @@ export abstract class EngineRun implements Run {
     const { name, link, partner, operation, oneWay, onFailure } = site;
     const address = this.links.chosenAddress(link, lanes);
     const call = `${name}.${this.occurrenceOf(exchange)}`;
+    const sessionHeaders = this.links.sessionHeaders(link, lanes, this.#gateway);
+    const { message, digest, isUnbindable } = callFrom(site, invoke.request, sessionHeaders);
+    const asPeer = { ...this.links.sessionsOf(link, lanes), ...(isUnbindable && { isUnbindable }) };
     const fields = {
       call,
       partner,
@@ -193,8 +218,8 @@ export abstract class EngineRun implements Run {
       oneWay,
       ...(address !== undefined && { address }),
       ...(onFailure && { onFailure }),
+      ...(site.peerToPeer && { asPeer }),
     };
-    const { message, digest } = callFrom(site, invoke.request, this.links.sessionHeaders(link, lanes, this.#gateway));
     return { id: call, effect: { kind: 'call', ...fields, request: message }, meaning: [fields, digest] };
   }
 
@@ -202,14 +227,21 @@ export abstract class EngineRun implements Run {
   protected answerCommon(exchange: Exchange): void {
     const [value = ''] = exchange.values;
     if (isFrom(exchange, 'address')) {
-      this.links.assign(exchange.site.link, exchange.lanes, value.trim());
+      this.links.assign(exchange.site.link, exchange.lanes, value.trim(), exchange.site.isNew);
       return this.answer(exchange);
+    }
+    if (isFrom(exchange, 'throw')) {
+      this.lastBareFault = exchange.site.fault;
+      return this.answer(exchange);
+    }
+    if (isFrom(exchange, 'learnt')) {
+      return this.answer(exchange, noteReply(this.links.handOverLearnt(exchange.site.link, exchange.lanes)));
     }
     invariant(isFrom(exchange, 'verdict'), `this class of process has no ${exchange.site.kind} site`);
     // Without a verdict, the engine itself could not write the message or read the answer.
-    const verdict = this.#verdicts.get(value) ?? 'activityFailure';
+    const verdict = this.#verdicts.get(value) ?? noteReply('activityFailure');
     this.#verdicts.delete(value);
-    this.answer(exchange, noteReply(verdict));
+    this.answer(exchange, verdict);
   }
 
   #invoked(invoke: Invoke): void {

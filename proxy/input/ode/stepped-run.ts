@@ -5,7 +5,7 @@ import { scanAhead } from '../../../common/soap/index.js';
 import { Conversation } from './conversation.js';
 import { dueTime, nextRepeat } from './due-time.js';
 import { byPlace, GO_ON, isFrom, noteEnvelope, noteReply, type Exchange } from './exchange.js';
-import { asTaken, processFault, replyFrom, replyOf } from './messages.js';
+import { asTaken, forCaller, processFault, replyFrom, replyOf } from './messages.js';
 import { endEffect, outputOf, replyEffect, waitsEffect, type Voted } from './outputs.js';
 import { isListen, Parks, type Listen, type Park } from './parks.js';
 import { EngineRun, type RunSetup, type StartAnswer } from './run.js';
@@ -94,6 +94,8 @@ export class SteppedRun extends EngineRun {
       case 'clock':
         return this.answer(exchange, noteReply(new Date(this.#current.at).toISOString()));
       case 'address':
+      case 'learnt':
+      case 'throw':
       case 'verdict':
       case 'end':
         return this.answerCommon(exchange);
@@ -271,7 +273,7 @@ export class SteppedRun extends EngineRun {
       this.#current.effects.push(replyEffect(request.id, processFault(CONFLICTING_REQUEST)));
       return this.raise(exchange, 'conflictingRequest');
     }
-    const taken = asTaken(request.message.body, receiver.wrapper);
+    const taken = asTaken(this.forEngine(request.message.body), receiver.wrapper);
     this.#announced = exchange.site.takes ? undefined : taken;
     this.answer(exchange, exchange.site.takes ? taken : noteReply(String(position)));
   }
@@ -279,7 +281,9 @@ export class SteppedRun extends EngineRun {
   #reply(exchange: Exchange<ReplySite>): void {
     const request = this.#conversation.close(exchange.site, exchange.lanes);
     if (request === undefined) return this.raise(exchange, 'missingRequest');
-    this.#current.effects.push(replyEffect(request, replyOf(exchange.site, exchange.invoke.request)));
+    this.#current.effects.push(
+      replyEffect(request.id, forCaller(request, replyOf(exchange.site, exchange.invoke.request))),
+    );
     this.answer(exchange);
   }
 

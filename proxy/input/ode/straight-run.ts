@@ -1,14 +1,17 @@
 import { invariant } from '../../../common/errors.js';
 import { EXIT_FAULT, LOCKSTEP_NAMESPACE, NO_REPLY_FAULT, type CallSite, type Mode } from '../../../common/sites.js';
+import { scanEnvelope } from '../../../common/soap/index.js';
 import { formatQName } from '../../../common/xml/index.js';
 import type { Input, Outcome, Request } from '../../../coordinator/messages.js';
 import { byPlace, isFrom, type Exchange } from './exchange.js';
-import { replyFrom, withContext } from './messages.js';
+import { forCaller, processFault, replyFrom, withContext } from './messages.js';
 import { endEffect, outputOf, replyEffect, type Ending, type Voted } from './outputs.js';
 import { EngineRun, type RunSetup, type StartAnswer } from './run.js';
 
 const REPLY_KEY = 'reply';
 const END_KEY = 'end';
+/** Any namespace would do, since a peer goes by a fault's local name. */
+const PEER_FAULTS = 'urn:lockstep:declared';
 /** With this fault, or one without a name, ODE turns a request down before any instance has it. */
 const ENGINE_ERROR = '{http://www.apache.org/ode/type/extension}unknownFault';
 
@@ -63,15 +66,28 @@ export class StraightRun extends EngineRun {
     this.#endAsReported();
   }
 
-  protected answered(answer: StartAnswer): void {
+  protected answered(given: StartAnswer): void {
+    const answer = this.#withNameOfBareFault(given);
     const { status, envelope } = (this.#answer = answer);
     const isRefusal = envelope?.fault && (envelope.fault.reasonName ?? ENGINE_ERROR) === ENGINE_ERROR;
     if (!this.mode.reportsEnd || isRefusal) return this.#endWith(answer);
     // The process reports before it lets a fault out, so an answer that comes first is its reply.
     if (envelope && this.#report?.replied !== false) {
-      this.#emit(REPLY_KEY, [], [replyEffect(this.#request?.id ?? '', replyFrom(status, envelope))]);
+      this.#emit(
+        REPLY_KEY,
+        [],
+        [replyEffect(this.#request?.id ?? '', forCaller(this.#request, replyFrom(status, envelope)))],
+      );
     }
     if (!this.isOver) this.#endAsReported();
+  }
+
+  /** ODE's SOAP port fails on a declared fault that has no data, and gives no name. A peer gets the fault all the same. */
+  #withNameOfBareFault(answer: StartAnswer): StartAnswer {
+    const isNameless = answer.envelope?.fault && answer.envelope.fault.reasonName === undefined;
+    if (!isNameless || this.lastBareFault === undefined || !this.#request?.caller?.isPeer) return answer;
+    const { status, body } = processFault({ namespace: PEER_FAULTS, local: this.lastBareFault }).message;
+    return { status, envelope: scanEnvelope(body) };
   }
 
   #begin(request: Request<Buffer>, at: number): void {
@@ -82,7 +98,8 @@ export class StraightRun extends EngineRun {
     invariant(!this.#request && served && soapAction !== undefined, 'a straight instance takes one request, its first');
     this.#request = request;
     const context = this.contextFor(request, at);
-    this.start(served, soapAction, context ? withContext(message.body, context) : message.body);
+    const body = this.forEngine(message.body);
+    this.start(served, soapAction, context ? withContext(body, context) : body);
   }
 
   #call(exchange: Exchange<CallSite>): void {
@@ -134,7 +151,7 @@ export class StraightRun extends EngineRun {
     const name = envelope.fault?.reasonName;
     const silent = SILENT_ENDINGS.get(name);
     if (silent) return this.#end([endEffect(silent)]);
-    const reply = replyFrom(status, envelope);
+    const reply = forCaller(this.#request, replyFrom(status, envelope));
     const isReply = !envelope.fault || (!this.mode.reportsEnd && this.mode.replyFaults.includes(name ?? ''));
     this.#end(
       isReply ? [replyEffect(this.#request?.id ?? '', reply), endEffect('completed')] : [endEffect('faulted', reply)],

@@ -1,48 +1,79 @@
 import { LockstepError } from '../../../common/errors.js';
-import { keyValue, SESSION_KEY, type PropertyAlias, type ProvidedOperation } from '../../../common/manifest.js';
-import { findHeader, type Envelope } from '../../../common/soap/index.js';
+import {
+  keyValue,
+  plainKeyName,
+  SESSION_KEY,
+  type PropertyAlias,
+  type ProvidedOperation,
+} from '../../../common/manifest.js';
+import { findHeader, withoutComments, type Envelope } from '../../../common/soap/index.js';
 import { withDocument, type Libxml } from '../../../common/soap/xpath.js';
 
 /** ODE writes its session header in two namespaces, and reads it in this one. */
 const SESSION_NAMESPACE = 'http://www.intalio.com/type/session';
-/** Keys ride in the log entry, whatever the size of the payload. */
-const MAX_KEY_CHARACTERS = 16 * 1024;
 
-/** The correlation keys that a request carries. A key with a value missing is left out. */
-export async function keysOf(operation: ProvidedOperation, envelope: Envelope): Promise<Record<string, string>> {
-  const wanted = Object.entries(operation.keys).filter(([name]) => name !== SESSION_KEY);
-  const keys = wanted.length === 0 ? [] : await extractKeys(envelope, wanted);
-  const session = findHeader(envelope, SESSION_NAMESPACE, 'session');
-  if (session) keys.push([SESSION_KEY, keyValue([session.text])]);
+type Keys = Record<string, string>;
 
-  if (keys.length === 0 && wanted.length > 0 && !operation.starts && operation.oneWay) {
-    const names = wanted.map(([name]) => name).join(', ');
+/** The session that a request's header names. */
+export function sessionOf(envelope: Envelope): string | undefined {
+  return findHeader(envelope, SESSION_NAMESPACE, 'session')?.text;
+}
+
+/** The correlation keys that a request carries, its session among them. */
+export async function keysOf(operation: ProvidedOperation, body: Buffer, session: string | undefined): Promise<Keys> {
+  const keys = await readKeys(operation, body);
+  if (session !== undefined) keys[SESSION_KEY] = keyValue([session]);
+
+  const names = new Set(wantedBy(operation).map(([name]) => plainKeyName(name)));
+  if (Object.keys(keys).length === 0 && names.size > 0 && !operation.starts && operation.oneWay) {
     throw new LockstepError(
       'bad-correlation',
-      `The request has no value for the correlation set ${names}, so no instance can take it.`,
+      `The request has no value for the correlation set ${[...names].join(', ')}, so no instance can take it.`,
     );
   }
-  if (keys.some(([, value]) => value.length > MAX_KEY_CHARACTERS)) {
-    throw new LockstepError('bad-correlation', `A correlation value is longer than ${MAX_KEY_CHARACTERS} characters.`);
-  }
-  return Object.fromEntries(keys);
+  return keys;
 }
 
-function extractKeys({ bytes }: Envelope, wanted: [string, PropertyAlias[]][]): Promise<[string, string][]> {
-  return withDocument(bytes, ({ root }) =>
-    wanted.flatMap(([name, aliases]): [string, string][] => {
-      const values = aliases.map((alias) => valueOf(root, alias));
+/** The keys that the operation's aliases find in an envelope. A key with a value missing is left out. */
+export async function readKeys(operation: ProvidedOperation, body: Buffer): Promise<Keys> {
+  const wanted = wantedBy(operation);
+  const asEngine = wanted.filter(([, aliases]) => aliases.some((alias) => alias.readsAsEngine));
+  const asWritten = wanted.filter((each) => !asEngine.includes(each));
+  return {
+    ...(asWritten.length > 0 && (await extractKeys(body, asWritten))),
+    ...(asEngine.length > 0 && (await extractKeys(withoutComments(body), asEngine))),
+  };
+}
+
+function wantedBy({ keys }: ProvidedOperation): [string, PropertyAlias[]][] {
+  return Object.entries(keys).filter(([name]) => name !== SESSION_KEY);
+}
+
+function extractKeys(body: Buffer, wanted: [string, PropertyAlias[]][]): Promise<Keys> {
+  return withDocument(body, ({ root }, libxml) => {
+    const found = wanted.flatMap(([name, aliases]): [string, string][] => {
+      const values = aliases.map((alias) => valueOf(root, alias, libxml));
       return values.every((value) => value !== undefined) ? [[name, keyValue(values)]] : [];
-    }),
-  );
+    });
+    return Object.fromEntries(found);
+  });
 }
 
-/** The text of exactly one node, untrimmed: what an instance gets when it copies the property to report its key. */
-function valueOf(envelope: Libxml.XmlElement, { part, query, namespaces }: PropertyAlias): string | undefined {
+/** The text of exactly one node, untrimmed. An instance must report the same when it initiates the set. */
+function valueOf(envelope: Libxml.XmlElement, alias: PropertyAlias, libxml: typeof Libxml): string | undefined {
+  const { part, query, namespaces } = alias;
   const context = envelope.get(part);
   if (!context) return undefined;
   const prefixes = Object.fromEntries(Object.entries(namespaces).filter(([prefix]) => prefix !== ''));
   const found = query === undefined ? [context] : context.eval(query, prefixes);
   if (!Array.isArray(found)) return String(found);
-  return found.length === 1 ? found[0]?.content : undefined;
+  const [node, ...others] = found;
+  if (!node || others.length > 0) return undefined;
+  if (!alias.readsAsEngine) return node.content;
+  if (!(node instanceof libxml.XmlElement)) return node instanceof libxml.XmlAttribute ? '' : node.content;
+  // ODE joins the DOM values of the children, and that of an element is Java's null.
+  return node
+    .find('node()')
+    .map((child) => (child instanceof libxml.XmlElement ? 'null' : child.content))
+    .join('');
 }

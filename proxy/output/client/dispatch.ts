@@ -1,28 +1,22 @@
 import { unescape } from 'node:querystring';
 import { LockstepError } from '../../../common/errors.js';
 import type { ProvidedOperation, ProvidedService } from '../../../common/manifest.js';
+import { serviceNamesIn, SERVICES_PATH } from '../../../common/service-paths.js';
 import { parseQName } from '../../../common/xml/index.js';
 import type { Envelope, Outline } from '../../../common/soap/index.js';
 import type { Requests, ServiceView } from '../../../replica/ports/requests.js';
 import { quoted, refused } from './rejections.js';
-
-export const SERVICES_PATH = '/ode/processes/';
 
 export interface Target extends ServiceView {
   /** What follows the service's name in the path. It may name an operation. */
   suffix: string;
 }
 
-/** As in ODE, a path is `NAME` or `NAME.PORT`, perhaps followed by `/OPERATION`. A name may hold slashes. */
 export function findTarget(path: string, requests: Requests): Target {
   const written = path.startsWith(SERVICES_PATH) ? path.slice(SERVICES_PATH.length) : '';
-  for (const rest of new Set([written, unescape(written)])) {
-    const slash = rest.lastIndexOf('/');
-    for (const name of slash < 0 ? [rest] : [rest, rest.slice(0, slash)]) {
-      const withoutPort = name.replace(/\.[^./]*$/, '');
-      const view = requests.service(name) ?? requests.service(withoutPort);
-      if (view) return { ...view, suffix: rest.slice(name.length + 1) };
-    }
+  for (const { name, suffix } of [written, unescape(written)].flatMap(serviceNamesIn)) {
+    const view = requests.service(name);
+    if (view) return { ...view, suffix };
   }
   // A replica that is still reading the log does not know yet which services there are.
   if (requests.admit(0) === 'unavailable') throw refused('unavailable');

@@ -5,6 +5,7 @@ import { buildEnvelope, isAddressing, scanEnvelopeInTurns, type Envelope } from 
 import { parseMediaType, unquote } from '../../../common/soap/media-type.js';
 import { decompress, unpackXml } from '../../../common/soap/unpack.js';
 import { inVersion, mustBeUnderstood } from '../../../common/soap/versions.js';
+import { WHOLE_HEADER, wholeBlockOf } from '../../../common/soap/whole-message.js';
 import { headerOf } from '../../../common/http/headers.js';
 import type { Incoming } from './front.js';
 import { quoted } from './rejections.js';
@@ -50,5 +51,7 @@ export function forEngine(envelope: Envelope): Buffer {
   const unknown = envelope.headers.find((block) => mustBeUnderstood(block, envelope.version) && !isAddressing(block));
   if (unknown)
     throw new LockstepError('must-understand', `Must Understand check failed for header ${quoted(unknown.name)}.`);
+  // The process would take its content for the request, past every check.
+  if (wholeBlockOf(envelope)) throw new LockstepError('wrong-message', `The header ${WHOLE_HEADER} is Lockstep's own.`);
   return inVersion(envelope, '1.1', isAddressing);
 }

@@ -3,7 +3,7 @@ import type { ProvidedOperation } from '../../../common/manifest.js';
 import type { Reply, ReplyTo, Request } from '../../../coordinator/messages.js';
 import { isAnonymous, isCallback, soapRequest } from '../../../common/soap/addressing.js';
 import type { Requests } from '../../../replica/ports/requests.js';
-import { keysOf } from './correlation.js';
+import { keysOf, sessionOf } from './correlation.js';
 import { actionFor, checkMessage, findOperation, type Target } from './dispatch.js';
 import { accepted } from './form.js';
 import type { Incoming } from './front.js';
@@ -67,7 +67,7 @@ export async function tag(invocation: Invocation): Promise<Request<Buffer>> {
     oneWay: operation.oneWay,
     fingerprint: fingerprintOf(service.name, operation.name, envelope),
     credentials: credentialsOf(incoming.request, id, securityProof(envelope, id)),
-    keys: await keysOf(operation, envelope),
+    keys: await keysOf(operation, envelope.bytes, sessionOf(envelope)),
     gateway: requests.settings().publicUrl ?? gatewayUrl,
     message: engineRequest,
   };

@@ -6,7 +6,8 @@ import { formatQName, writeXml, type XmlElement } from '../../../common/xml/inde
 import type { Reply } from '../../../coordinator/messages.js';
 import { readContract, WSDL_NAMESPACE } from '../../../common/soap/contracts.js';
 import { headerOf } from '../../../common/http/headers.js';
-import { SERVICES_PATH, type Target } from './dispatch.js';
+import { SERVICES_PATH } from '../../../common/service-paths.js';
+import type { Target } from './dispatch.js';
 import { quoted } from './rejections.js';
 
 const HOST = /^(\[[0-9a-f:.]+\]|[\w.-]+)(:\d{1,5})?$/i;

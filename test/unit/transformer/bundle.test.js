@@ -1,13 +1,12 @@
 import assert from 'node:assert/strict';
 import { XmlDocument } from 'libxml2-wasm';
-import { manifestSchema } from '../../../dist/common/manifest.js';
+import { manifestSchema, plainKeyName } from '../../../dist/common/manifest.js';
 import { writeMessage } from '../../../dist/examples/soap.js';
 import { transformUnit } from '../../../dist/transformer/index.js';
 import { generateProcess } from '../../support/processes/generator.js';
 import { savedFiles } from '../../support/processes/saved-forms.js';
 import { NAMESPACE, unitFiles, writeFolder, writeUnit } from '../../support/processes/unit.js';
 
-const KEY = 'id({urn:trial}id)';
 const conversation = {
   variables: '<variable name="more" messageType="t:more"/>',
   body: '<receive partnerLink="client" operation="more" variable="more"><correlations><correlation set="id"/></correlations></receive>',
@@ -61,6 +60,8 @@ describe('a manifest', () => {
     const { manifest } = bundleOf(writeUnit(conversation));
     assert.deepEqual(manifestSchema.parse(manifest), manifest);
     const [service] = manifest.services;
+    const [KEY] = Object.keys(service.operations[0].keys);
+    assert.equal(plainKeyName(KEY), 'id({urn:trial}id)');
     assert.deepEqual([manifest.unit, service.name, service.wsdl], ['Trial', 'Trial', 'contract.wsdl']);
     assert.deepEqual(
       service.operations.map(({ name, element, starts, keys, expects }) => [
@@ -75,6 +76,12 @@ describe('a manifest', () => {
         ['more', '{urn:trial}more', false, [KEY], []],
       ],
     );
+  });
+
+  it('gives a key another name exactly when its aliases change', () => {
+    const keyOf = (options) => Object.keys(bundleOf(writeUnit({ ...conversation, ...options })).manifest.services[0].operations[1].keys)[0];
+    assert.equal(keyOf({ end: '<exit/>' }), keyOf({}));
+    assert.notEqual(keyOf({ aliasQuery: 't:other' }), keyOf({}));
   });
 
   it('lists the active processes of a unit, wherever their files lie', () => {
@@ -136,7 +143,7 @@ describe('a manifest', () => {
     );
   });
 
-  const aliasOf = (folder) => bundleOf(folder).manifest.services[0].operations[1].keys[KEY][0];
+  const aliasOf = (folder) => Object.values(bundleOf(folder).manifest.services[0].operations[1].keys)[0][0];
   const request = writeMessage({ namespace: NAMESPACE, name: 'more', fields: { other: 'no', text: 'found' } });
 
   for (const aliasQuery of [
