@@ -7,7 +7,7 @@ import type { Behaviour, StubRules } from '../../proxy/config/stub-rules.js';
 import type { PartnerContext } from '../../proxy/sidecar.js';
 import type { AttemptResult, Partners, Sending } from '../../replica/ports/partners.js';
 import { Definitions } from './definitions.js';
-import { relay } from './relay.js';
+import { relay, withoutProxy } from './relay.js';
 import { stubReply, valuesIn } from './replies.js';
 import { behaviourOf } from './rules.js';
 
@@ -26,7 +26,7 @@ export class StubPartners implements Partners {
   async send(sending: Sending): Promise<AttemptResult<Buffer>> {
     const { rules, ownGateway, real, logger } = this.options;
     const { address, messageId, partner, timeoutMs } = sending;
-    if (address.startsWith(serviceUrl(ownGateway, ''))) return real.send(sending);
+    if (address.startsWith(serviceUrl(ownGateway, ''))) return real.send(withoutProxy(sending));
     if (rules.relayPort !== undefined) return relay(real, sending, rules.relayPort);
     const operation = sending.contract?.operation.name ?? '';
     const behaviour = partner ? behaviourOf(rules, partner.name, operation) : {};

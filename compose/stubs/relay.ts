@@ -13,9 +13,13 @@ export async function relay(real: Partners, sending: Sending, port: number): Pro
   const { messageId, keyed, contract, unitFormat, request, traceparent, timeoutMs, maxReplyBytes } = sending;
   return real.send({
     ...{ address, messageId, keyed, contract, unitFormat, request, traceparent, timeoutMs, maxReplyBytes },
-    transport: { ...sending.transport, proxy: undefined },
+    transport: withoutProxy(sending).transport,
     mayStart: () => sending.mayStart(),
   });
+}
+
+export function withoutProxy(sending: Sending): Sending {
+  return { ...sending, transport: { ...sending.transport, proxy: undefined } };
 }
 
 /** Puts the original addresses back in a URL or a message. */

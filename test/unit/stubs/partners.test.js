@@ -11,7 +11,7 @@ const inventory = bundle.manifest.partners.find(({ name }) => name === 'Inventor
 const OWN_GATEWAY = 'http://gateway.test';
 
 function reserve(rules, sending = {}) {
-  const real = { send: async () => ({ kind: 'sent for real' }) };
+  const real = { send: async ({ transport }) => ({ kind: 'sent for real', proxy: transport.proxy }) };
   const logger = recordingLogger();
   const stubs = new StubPartners({ rules, real, logger, ownGateway: OWN_GATEWAY, bundle: async () => bundle });
   const body = Buffer.from(writeMessage({ namespace: 'urn:any', name: 'reserve', fields: { item: 'teapot' } }));
@@ -25,7 +25,11 @@ function reserve(rules, sending = {}) {
 
 describe('stub partners', () => {
   it("let only calls to the group's own processes out", async () => {
-    assert.equal((await reserve({}, { address: `${OWN_GATEWAY}/ode/processes/Other` })).kind, 'sent for real');
+    const own = {
+      address: `${OWN_GATEWAY}/ode/processes/Other`,
+      transport: { proxy: { host: 'proxy.test', port: 1 } },
+    };
+    assert.deepEqual(await reserve({}, own), { kind: 'sent for real', proxy: undefined });
     for (const address of [`${OWN_GATEWAY}.example/ode/processes/Other`, 'https://bank.example/']) {
       assert.equal((await reserve({}, { address })).kind, 'answered');
     }
