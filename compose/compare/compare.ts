@@ -1,4 +1,4 @@
-import { mkdirSync, mkdtempSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, mkdtempSync, readdirSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { LockstepError } from '../../common/errors.js';
@@ -73,6 +73,7 @@ async function run(
     folder,
     ports: { ode: at('ode'), lockstep: at('lockstep'), socks: at('socks') },
     answer: (side, call) => player.answer(side, call),
+    failed: (why) => note(`What follows a call that could not be handled: ${why}`),
     blocked: () => note('A connection that ODE tried to open, other than for HTTP. It was refused.'),
   });
   const plain = new PlainSide(runtime, { folder: join(folder, 'ode'), port: at('engine'), trap, endpointSettings });
@@ -111,9 +112,12 @@ async function run(
 
 /** Instances from an earlier comparison would take this one's requests. */
 function empty(folder: string): string {
+  const found = statSync(folder, { throwIfNoEntry: false });
+  if (found && (!found.isDirectory() || readdirSync(folder).length > 0)) {
+    throw new LockstepError('state-not-empty', `${folder} is in use. A comparison needs a new or empty folder.`);
+  }
   mkdirSync(folder, { recursive: true, mode: 0o700 });
-  if (readdirSync(folder).length === 0) return resolve(folder);
-  throw new LockstepError('state-not-empty', `${folder} is not empty. A comparison needs a new or empty folder.`);
+  return resolve(folder);
 }
 
 function keepMessages(steps: Step[], folder: string): void {

@@ -35,6 +35,8 @@ export interface TrapOptions {
   folder: string;
   ports: BySide<number> & { socks: number };
   answer(side: Side, call: TrappedCall): Promise<Reply>;
+  /** Told why a call could not be answered. Its sender gets a fault. */
+  failed(why: string): void;
   /** Told when plain ODE tries to connect in another way than through its HTTP proxy. */
   blocked(): void;
 }
@@ -125,7 +127,10 @@ export class Trap {
     const address = withoutRelay(url.startsWith('/') ? origin + url : url).replace(DOUBLED_ORIGIN, '');
     const reply = await buffer(request)
       .then((body) => this.#options.answer(side, { method, address, headers: endToEnd(headers), body }))
-      .catch((error: unknown) => faultReply({ code: 'Server', reason: messageOf(error) }));
+      .catch((error: unknown) => {
+        this.#options.failed(messageOf(error));
+        return faultReply({ code: 'Server', reason: messageOf(error) });
+      });
     response.writeHead(reply.status, { ...reply.headers, 'content-length': reply.body.length }).end(reply.body);
   }
 
