@@ -20,6 +20,10 @@ export function withSpelling(headers: Record<string, string>, written: string[])
   return unusual.length === 0 ? headers : { ...headers, [SPELLING]: unusual.sort().join(' ') };
 }
 
+export function spellingOf(headers: Record<string, string>): string {
+  return headers[SPELLING] ?? '';
+}
+
 /** The headers under the names with which they are sent. */
 export function spelt({ [SPELLING]: unusual = '', ...headers }: Record<string, string>): Record<string, string> {
   const written = new Map(unusual.split(' ').map((name) => [name.toLowerCase(), name]));

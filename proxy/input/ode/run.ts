@@ -1,4 +1,5 @@
 import { invariant, messageOf } from '../../../common/errors.js';
+import { spellingOf, withSpelling } from '../../../common/http/spelling.js';
 import type { Manifest } from '../../../common/manifest.js';
 import { serviceUrl } from '../../../common/service-paths.js';
 import {
@@ -220,7 +221,12 @@ export abstract class EngineRun implements Run {
       ...(onFailure && { onFailure }),
       ...(site.peerToPeer && { asPeer }),
     };
-    return { id: call, effect: { kind: 'call', ...fields, request: message }, meaning: [fields, digest] };
+    const meaning: unknown[] = [fields, digest];
+    if (this.setup.manifest.format >= 2) {
+      message.headers = withSpelling(message.headers, invoke.request.headerNames);
+      meaning.push(spellingOf(message.headers));
+    }
+    return { id: call, effect: { kind: 'call', ...fields, request: message }, meaning };
   }
 
   /** Answers the prompts that both kinds of process have. */

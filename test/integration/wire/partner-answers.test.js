@@ -43,4 +43,18 @@ describe("partners' answers, on plain ODE and on a group", () => {
       assert.deepEqual(differences, []);
     });
   }
+
+  for (const what of ['document', 'post']) {
+    it(`spells the headers of a ${what} request as ODE does`, async () => {
+      const [[, , answer]] = ANSWERS_TO[what];
+      const namesFrom = async (url) => {
+        await hear(url, what, answer);
+        const names = partner.calls[0].rawHeaders.filter((_each, index) => index % 2 === 0);
+        return names.map((name) => name.replace('Transfer-Encoding', 'Content-Length')).sort();
+      };
+      const ofOde = await namesFrom(`${engine.url}/Listener`);
+      assert.ok(ofOde.includes('x-LOWER'));
+      assert.deepEqual(await namesFrom(cluster.url('Listener')), ofOde);
+    });
+  }
 });
