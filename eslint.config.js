@@ -7,7 +7,7 @@ const mayImport = {
   common: [],
   coordinator: ['common'],
   transformer: ['common'],
-  replica: ['common', 'coordinator', 'proxy'],
+  replica: ['common', 'coordinator'],
   proxy: ['common', 'coordinator', 'replica'],
   console: ['proxy'], // Types only: a browser is served nothing else.
   compose: ['common', 'coordinator', 'replica', 'proxy', 'transformer'],

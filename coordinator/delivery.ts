@@ -3,7 +3,7 @@ import type { Partner } from '../common/manifest.js';
 import { innerRouteOf, type InnerRoute } from './inner-calls.js';
 import type { Call, Instance } from './model.js';
 import type { Delivery, Settings, Verification } from './settings.js';
-import type { State } from './state.js';
+import type { StateView } from './state.js';
 
 /** The partner name under which replies go to the addresses that clients name. */
 export const REPLY_PARTNER = 'ReplyTo';
@@ -27,7 +27,7 @@ export interface CallDelivery {
   onFailure: 'hold' | 'fault' | 'processFault';
 }
 
-export function partnerOf(state: State, instance: Instance, call: Pick<Call, 'partner'>): Partner | undefined {
+export function partnerOf(state: StateView, instance: Instance, call: Pick<Call, 'partner'>): Partner | undefined {
   return state.versions.get(instance.version)?.manifest.partners.find(({ name }) => name === call.partner);
 }
 
@@ -47,7 +47,7 @@ export function settingsLayersOf(settings: Settings, call: Call): { ofOperation?
 }
 
 /** The operation's settings come first, then the partner's, then what the unit says, then the group's. */
-export function deliveryOf(state: State, instance: Instance, call: Call): CallDelivery {
+export function deliveryOf(state: StateView, instance: Instance, call: Call): CallDelivery {
   const { settings } = state.group;
   const { ofOperation, ofPartner } = settingsLayersOf(settings, call);
   const handling = call.onFailure?.fault ? call.onFailure : undefined;
@@ -75,13 +75,13 @@ export function deliveryOf(state: State, instance: Instance, call: Call): CallDe
 }
 
 /** The group's own service that a call goes to, if it does. */
-export function routeOf(state: State, instance: Instance, call: Call): InnerRoute | undefined {
+export function routeOf(state: StateView, instance: Instance, call: Call): InnerRoute | undefined {
   const isRebound = partnerSettings(state.group.settings, call.partner)?.endpoints !== undefined;
   return innerRouteOf(state, instance, call, { partner: partnerOf(state, instance, call), isRebound });
 }
 
 /** A UUID that is the same for every attempt of a call, and differs from that of any other call of any group. */
-export function messageIdOf(state: State, instance: Instance, call: Call): string {
+export function messageIdOf(state: StateView, instance: Instance, call: Call): string {
   return uuidOf(`${state.group.nonce}/${instance.number}/${call.call}`);
 }
 

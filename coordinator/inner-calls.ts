@@ -2,7 +2,7 @@
 import type { Partner, ProvidedService } from '../common/manifest.js';
 import { serviceNamesIn, serviceUrl } from '../common/service-paths.js';
 import type { Call, Instance, UnitVersion } from './model.js';
-import type { State } from './state.js';
+import type { StateView } from './state.js';
 
 const DEFAULT_MAX_CALL_DEPTH = 100;
 
@@ -33,11 +33,11 @@ export function routeAt(address: string): InnerRoute | undefined {
   return way && { way, target: address.slice(way.length + 1) };
 }
 
-export function isOfFirstFormat(state: State, { version }: Instance): boolean {
+export function isOfFirstFormat(state: StateView, { version }: Instance): boolean {
   return (state.versions.get(version)?.manifest.format ?? 1) === 1;
 }
 
-export function innerRouteOf(state: State, instance: Instance, call: Call, callee: Callee): InnerRoute | undefined {
+export function innerRouteOf(state: StateView, instance: Instance, call: Call, callee: Callee): InnerRoute | undefined {
   if (isOfFirstFormat(state, instance)) return firstFormatRoute(state, call, callee);
   if (call.replyTo || call.reliable) return undefined;
   // A call that may have arrived stays on its side, since the other would not know it for a repeat.
@@ -54,7 +54,7 @@ export function innerRouteOf(state: State, instance: Instance, call: Call, calle
 }
 
 /** The first release went by the service's name, unless the process had chosen another address. */
-function firstFormatRoute(state: State, { address }: Call, { partner, isRebound }: Callee): InnerRoute | undefined {
+function firstFormatRoute(state: StateView, { address }: Call, { partner, isRebound }: Callee): InnerRoute | undefined {
   const isBound = partner && !isRebound && (address === undefined || address === partner.address);
   const target =
     (address === undefined ? undefined : pathAtGateway(state, address)) ??
@@ -66,7 +66,7 @@ function firstFormatRoute(state: State, { address }: Call, { partner, isRebound 
  * ODE goes by the service's qualified name alone, whatever the port and the address. An undeployed version starts no
  * instance, but its open instances still take their callbacks.
  */
-function peerOf(state: State, partner: Partner, operationName: string): ProvidedService | undefined {
+function peerOf(state: StateView, partner: Partner, operationName: string): ProvidedService | undefined {
   const operationOf = ({ operations }: ProvidedService) => operations.find(({ name }) => name === operationName);
   const candidates = versionsInUse(state).flatMap(({ state: stage, manifest }) =>
     manifest.services.filter(
@@ -82,13 +82,13 @@ function peerOf(state: State, partner: Partner, operationName: string): Provided
 }
 
 /** Active versions first, and then the newest. */
-function versionsInUse(state: State): UnitVersion[] {
+function versionsInUse(state: StateView): UnitVersion[] {
   return [...state.versions.values()]
     .filter((version) => version.state === 'active' || state.openInstancesOf.has(version.manifest.version))
     .sort((a, b) => Number(b.state === 'active') - Number(a.state === 'active') || b.staging - a.staging);
 }
 
-function pathAtGateway({ group: { settings, members } }: State, address: string): string | undefined {
+function pathAtGateway({ group: { settings, members } }: StateView, address: string): string | undefined {
   const prefix = [settings.publicUrl, ...members.map((member) => member.addresses?.gateway)]
     .flatMap((gateway) => (gateway === undefined ? [] : serviceUrl(gateway, '')))
     .find((candidate) => address.startsWith(candidate));
@@ -96,7 +96,7 @@ function pathAtGateway({ group: { settings, members } }: State, address: string)
 }
 
 /** The addresses of provided services tell where the engine stood that the group has replaced. */
-function pathAtFormerEngine(state: State, address: string): string | undefined {
+function pathAtFormerEngine(state: StateView, address: string): string | undefined {
   const services = versionsInUse(state).flatMap(({ manifest }) => manifest.services);
   const called = withOneLoopback(address);
   const prefix = services
@@ -124,6 +124,6 @@ export function depthOf({ inputs }: Instance, call: Call): number {
   return depth > 0 && call.oneWay && hasWaited() ? 1 : depth + 1;
 }
 
-export function maxCallDepthOf(state: State): number {
+export function maxCallDepthOf(state: StateView): number {
   return state.group.settings.maxCallDepth ?? DEFAULT_MAX_CALL_DEPTH;
 }

@@ -12,8 +12,11 @@ function slot({ service, operation }: Match, key?: [string, string]): string {
   return JSON.stringify([service, operation, key]);
 }
 
-/** The one slot in which a wish is filed. Every request that satisfies it has this slot among its own. */
-export function slotOfWish(wanted: Match): string {
+/**
+ * A slot is a key of the index by which requests and subscriptions find each other. A subscription has one slot.
+ * Every request that satisfies it has this slot among its own.
+ */
+export function slotOfSubscription(wanted: Match): string {
   return slot(wanted, Object.entries(wanted.keys)[0]);
 }
 
@@ -23,24 +26,24 @@ export function slotsOfRequest(request: Match): string[] {
 
 /** Items by slot, each slot in the order of adding. */
 export class SlotIndex<T> {
-  private readonly slots = new Map<string, Set<T>>();
+  readonly #slots = new Map<string, Set<T>>();
 
   get isEmpty(): boolean {
-    return this.slots.size === 0;
+    return this.#slots.size === 0;
   }
 
   add(slots: string[], item: T): void {
-    for (const name of slots) this.slots.set(name, (this.slots.get(name) ?? new Set<T>()).add(item));
+    for (const name of slots) this.#slots.set(name, (this.#slots.get(name) ?? new Set<T>()).add(item));
   }
 
   remove(slots: string[], item: T): void {
     for (const name of slots) {
-      const items = this.slots.get(name);
-      if (items?.delete(item) && items.size === 0) this.slots.delete(name);
+      const items = this.#slots.get(name);
+      if (items?.delete(item) && items.size === 0) this.#slots.delete(name);
     }
   }
 
   in(name: string): Iterable<T> {
-    return this.slots.get(name) ?? [];
+    return this.#slots.get(name) ?? [];
   }
 }

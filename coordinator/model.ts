@@ -94,14 +94,14 @@ export type Attempt = z.infer<typeof attempt>;
 export const sequenceMessage = z.object({ id: z.string(), offer: z.string(), number: z.number() });
 export type SequenceMessage = z.infer<typeof sequenceMessage>;
 
-/** The line of calls to one partner with reliable messaging. Its sequences are given by their last message. */
-export const lane = z.object({
+/** The queue of calls to one partner with reliable messaging. Each of its sequences is given by its last message. */
+export const outbox = z.object({
   nextTicket: z.number(),
   serving: z.number(),
   sequence: sequenceMessage.optional(),
   abandoned: sequenceMessage.optional(),
 });
-export type Lane = z.infer<typeof lane>;
+export type Outbox = z.infer<typeof outbox>;
 
 export const sequenceTerms = z.object({
   credentials: z.string(),
@@ -142,9 +142,10 @@ const call = callFields.extend({
   failures: z.number(),
   /** How many of those may have reached the partner. */
   reached: z.number(),
-  /** Present when it goes in a reliable sequence. It has a ticket while it is in its lane. */
+  /** Present when it goes in a reliable sequence. It has a ticket while it is in its outbox. */
   reliable: z
     .object({
+      /** The name of its outbox. */
       lane: z.string(),
       ticket: z.number().optional(),
       hasTurn: z.boolean(),

@@ -1,13 +1,4 @@
-/** All that the protocol needs from outside. The sidecar passes real ones in, the simulator fakes. */
-
-export interface Clock {
-  /** Wall time in milliseconds. It may jump. */
-  now(): number;
-  /** Milliseconds that never go back, and that go on while the process is stopped. */
-  elapsed(): number;
-  /** Returns the function that cancels it. A delay of 0 means "once the work at hand is done". */
-  after(delayMs: number, task: () => void): () => void;
-}
+/** The log and the store, as their users see them. `zookeeper/` and `store/` hold the real ones, the simulator fakes. */
 
 /** One log for the whole group. Positions start at 0 and have no gaps. */
 export interface Log {
@@ -85,23 +76,4 @@ export interface StoreRestore {
   add(rows: Row[]): void;
   finish(position: number): void;
   abort(): void;
-}
-
-/** Authenticated links between sidecars. Messages to one peer keep their order, but any may be lost. */
-export interface Network {
-  /** Called once, before anything is sent. */
-  listen(listener: NetworkListener): Promise<void>;
-  /** Whom to keep links to, by replica id, each as `host:port`. An authenticated peer not named here is still heard. */
-  setPeers(addresses: Map<string, string>): void;
-  /** Never waits. Drops the message when there is no link, or when the peer has too much unread. */
-  send(to: string, message: Buffer): void;
-  close(): Promise<void>;
-}
-
-export interface NetworkListener {
-  message(from: string, message: Buffer): void;
-  /** Messages sent from now on reach the peer. */
-  linked(peer: string): void;
-  /** The link broke, which is how a killed process shows at once. */
-  unlinked(peer: string): void;
 }

@@ -10,7 +10,7 @@ export function isVoter(group: Pick<Group, 'members'>, id: string): boolean {
   return group.members.some((member) => member.id === id && member.role !== 'learner');
 }
 
-/** How many voters must hold something for it to outlive any minority. */
+/** How many voters must store something, so that it survives the loss of any minority. */
 export function majorityOf(group: Pick<Group, 'members'>): number {
   return Math.floor(votersOf(group).length / 2) + 1;
 }

@@ -1,7 +1,8 @@
+import { invariant } from '../common/errors.js';
 import { FIRST_LEVEL } from '../common/levels.js';
 import type { Manifest, ProvidedOperation, ProvidedService } from '../common/manifest.js';
 import type { EntryOf } from './entries.js';
-import { SlotIndex, slotOfWish, slotsOfRequest } from './matches.js';
+import { SlotIndex, slotOfSubscription, slotsOfRequest } from './matches.js';
 import type { Match } from './messages.js';
 import type * as model from './model.js';
 import type { Call, Instance, OpenRequest, UnitVersion } from './model.js';
@@ -9,7 +10,7 @@ import type { Row, Store } from './ports.js';
 import { settingsSchema } from './settings.js';
 import { numberKey, openTables, type Tables } from './tables.js';
 
-/** What the fold tells its replica. Each names something to look at again; none is needed to be correct. */
+/** What the fold tells its replica. Each names something that has changed. A replica may miss some. */
 export type Notice =
   | { kind: 'group' }
   | { kind: 'versions' }
@@ -28,8 +29,29 @@ export interface Provider {
   service: ProvidedService;
 }
 
+interface ActiveServices {
+  byName: Map<string, Provider>;
+  namesByQualifiedName: Map<string, string>;
+}
+
+/** The state, for all but the fold. It has nothing that writes. */
+export interface StateView extends Readonly<
+  Pick<State, 'position' | 'level' | 'member' | 'provider' | 'serviceNamed' | 'starterOf'>
+> {
+  readonly group: Readonly<model.Group>;
+  readonly tables: { readonly [Name in keyof Tables]: Pick<Tables[Name], 'get' | 'scan'> };
+  readonly versions: ReadonlyMap<string, UnitVersion>;
+  readonly instances: ReadonlyMap<number, Instance>;
+  readonly requests: ReadonlyMap<string, OpenRequest>;
+  readonly sequences: ReadonlyMap<string, model.InboundSequence>;
+  readonly queued: ReadonlySet<OpenRequest>;
+  readonly subscribersBySlot: Pick<SlotIndex<Instance>, 'isEmpty' | 'in'>;
+  readonly openInstancesOf: ReadonlyMap<string, number>;
+}
+
 /** What the log folds into: equal on every replica at the same position. Only the fold writes to it. */
 export class State {
+  readonly #store: Store;
   /** The position of the next record. */
   position: number;
   readonly group: model.Group;
@@ -43,26 +65,27 @@ export class State {
   /** The requests that no instance has taken, oldest first. */
   readonly queued = new Set<OpenRequest>();
   readonly queuedBySlot = new SlotIndex<OpenRequest>();
-  readonly instancesByWish = new SlotIndex<Instance>();
+  readonly subscribersBySlot = new SlotIndex<Instance>();
   readonly openInstancesOf = new Map<string, number>();
-  private activeServices?: { byName: Map<string, Provider>; namesByQualifiedName: Map<string, string> };
+  #activeServices?: ActiveServices;
 
-  private notices: Notice[] = [];
+  #notices: Notice[] = [];
 
   /** Reads the store's last checkpoint. */
-  constructor(private readonly store: Store) {
+  constructor(store: Store) {
+    this.#store = store;
     this.position = store.position();
     this.tables = openTables(store, () => this.group.clock);
     this.group = this.tables.group.get(GROUP_KEY) ?? unfoundedGroup();
     for (const { key, value } of this.tables.versions.load()) this.versions.set(key, value);
     for (const { value: row } of this.tables.instances.load()) {
       const outputs = new Map(row.outputs.map((output) => [output.key, output]));
-      this.indexInstance({ ...row, outputs, calls: new Map(row.calls.map((call) => [call.call, call])) });
+      this.#indexInstance({ ...row, outputs, calls: new Map(row.calls.map((call) => [call.call, call])) });
     }
     for (const { key, value } of this.tables.sequences.load())
       if (value.state !== 'terminated') this.sequences.set(key, value);
     const requests = Array.from(this.tables.requests.load(), (row) => row.value);
-    for (const request of requests.sort((a, b) => a.order - b.order)) this.indexRequest(request);
+    for (const request of requests.sort((a, b) => a.order - b.order)) this.#indexRequest(request);
   }
 
   /** Makes everything up to `position` durable here. When the store throws, it all stays pending. */
@@ -72,7 +95,7 @@ export class State {
     const tables = Object.values(this.tables);
     this.tables.group.put(GROUP_KEY, this.group);
     for (const table of tables) table.collect(this.level, put, remove);
-    this.store.commit(this.position, put, remove);
+    this.#store.commit(this.position, put, remove);
     for (const table of tables) table.committed();
   }
 
@@ -90,12 +113,12 @@ export class State {
   }
 
   notify(notice: Notice): void {
-    this.notices.push(notice);
+    this.#notices.push(notice);
   }
 
   takeNotices(): Notice[] {
-    const notices = this.notices;
-    this.notices = [];
+    const notices = this.#notices;
+    this.#notices = [];
     return notices;
   }
 
@@ -112,23 +135,24 @@ export class State {
   saveVersion(version: UnitVersion): void {
     this.versions.set(version.manifest.version, version);
     this.tables.versions.put(version.manifest.version, version);
-    this.versionsChanged();
+    this.#versionsChanged();
   }
 
   dropVersion(version: string): void {
+    invariant(!this.openInstancesOf.has(version), 'a version is kept while it has open instances');
     this.versions.delete(version);
     this.tables.versions.remove(version);
-    this.versionsChanged();
+    this.#versionsChanged();
   }
 
   /** The active version that provides a service. */
   provider(service: string): Provider | undefined {
-    return this.services().byName.get(service);
+    return this.#services().byName.get(service);
   }
 
   /** The name under which the group provides a WSDL service. */
   serviceNamed(qualifiedName: string): string | undefined {
-    return this.services().namesByQualifiedName.get(qualifiedName);
+    return this.#services().namesByQualifiedName.get(qualifiedName);
   }
 
   /** Where a request would start an instance, if it would. */
@@ -139,7 +163,8 @@ export class State {
   }
 
   openInstance(instance: Instance): void {
-    this.indexInstance(instance);
+    invariant(!this.instances.has(instance.number), 'no two instances have one number');
+    this.#indexInstance(instance);
     this.tables.instances.willCreate(numberKey(instance.number));
     this.saveInstance(instance);
   }
@@ -154,20 +179,21 @@ export class State {
   }
 
   setWaits(instance: Instance, waits: Instance['waits']): void {
-    this.instancesByWish.remove(wishesOf(instance).map(slotOfWish), instance);
+    this.subscribersBySlot.remove(subscriptionsOf(instance).map(slotOfSubscription), instance);
     instance.waits = waits;
-    this.instancesByWish.add(wishesOf(instance).map(slotOfWish), instance);
+    this.subscribersBySlot.add(subscriptionsOf(instance).map(slotOfSubscription), instance);
   }
 
   closeInstance(instance: Instance): void {
+    invariant(instance.callers.length === 0, 'an instance is closed only once all its callers are answered');
     this.instances.delete(instance.number);
-    this.countOpen(instance.version, -1);
+    this.#countOpen(instance.version, -1);
     this.tables.instances.remove(numberKey(instance.number));
     this.notify({ kind: 'instance', instance });
   }
 
   openRequest(request: OpenRequest): void {
-    this.indexRequest(request);
+    this.#indexRequest(request);
     this.tables.requests.willCreate(request.id);
     this.tables.requests.put(request.id, request);
   }
@@ -180,7 +206,7 @@ export class State {
       at: this.group.clock,
       order: this.group.nextOrder++,
     });
-    this.indexRequest(request);
+    this.#indexRequest(request);
     this.tables.requests.put(request.id, request);
   }
 
@@ -209,51 +235,53 @@ export class State {
   }
 
   closeRequest(request: OpenRequest): void {
+    invariant(this.requests.get(request.id) === request, 'a request is answered once');
     if (request.queued) this.dequeue(request);
     this.requests.delete(request.id);
     this.tables.requests.remove(request.id);
   }
 
-  private services(): NonNullable<State['activeServices']> {
-    if (this.activeServices) return this.activeServices;
+  #services(): ActiveServices {
+    if (this.#activeServices) return this.#activeServices;
     const providers = [...this.versions.values()]
       .filter((version) => version.state === 'active')
       .sort((a, b) => a.staging - b.staging)
       .flatMap(({ manifest }) => manifest.services.map((service) => ({ manifest, service })));
-    return (this.activeServices = {
+    return (this.#activeServices = {
       byName: new Map(providers.map((provider) => [provider.service.name, provider])),
       namesByQualifiedName: new Map(providers.map(({ service }) => [service.qualifiedName, service.name])),
     });
   }
 
-  private indexInstance(instance: Instance): void {
+  #indexInstance(instance: Instance): void {
     this.instances.set(instance.number, instance);
-    this.instancesByWish.add(wishesOf(instance).map(slotOfWish), instance);
-    this.countOpen(instance.version, 1);
+    this.subscribersBySlot.add(subscriptionsOf(instance).map(slotOfSubscription), instance);
+    this.#countOpen(instance.version, 1);
   }
 
-  private indexRequest(request: OpenRequest): void {
+  #indexRequest(request: OpenRequest): void {
     this.requests.set(request.id, request);
     if (!request.queued) return;
     this.queued.add(request);
     this.queuedBySlot.add(slotsOfRequest(request.queued), request);
   }
 
-  private countOpen(version: string, change: number): void {
+  #countOpen(version: string, change: number): void {
     const count = (this.openInstancesOf.get(version) ?? 0) + change;
+    invariant(count >= 0, 'an instance is closed once');
     if (count === 0) this.openInstancesOf.delete(version);
     else this.openInstancesOf.set(version, count);
     if (count === 0 && this.versions.get(version)?.state !== 'active') this.notify({ kind: 'versions' });
   }
 
-  private versionsChanged(): void {
-    this.activeServices = undefined;
+  #versionsChanged(): void {
+    this.#activeServices = undefined;
     this.notify({ kind: 'versions' });
   }
 }
 
-/** The requests that an instance takes now or may take later. */
-export function wishesOf(instance: Instance): Match[] {
+/** An instance's subscriptions: the requests that it takes now, or may take later. */
+export function subscriptionsOf(instance: Instance): Match[] {
   return [...instance.waits.listens, ...instance.waits.expects];
 }
 

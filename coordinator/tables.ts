@@ -6,7 +6,7 @@ import type { Row, Store } from './ports.js';
 
 const PAGE_ROWS = 500;
 
-/** A row that outlives its expiry on some disks and not on others must read the same on all, so it carries the time. */
+/** Disks delete expired rows at different moments. A row carries its own expiry, so that it reads the same on all. */
 function rowCodec<T>(table: string, schema: z.ZodType<T>): Codec<{ value: T; expiresAt?: number }> {
   return codec(`stored ${table} row`, z.object({ value: schema, expiresAt: z.number().optional() }));
 }
@@ -25,60 +25,61 @@ export interface ScanOptions {
 
 /** A table of the store, seen through the writes that the next checkpoint will commit. */
 export class Table<T> {
-  private readonly codec;
+  readonly #name: string;
+  readonly #store: Store;
+  readonly #logTime: () => number;
+  readonly #codec;
   /** A row is made only when it is read or committed, so an instance that changes often is encoded once. */
-  private readonly pending = new Map<string, { make: () => T; expiresAt?: number } | 'removed'>();
+  readonly #pending = new Map<string, { make: () => T; expiresAt?: number } | 'removed'>();
   /** Pending keys that the store has never held, whose removal it need not hear of. */
-  private readonly unwritten = new Set<string>();
+  readonly #unwritten = new Set<string>();
 
-  constructor(
-    private readonly name: string,
-    schema: z.ZodType<T>,
-    private readonly store: Store,
-    private readonly logTime: () => number,
-  ) {
-    this.codec = rowCodec(name, schema);
+  constructor(name: string, schema: z.ZodType<T>, store: Store, logTime: () => number) {
+    this.#name = name;
+    this.#store = store;
+    this.#logTime = logTime;
+    this.#codec = rowCodec(name, schema);
   }
 
   get pendingRows(): number {
-    return this.pending.size;
+    return this.#pending.size;
   }
 
   get(key: string): T | undefined {
-    const pending = this.pending.get(key);
+    const pending = this.#pending.get(key);
     if (pending === 'removed') return undefined;
-    if (pending) return this.hasExpired(pending.expiresAt) ? undefined : pending.make();
-    const stored = this.store.get(this.name, key);
-    return stored && this.read(stored);
+    if (pending) return this.#hasExpired(pending.expiresAt) ? undefined : pending.make();
+    const stored = this.#store.get(this.#name, key);
+    return stored && this.#read(stored);
   }
 
   put(key: string, value: T, expiresAt?: number): void {
-    this.pending.set(key, { make: () => value, expiresAt });
+    this.#pending.set(key, { make: () => value, expiresAt });
   }
 
   putLazily(key: string, make: () => T): void {
-    this.pending.set(key, { make });
+    this.#pending.set(key, { make });
   }
 
   /** Says that the row about to be put is new. */
   willCreate(key: string): void {
-    if (!this.pending.has(key)) this.unwritten.add(key);
+    if (!this.#pending.has(key)) this.#unwritten.add(key);
   }
 
   remove(key: string): void {
-    if (this.unwritten.delete(key)) this.pending.delete(key);
-    else this.pending.set(key, 'removed');
+    if (this.#unwritten.delete(key)) this.#pending.delete(key);
+    else this.#pending.set(key, 'removed');
   }
 
   scan(options: ScanOptions): { key: string; value: T }[] {
     const { prefix = '', after, reverse = false, limit } = options;
     const follows = (key: string, other: string) => (reverse ? key < other : key > other);
     const found: { key: string; value: T }[] = [];
-    for (const row of this.stored(options)) {
-      const value = this.pending.has(row.key) ? undefined : this.read(row.value);
+    for (const row of this.#stored(options)) {
+      const value = this.#pending.has(row.key) ? undefined : this.#read(row.value);
       if (value !== undefined && found.push({ key: row.key, value }) >= limit) break;
     }
-    for (const key of this.pending.keys()) {
+    for (const key of this.#pending.keys()) {
       const value = key.startsWith(prefix) && (after === undefined || follows(key, after)) ? this.get(key) : undefined;
       if (value !== undefined) found.push({ key, value });
     }
@@ -87,45 +88,45 @@ export class Table<T> {
 
   /** Every committed row. */
   *load(): Generator<{ key: string; value: T }> {
-    for (const row of this.stored({ limit: PAGE_ROWS })) {
-      const value = this.read(row.value);
+    for (const row of this.#stored({ limit: PAGE_ROWS })) {
+      const value = this.#read(row.value);
       if (value !== undefined) yield { key: row.key, value };
     }
   }
 
   collect(level: number, put: Row[], remove: { table: string; key: string }[]): void {
-    for (const [key, pending] of this.pending) {
-      if (pending === 'removed') remove.push({ table: this.name, key });
+    for (const [key, pending] of this.#pending) {
+      if (pending === 'removed') remove.push({ table: this.#name, key });
       else {
         const { expiresAt } = pending;
-        const value = this.codec.encode({ value: pending.make(), expiresAt }, level);
-        put.push({ table: this.name, key, value, expiresAt });
+        const value = this.#codec.encode({ value: pending.make(), expiresAt }, level);
+        put.push({ table: this.#name, key, value, expiresAt });
       }
     }
   }
 
   committed(): void {
-    this.pending.clear();
-    this.unwritten.clear();
+    this.#pending.clear();
+    this.#unwritten.clear();
   }
 
-  private *stored(options: ScanOptions): Generator<Row> {
+  *#stored(options: ScanOptions): Generator<Row> {
     const limit = Math.min(options.limit, PAGE_ROWS);
     for (let after = options.after; ;) {
-      const page = this.store.scan(this.name, { ...options, after, limit });
+      const page = this.#store.scan(this.#name, { ...options, after, limit });
       yield* page;
       if (page.length < limit) return;
       after = page.at(-1)?.key;
     }
   }
 
-  private read(stored: Buffer): T | undefined {
-    const { value, expiresAt } = this.codec.decode(stored);
-    return this.hasExpired(expiresAt) ? undefined : value;
+  #read(stored: Buffer): T | undefined {
+    const { value, expiresAt } = this.#codec.decode(stored);
+    return this.#hasExpired(expiresAt) ? undefined : value;
   }
 
-  private hasExpired(expiresAt: number | undefined): boolean {
-    return expiresAt !== undefined && expiresAt <= this.logTime();
+  #hasExpired(expiresAt: number | undefined): boolean {
+    return expiresAt !== undefined && expiresAt <= this.#logTime();
   }
 }
 
@@ -140,7 +141,7 @@ export function openTables(store: Store, logTime: () => number) {
     /** A terminated one stays on disk only, until it expires. */
     sequences: table('sequence', model.inboundSequence),
     // On disk only, while calls wait in them:
-    lanes: table('lane', model.lane),
+    outboxes: table('lane', model.outbox),
     tickets: table('ticket', z.object({ instance: z.number(), call: z.string() })),
     // On disk only, until a snapshot of the service covers them:
     history: table('history', model.historyRow),

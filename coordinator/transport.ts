@@ -1,8 +1,8 @@
 import type { Transport as UnitTransport } from '../common/manifest.js';
-import { routeOf, partnerOf, settingsLayersOf } from './delivery.js';
+import { partnerOf, routeOf, settingsLayersOf } from './delivery.js';
 import type { Call, Instance } from './model.js';
 import type { ProxySettings } from './settings.js';
-import type { State } from './state.js';
+import type { StateView } from './state.js';
 
 /** A unit holds its proxy's password, and settings name a file for it. */
 export type HttpProxy = ProxySettings & { password?: string };
@@ -11,7 +11,7 @@ export type HttpProxy = ProxySettings & { password?: string };
 export type Transport = Omit<UnitTransport, 'proxy'> & { proxy?: HttpProxy };
 
 /** The operation's settings come first, then the partner's, then what the unit says, then the group's. */
-export function transportOf(state: State, instance: Instance, call: Call): Transport {
+export function transportOf(state: StateView, instance: Instance, call: Call): Transport {
   if (routeOf(state, instance, call) !== undefined) return {};
   const { settings } = state.group;
   const ofUnit = partnerOf(state, instance, call)?.transport;

@@ -14,6 +14,7 @@ import { deployService } from './input/service/deploy.js';
 import { ServiceEngine } from './input/service/engine.js';
 import { urlOf } from './listen.js';
 import { readKeys } from './output/client/correlation.js';
+import { replyAddressing } from './output/client/reply-addressing.js';
 import { startGateway } from './output/gateway.js';
 import { createPartners } from './output/http-partners.js';
 import { withInnerCalls } from './output/inner/partners.js';
@@ -90,6 +91,7 @@ export async function startSidecar(config: SidecarConfig, standIn?: PartnerStand
       network: own(createNetwork({ group, id, config: config.peer }, logger)),
       engine: own(engine.kind === 'ode' ? createOdeEngine(engine, logger) : new ServiceEngine(engine, () => replica)),
       partners,
+      replyAddressing,
       readKeys,
       logger,
       observer: {

@@ -11,6 +11,10 @@ export interface Reply<B = Buffer> extends HttpMessage<B> {
   status: number;
 }
 
+export function isFault({ status }: Reply<unknown>): boolean {
+  return status >= 400;
+}
+
 export interface HttpRequest<B = Buffer> extends HttpMessage<B> {
   method: string;
   /** What follows the endpoint's address: empty for SOAP, a path and query otherwise. */

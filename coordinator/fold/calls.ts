@@ -1,4 +1,6 @@
-/** The life of a call. An attempt takes effect only from `ready`, and only what is safe ever leads back there. */
+/** The life of a call. An attempt takes effect only from `ready`, and a call is ready again only if a repeat is safe. */
+import { invariant } from '../../common/errors.js';
+import { attemptsMade, findCall, needsOperator, readyCall, type NewCall, type PlacedCall } from '../calls.js';
 import { backoffMs, deliveryOf, routeOf, type CallDelivery } from '../delivery.js';
 import type { ChangeOf, EntryOf, Failure } from '../entries.js';
 import { depthOf, isOfFirstFormat, maxCallDepthOf } from '../inner-calls.js';
@@ -6,48 +8,19 @@ import { TOO_DEEP, type Outcome } from '../messages.js';
 import type { Attempt, Call, Instance } from '../model.js';
 import { isVoter } from '../quorum.js';
 import type { State } from '../state.js';
-import { abandonSequence, assignLane, awaitsTurn, keepInLane } from './lanes.js';
+import { abandonSequence, assignOutbox, awaitsTurn, keepInOutbox } from './outboxes.js';
 import type { Plan } from './plan.js';
 import { deliver } from './routing.js';
 import { closeIfFinished } from './traces.js';
 
 const KEPT_ATTEMPTS = 10;
 
-type NewCall = Pick<
-  Call,
-  'call' | 'partner' | 'operation' | 'oneWay' | 'address' | 'onFailure' | 'asPeer' | 'request' | 'replyTo'
->;
-
-/** A call with the instance that made it. */
-export interface PlacedCall {
-  instance: Instance;
-  call: Call;
-}
-
-export function readyCall(fields: NewCall, now: number): Call {
-  const { call, partner, operation, oneWay, address, onFailure, asPeer, request, replyTo } = fields;
-  return {
-    ...{ call, partner, operation, oneWay, address, onFailure, request, replyTo },
-    ...(asPeer && { asPeer }),
-    ...{
-      state: 'ready',
-      revision: 0,
-      madeAt: now,
-      changedAt: now,
-      notBefore: 0,
-      attempts: [],
-      failures: 0,
-      reached: 0,
-    },
-  };
-}
-
 export function addCall(state: State, instance: Instance, fields: NewCall): void {
   if (instance.calls.has(fields.call)) return;
   const call = readyCall(fields, state.group.clock);
   instance.calls.set(call.call, call);
   if (isTooDeep(state, { instance, call })) return refuseAsTooDeep(state, { instance, call });
-  assignLane(state, { instance, call });
+  assignOutbox(state, { instance, call });
   state.notify({ kind: 'call', instance, call });
 }
 
@@ -68,25 +41,12 @@ function refuseAsTooDeep(state: State, placed: PlacedCall): void {
   finish(state, placed, { kind: 'fault', fault: TOO_DEEP }, TOO_DEEP);
 }
 
-export function findCall(state: State, address: { instance: number; call: string }): PlacedCall | undefined {
-  const instance = state.instances.get(address.instance);
-  const call = instance?.calls.get(address.call);
-  return instance && call && { instance, call };
-}
-
-export function attemptsMade(call: Call): number {
-  return call.attempts.at(-1)?.number ?? 0;
-}
-
-export function needsOperator(call: Call): boolean {
-  return call.state === 'doubt' || call.state === 'held';
-}
-
 function move(state: State, { instance, call }: PlacedCall, to: Call['state']): void {
+  invariant(call.state !== 'done', 'a call that is done stays done');
   call.state = to;
   call.revision += 1;
   call.changedAt = state.group.clock;
-  if (call.reliable) keepInLane(state, { instance, call });
+  if (call.reliable) keepInOutbox(state, { instance, call });
   state.saveInstance(instance);
   state.notify({ kind: 'call', instance, call });
 }
@@ -96,6 +56,7 @@ export function applyAttempt(state: State, entry: EntryOf<'attempt'>, by: string
   if (entry.epoch !== state.group.epoch.number || !isVoter(state.group, by)) return;
   if (placed?.call.state !== 'ready' || entry.number !== attemptsMade(placed.call) + 1) return;
   if (awaitsTurn(placed.call)) return;
+  invariant(placed.call.request, 'a call keeps its request until it is done');
   const { number, epoch, incarnation, address, keyed } = entry;
   const attempt = { number, by, incarnation, epoch, address, keyed, startedAt: state.group.clock };
   placed.call.attempts = [...placed.call.attempts.slice(1 - KEPT_ATTEMPTS), attempt];
@@ -151,8 +112,9 @@ function afterFailure(state: State, placed: PlacedCall, attempt: Attempt, failur
 
 function retryOrGiveUp(state: State, placed: PlacedCall, delivery: CallDelivery, failure: Failure): void {
   const { instance, call } = placed;
+  invariant(call.state !== 'ready' && call.state !== 'held', 'only an attempt that has ended leads to a retry');
   const exhausted = call.failures >= delivery.attempts.inAll || call.reached >= delivery.attempts.reached;
-  // The loss of a replica is not the partner's failure, and must not use up its last try.
+  // The loss of a replica is not the partner's failure, so it must not use up the call's last try.
   if (exhausted && failure.kind !== 'lost') return giveUp(state, placed, delivery, failure);
   if (call.failures === KEPT_ATTEMPTS)
     report(state, placed, 'warning', 'callFailing', `keeps failing: ${failure.reason}`);

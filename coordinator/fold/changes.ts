@@ -1,13 +1,14 @@
+import { LATEST_LEVEL } from '../../common/levels.js';
 import { deliveryProblem } from '../delivery.js';
 import type { Change, ChangeOf, EntryOf } from '../entries.js';
 import type { Applied } from '../model.js';
 import { brokenConstraint, majorityOf, thresholdOf } from '../quorum.js';
-import type { State } from '../state.js';
+import type { State, StateView } from '../state.js';
 import { planCancelInstance, planResolveCall } from './calls.js';
 import { planDiscardInstance, planResumeInstance } from './instances.js';
 import { planUpgrade, refusalByLevel } from './level.js';
 import * as members from './members.js';
-import type { Plan } from './plan.js';
+import type { Plan, Preview } from './plan.js';
 import { planDeploy, planRollback, planUndeploy } from './units.js';
 
 export function applyChange(state: State, { actor, change }: EntryOf<'change'>): Applied {
@@ -18,6 +19,13 @@ export function applyChange(state: State, { actor, change }: EntryOf<'change'>):
   state.report({ severity: 'info', type: change.kind, actor, replica, instance, message: `${summary}.` });
   plan.apply();
   return {};
+}
+
+/** What a change would do, or why it would be refused. It is judged by the latest rules, whatever the group's level. */
+export function previewChange(state: StateView, change: Change): Preview {
+  // Making a plan changes nothing, and this one is never applied.
+  const plan = planChange(state as State, change, LATEST_LEVEL);
+  return 'refusal' in plan ? plan : { summary: plan.summary };
 }
 
 /** `rules` is the level whose checks apply. The fold must use the group's own; a writer may be stricter. */

@@ -5,9 +5,9 @@ import { numberKey } from '../tables.js';
 import { applyAttempt, applyResult, applyVerdict } from './calls.js';
 import { applyChange } from './changes.js';
 import { applyOutput, applySetAside, applyTimer } from './instances.js';
-import { applySequenceOpened } from './lanes.js';
 import { applyAnnounce, applyEpoch, applyFound } from './members.js';
-import { applyExpire, applyKeys, applyRequest } from './routing.js';
+import { applySequenceOpened } from './outboxes.js';
+import { applyExpire, applyKeys, applyRequest } from './requests.js';
 import { applySequence } from './sequences.js';
 import { applyActivate, applyInstalled } from './units.js';
 

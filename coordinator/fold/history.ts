@@ -8,29 +8,30 @@ import type { Body, Reply, Request } from '../messages.js';
 import type { HistoryRow, Instance, ServiceProgress } from '../model.js';
 import type { State } from '../state.js';
 import { numberKey } from '../tables.js';
-import { applyRequest } from './routing.js';
 
-export function remember(state: State, instance: Instance, request: Request): void {
+export function remember(state: State, instance: Instance, request: Request): { isSnapshotDue: boolean } {
   const progress = progressOf(state);
   const { number, startedAt: at } = instance;
   state.tables.history.willCreate(numberKey(number));
-  if (request.operation === SERVICE_OPERATIONS.snapshot) return put(state, number, { kind: 'snapshot' });
+  if (request.operation === SERVICE_OPERATIONS.snapshot) {
+    put(state, number, { kind: 'snapshot' });
+    return { isSnapshotDue: false };
+  }
   put(state, number, { kind: 'request', at, message: request.message }, request.message.body);
   progress.requests += 1;
-  if (progress.requests % state.group.settings.snapshotEveryRequests === 0) askForSnapshot(state);
+  return { isSnapshotDue: progress.requests % state.group.settings.snapshotEveryRequests === 0 };
 }
 
-/** Also called before the first request, so that a service can always be brought back through its restore route. */
-export function askForSnapshot(state: State): void {
-  if (!state.provider(REPLICATED_SERVICE)?.manifest.replicated?.snapshots) return;
-  const { nonce, nextInstance, clock, epoch } = state.group;
-  const request: Request = {
+/** Nothing when the service has no snapshot route. */
+export function snapshotRequestOf(state: State): Request | undefined {
+  if (!state.provider(REPLICATED_SERVICE)?.manifest.replicated?.snapshots) return undefined;
+  const { nonce, nextInstance } = state.group;
+  return {
     id: `snapshot-${nextInstance}-${nonce}`,
     ...{ service: REPLICATED_SERVICE, operation: SERVICE_OPERATIONS.snapshot, keys: {} },
     ...{ repeatable: false, oneWay: true, fingerprint: '', credentials: '', gateway: '' },
     message: { method: 'GET', path: '', headers: {}, body: Buffer.alloc(0) },
   };
-  applyRequest(state, { kind: 'request', request, madeAt: clock }, epoch.leader ?? '');
 }
 
 /** An instance of a stateful service has ended. For a snapshot, `reply` is what the replicas agreed on. */

@@ -4,8 +4,8 @@ import type { State } from '../state.js';
 import type { Plan } from './plan.js';
 
 /**
- * Whether every member can run the level is for the writer to check: the first release keeps no word of its own in
- * the state. Once the entry is in the log, its format has stopped every older sidecar, so the fold never refuses it.
+ * The writer checks that every member can run the level, since the state does not record members' releases.
+ * Once the entry is in the log, its format has stopped every older sidecar, so the fold never refuses it.
  */
 export function planUpgrade(state: State, { level }: ChangeOf<'upgrade'>): Plan {
   if (level <= state.level) return { summary: `The group is at level ${state.level} already`, apply: () => undefined };

@@ -12,7 +12,7 @@ function newMember(id: string, role: Member['role'], replaces?: string): Member 
 }
 
 export function applyFound(state: State, entry: EntryOf<'found'>): void {
-  // Also when an older founder came first: it cannot read this record, and has stopped.
+  // The level rises even if an older founder came first, since that one stops when it meets this record's format.
   raiseLevel(state, levelAfter(entry));
   if (state.group.nonce !== '') return;
   state.group.nonce = entry.nonce;

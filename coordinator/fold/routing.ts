@@ -1,55 +1,43 @@
 /** Decides which instance takes a request, and which input a stepped instance gets next. Every race is settled here. */
-import type { EntryOf } from '../entries.js';
-import { satisfies, slotOfWish, slotsOfRequest } from '../matches.js';
+import { invariant } from '../../common/errors.js';
+import { satisfies, slotOfSubscription, slotsOfRequest } from '../matches.js';
 import type { Input, Match, Request } from '../messages.js';
 import type { Instance, OpenRequest } from '../model.js';
-import { isBusy, wishesOf, type State } from '../state.js';
+import { isBusy, subscriptionsOf, type State, type StateView } from '../state.js';
 import { answer } from './answers.js';
-import { remember } from './history.js';
-import { receive, takesMessage } from './sequences.js';
+import { remember, snapshotRequestOf } from './history.js';
 
-export function applyRequest(state: State, { request, madeAt }: EntryOf<'request'>, origin: string): void {
-  const { group } = state;
-  // The receipt of a first copy may have expired by now, so a copy this old cannot be told from a new request.
-  if (madeAt + group.settings.retentionMs <= group.clock) return;
-  if (state.requests.has(request.id) || state.tables.receipts.get(request.id)) return;
+export function isKnown(state: State, { id }: Request): boolean {
+  return state.requests.has(id) || state.tables.receipts.get(id) !== undefined;
+}
+
+/** Opens a request. It is queued for routing, unless it must wait for its turn in a reliable sequence. */
+export function accept(state: State, request: Request, origin: string): OpenRequest {
   const { id, service, operation, repeatable, fingerprint, credentials, replyTo, sequence } = request;
-  if (sequence && !takesMessage(state, sequence)) return;
   const open: OpenRequest = {
     ...{ id, service, operation, repeatable, fingerprint, credentials, replyTo, origin },
-    at: group.clock,
-    order: group.nextOrder++,
+    at: state.group.clock,
+    order: state.group.nextOrder++,
     queued: sequence ? undefined : request,
     early: sequence && request,
   };
   state.openRequest(open);
   state.notify({ kind: 'accepted', request: open });
-  if (sequence)
-    receive(state, sequence.id, { number: sequence.number, request: id, hasReply: !request.oneWay && !replyTo });
-  else route(state, open);
+  return open;
 }
 
-export function applyKeys(state: State, entry: EntryOf<'keys'>): void {
-  const open = state.requests.get(entry.request);
-  if (open?.order !== entry.order) return;
-  state.addKeys(open, entry.keys);
-  route(state, open);
-}
-
-export function applyExpire(state: State, entry: EntryOf<'expire'>): void {
-  const open = state.requests.get(entry.request);
-  if (!open?.queued || open.order !== entry.order) return;
-  const message = `No instance took the request ${open.id} for ${open.service}/${open.operation}, so it was dropped.`;
-  state.report({ severity: open.queued.oneWay ? 'error' : 'warning', type: 'requestExpired', message });
-  answer(state, open, { kind: 'refused', refusal: 'noInstance' });
+/** Also called before a service's first request, so that it can always be brought back through its restore route. */
+export function askForSnapshot(state: State): void {
+  const request = snapshotRequestOf(state);
+  if (request && !isKnown(state, request)) route(state, accept(state, request, state.group.epoch.leader ?? ''));
 }
 
 /** The open instances that take this request now or may later, oldest first. */
-export function instancesWishing(state: State, request: Match): Instance[] {
-  if (state.instancesByWish.isEmpty) return [];
-  const candidates = new Set(slotsOfRequest(request).flatMap((slot) => [...state.instancesByWish.in(slot)]));
+export function subscribersOf(state: StateView, request: Match): Instance[] {
+  if (state.subscribersBySlot.isEmpty) return [];
+  const candidates = new Set(slotsOfRequest(request).flatMap((slot) => [...state.subscribersBySlot.in(slot)]));
   return [...candidates]
-    .filter((instance) => wishesOf(instance).some((wish) => satisfies(request, wish)))
+    .filter((instance) => subscriptionsOf(instance).some((subscription) => satisfies(request, subscription)))
     .sort((a, b) => a.number - b.number);
 }
 
@@ -57,9 +45,9 @@ export function instancesWishing(state: State, request: Match): Instance[] {
 export function route(state: State, open: OpenRequest): void {
   const request = open.queued;
   if (!request) return;
-  const wishing = instancesWishing(state, request);
-  if (wishing.length === 0) return start(state, open, request);
-  for (const instance of wishing) if (open.queued) advance(state, instance);
+  const subscribers = subscribersOf(state, request);
+  if (subscribers.length === 0) return start(state, open, request);
+  for (const instance of subscribers) if (open.queued) advance(state, instance);
 }
 
 function start(state: State, open: OpenRequest, request: Request): void {
@@ -90,10 +78,13 @@ function start(state: State, open: OpenRequest, request: Request): void {
   };
   take(state, instance, open, request);
   state.openInstance(instance);
-  if (manifest.replicated?.mode === 'stateful') remember(state, instance, request);
+  if (manifest.replicated?.mode === 'stateful' && remember(state, instance, request).isSnapshotDue)
+    askForSnapshot(state);
 }
 
 function take(state: State, instance: Instance, open: OpenRequest, request: Request, wait?: string): void {
+  invariant(open.instance === undefined, 'a request is given to one instance only');
+  invariant(!instance.ended && !isBusy(instance), 'an instance takes a request only when it owes no output');
   instance.inputs.push({ kind: 'request', at: state.group.clock, wait, request });
   open.instance = instance.number;
   if (request.oneWay) return answer(state, open, { kind: 'accepted' });
@@ -144,7 +135,7 @@ function arrivalsFor(state: State, instance: Instance): Candidate[] {
     candidates.push({ order: next.order, at: next.input.at, give });
   }
   for (const listen of instance.waits.listens) {
-    for (const open of state.queuedBySlot.in(slotOfWish(listen))) {
+    for (const open of state.queuedBySlot.in(slotOfSubscription(listen))) {
       const request = open.queued;
       if (!request || !satisfies(request, listen)) continue;
       candidates.push({
@@ -160,12 +151,14 @@ function arrivalsFor(state: State, instance: Instance): Candidate[] {
 
 /** Replaces what an instance waits for. Requests that were held for it, and that it no longer wants, are routed anew. */
 export function replaceWaits(state: State, instance: Instance, waits: Instance['waits']): void {
-  const before = wishesOf(instance);
+  const before = subscriptionsOf(instance);
   state.setWaits(instance, waits);
   advance(state, instance);
   if (state.queued.size === 0) return;
-  const kept = wishesOf(instance);
-  const dropped = before.filter((wish) => !kept.some((other) => satisfies(wish, other)));
-  const released = new Set(dropped.flatMap((wish) => [...state.queuedBySlot.in(slotOfWish(wish))]));
+  const kept = subscriptionsOf(instance);
+  const dropped = before.filter((subscription) => !kept.some((other) => satisfies(subscription, other)));
+  const released = new Set(
+    dropped.flatMap((subscription) => [...state.queuedBySlot.in(slotOfSubscription(subscription))]),
+  );
   for (const open of [...released].sort((a, b) => a.order - b.order)) route(state, open);
 }

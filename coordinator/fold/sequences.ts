@@ -1,8 +1,9 @@
 /** Reliable sequences from clients. A message is logged once whenever it comes, and routed only after those before it. */
+import { invariant } from '../../common/errors.js';
 import type { EntryOf } from '../entries.js';
 import type { Request } from '../messages.js';
 import type { InboundSequence } from '../model.js';
-import type { State } from '../state.js';
+import type { State, StateView } from '../state.js';
 import { answer } from './answers.js';
 import { route } from './routing.js';
 
@@ -13,7 +14,7 @@ const TERMINATED_RETENTION_MS = 24 * 3_600_000;
 
 type Place = NonNullable<Request['sequence']>;
 
-export function findSequence(state: State, id: string): InboundSequence | undefined {
+export function findSequence(state: StateView, id: string): InboundSequence | undefined {
   return state.sequences.get(id) ?? state.tables.sequences.get(id);
 }
 
@@ -22,7 +23,7 @@ export function hasReceived({ delivered, early }: InboundSequence, number: numbe
 }
 
 /** The number of a message's reply in the sequence that its client offered. */
-export function replyNumberOf(state: State, { id, number }: Place): number | undefined {
+export function replyNumberOf(state: StateView, { id, number }: Place): number | undefined {
   return state.tables.replyNumbers.get(`${id}/${number}`);
 }
 
@@ -36,7 +37,8 @@ export function takesMessage(state: State, { id, number }: Place): boolean {
 
 /** Only for a message that `takesMessage` has let in. */
 export function receive(state: State, id: string, message: InboundSequence['early'][number]): void {
-  const sequence = state.sequences.get(id)!;
+  const sequence = state.sequences.get(id);
+  invariant(sequence && !hasReceived(sequence, message.number), 'a sequence receives each number once');
   sequence.activeAt = state.group.clock;
   sequence.early = [...sequence.early, message].sort((a, b) => a.number - b.number);
   state.group.earlyRequests += 1;
@@ -88,6 +90,7 @@ function terminate(state: State, sequence: InboundSequence): void {
     answer(state, open, { kind: 'refused', refusal: 'noInstance' });
   }
   state.group.earlyRequests -= early.length;
+  invariant(state.group.earlyRequests >= 0, 'every early request is counted');
   state.sequences.delete(id);
   state.tables.sequences.put(id, { ...sequence, state: 'terminated' }, state.group.clock + TERMINATED_RETENTION_MS);
   if (early.length === 0) return;

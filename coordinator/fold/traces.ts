@@ -2,7 +2,7 @@ import { digestOf } from '../../common/digest.js';
 import { keyValues } from '../../common/manifest.js';
 import type { Input, Match } from '../messages.js';
 import type { Instance, Trace } from '../model.js';
-import type { State } from '../state.js';
+import type { State, StateView } from '../state.js';
 import { numberKey } from '../tables.js';
 
 export function traceOf(instance: Instance): Trace {
@@ -54,7 +54,7 @@ function indexCorrelations(state: State, instance: Instance, requests: Match[]):
 }
 
 /** The numbers of the instances, open or closed, that have this value in a correlation key. Newest first. */
-export function instancesCorrelatedBy(state: State, value: string, limit: number): number[] {
+export function instancesCorrelatedBy(state: StateView, value: string, limit: number): number[] {
   const open = [...state.instances.values()].filter(({ inputs, waits }) => {
     const requests = inputs.flatMap((input) => (input.kind === 'request' ? input.request : []));
     return valuesOf([...requests, ...waits.listens, ...waits.expects]).includes(value);

@@ -1,24 +1,24 @@
+import { invariant } from '../../common/errors.js';
 import type { Manifest } from '../../common/manifest.js';
 import type { ChangeOf, EntryOf } from '../entries.js';
 import type { UnitVersion } from '../model.js';
 import { isVoter } from '../quorum.js';
-import type { State } from '../state.js';
-import { askForSnapshot } from './history.js';
+import type { State, StateView } from '../state.js';
 import type { Plan } from './plan.js';
-import { route } from './routing.js';
+import { askForSnapshot, route } from './routing.js';
 
 /** How many versions of a unit are kept for rollbacks, besides those that have open instances. */
 const KEPT_VERSIONS = 5;
 
 /** Newest first. */
-export function versionsOf(state: State, unit: string): UnitVersion[] {
+export function versionsOf(state: StateView, unit: string): UnitVersion[] {
   return [...state.versions.values()]
     .filter(({ manifest }) => manifest.unit === unit)
     .sort((a, b) => b.staging - a.staging);
 }
 
 /** The version that a rollback goes back to: the one that was active last, before the present one. */
-export function previousVersionOf(state: State, unit: string): UnitVersion | undefined {
+export function previousVersionOf(state: StateView, unit: string): UnitVersion | undefined {
   return versionsOf(state, unit)
     .filter((version) => version.state === 'retired' && version.activation !== undefined)
     .sort((a, b) => (b.activation ?? 0) - (a.activation ?? 0))[0];
@@ -110,6 +110,8 @@ export function applyActivate(state: State, entry: EntryOf<'activate'>): void {
   if (!version) return;
   retire(state, version.manifest, 'active');
   state.saveVersion({ ...version, state: 'active', activation: state.group.nextOrder++ });
+  const active = versionsOf(state, version.manifest.unit).filter((each) => each.state === 'active');
+  invariant(active.length === 1, 'a unit has one active version');
   state.report({ severity: 'info', type: 'unitActive', message: `${nameOf(version.manifest)} is active.` });
   askForSnapshot(state);
   for (const request of [...state.queued]) route(state, request);

@@ -15,30 +15,32 @@ async function matches(digest: string, data: Buffer): Promise<boolean> {
 
 /** Payloads as files named by their digest. A file has its name only once it is whole and durable. */
 export class Blobs {
-  private readonly directory: string;
-  private readonly writes = new Map<string, Promise<void>>();
+  readonly #disk: Disk;
+  readonly #directory: string;
+  readonly #writes = new Map<string, Promise<void>>();
 
-  constructor(private readonly disk: Disk) {
-    this.directory = join(disk.directory, 'blobs');
-    mkdirSync(this.directory, { recursive: true, mode: 0o700 });
-    for (const name of readdirSync(this.directory)) if (name.endsWith(PARTIAL)) rmSync(join(this.directory, name));
+  constructor(disk: Disk) {
+    this.#disk = disk;
+    this.#directory = join(disk.directory, 'blobs');
+    mkdirSync(this.#directory, { recursive: true, mode: 0o700 });
+    for (const name of readdirSync(this.#directory)) if (name.endsWith(PARTIAL)) rmSync(join(this.#directory, name));
   }
 
   has(digest: string): boolean {
-    return !this.writes.has(digest) && existsSync(this.pathOf(digest));
+    return !this.#writes.has(digest) && existsSync(this.#pathOf(digest));
   }
 
   async put(digest: string, data: Buffer): Promise<void> {
-    if (this.has(digest)) return utimesSync(this.pathOf(digest), new Date(), new Date());
-    const write = this.writes.get(digest) ?? this.write(digest, data).finally(() => this.writes.delete(digest));
-    this.writes.set(digest, write);
+    if (this.has(digest)) return utimesSync(this.#pathOf(digest), new Date(), new Date());
+    const write = this.#writes.get(digest) ?? this.#write(digest, data).finally(() => this.#writes.delete(digest));
+    this.#writes.set(digest, write);
     await write;
   }
 
   /** A damaged blob is removed and counts as missing, so that it is fetched from a peer. */
   async get(digest: string): Promise<Buffer | undefined> {
-    const path = this.pathOf(digest);
-    await this.writes.get(digest)?.catch(() => {});
+    const path = this.#pathOf(digest);
+    await this.#writes.get(digest)?.catch(() => {});
     try {
       const data = await readFile(path);
       if (await matches(digest, data)) return data;
@@ -50,31 +52,31 @@ export class Blobs {
   }
 
   async sweep(writtenBefore: number, isNeeded: (digest: string) => boolean): Promise<void> {
-    for await (const { name } of await opendir(this.directory)) {
-      if (!DIGEST.test(name) || this.writes.has(name)) continue;
+    for await (const { name } of await opendir(this.#directory)) {
+      if (!DIGEST.test(name) || this.#writes.has(name)) continue;
       // Judged and removed in one turn, so that no `put` can come between.
-      const writtenAt = statSync(this.pathOf(name), { throwIfNoEntry: false })?.mtimeMs ?? Infinity;
-      if (writtenAt < writtenBefore && !isNeeded(name)) rmSync(this.pathOf(name), { force: true });
+      const writtenAt = statSync(this.#pathOf(name), { throwIfNoEntry: false })?.mtimeMs ?? Infinity;
+      if (writtenAt < writtenBefore && !isNeeded(name)) rmSync(this.#pathOf(name), { force: true });
     }
   }
 
-  private async write(digest: string, data: Buffer): Promise<void> {
-    const path = this.pathOf(digest);
+  async #write(digest: string, data: Buffer): Promise<void> {
+    const path = this.#pathOf(digest);
     if (!(await matches(digest, data)))
       throw new LockstepError('bad-blob', `A blob does not have the digest ${digest}.`);
     try {
       await writeFile(path + PARTIAL, data, { mode: 0o600, flush: true });
       await rename(path + PARTIAL, path);
-      const directory = await open(this.directory);
+      const directory = await open(this.#directory);
       await directory.sync().finally(() => directory.close());
     } catch (error) {
       await rm(path + PARTIAL, { force: true });
-      throw this.disk.explain(error);
+      throw this.#disk.explain(error);
     }
   }
 
-  private pathOf(digest: string): string {
+  #pathOf(digest: string): string {
     if (!DIGEST.test(digest)) throw new LockstepError('bad-blob', 'A blob must be named by its SHA-256 digest.');
-    return join(this.directory, digest);
+    return join(this.#directory, digest);
   }
 }

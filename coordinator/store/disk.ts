@@ -21,21 +21,24 @@ export function damaged(directory: string, what: string): LockstepError {
 
 /** Watches the free space under a store, and gives the failures of its disk their names. */
 export class Disk {
-  private isRoomy = true;
-  private measureAt = 0;
+  readonly #reserveBytes?: number;
+  #isRoomy = true;
+  #measureAt = 0;
 
   /** The reserve lets open instances finish after new work is refused. */
   constructor(
     readonly directory: string,
-    private readonly reserveBytes?: number,
-  ) {}
+    reserveBytes?: number,
+  ) {
+    this.#reserveBytes = reserveBytes;
+  }
 
   hasRoom(): boolean {
-    if (performance.now() >= this.measureAt) {
-      this.isRoomy = this.measure();
-      this.measureAt = performance.now() + MEASURE_EVERY_MS;
+    if (performance.now() >= this.#measureAt) {
+      this.#isRoomy = this.#measure();
+      this.#measureAt = performance.now() + MEASURE_EVERY_MS;
     }
-    return this.isRoomy;
+    return this.#isRoomy;
   }
 
   guard<T>(work: () => T): T {
@@ -50,16 +53,16 @@ export class Disk {
     const code = codeOf(error);
     if (DAMAGE_CODES.test(code)) return damaged(this.directory, messageOf(error));
     const mayBeFull = code.startsWith('SQLITE_IOERR') || code === 'SQLITE_CANTOPEN';
-    if (!['SQLITE_FULL', 'ENOSPC', 'EDQUOT'].includes(code) && !(mayBeFull && !this.measure())) return error;
-    this.isRoomy = false;
-    this.measureAt = performance.now() + FULL_FOR_MS;
+    if (!['SQLITE_FULL', 'ENOSPC', 'EDQUOT'].includes(code) && !(mayBeFull && !this.#measure())) return error;
+    this.#isRoomy = false;
+    this.#measureAt = performance.now() + FULL_FOR_MS;
     return new LockstepError('disk-full', `The disk of ${this.directory} is full. Free some space.`, { cause: error });
   }
 
-  private measure(): boolean {
+  #measure(): boolean {
     try {
       const { bavail, blocks, bsize } = statfsSync(this.directory);
-      return bavail * bsize > (this.reserveBytes ?? Math.min(MAX_RESERVE_BYTES, blocks * bsize * RESERVE_SHARE));
+      return bavail * bsize > (this.#reserveBytes ?? Math.min(MAX_RESERVE_BYTES, blocks * bsize * RESERVE_SHARE));
     } catch {
       // A folder that cannot be measured cannot be written either.
       return false;

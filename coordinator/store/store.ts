@@ -42,27 +42,29 @@ export function openStore(dataDir: string, options: StoreOptions = {}): Store {
 }
 
 class SqliteStore implements Store {
-  private readonly blobs: Blobs;
-  private readonly statements = new Map<string, Statement<unknown[], Columns>>();
-  private readonly snapshots = new Set<Snapshot>();
-  private lastRestore?: Restore;
-  private committed: number;
+  readonly #database: Database;
+  readonly #lock: Database;
+  readonly #disk: Disk;
+  readonly #blobs: Blobs;
+  readonly #statements = new Map<string, Statement<unknown[], Columns>>();
+  readonly #snapshots = new Set<Snapshot>();
+  #lastRestore?: Restore;
+  #committed: number;
 
-  constructor(
-    private readonly database: Database,
-    private readonly lock: Database,
-    private readonly disk: Disk,
-  ) {
-    this.blobs = new Blobs(disk);
-    this.committed = readPosition(database, disk.directory);
+  constructor(database: Database, lock: Database, disk: Disk) {
+    this.#database = database;
+    this.#lock = lock;
+    this.#disk = disk;
+    this.#blobs = new Blobs(disk);
+    this.#committed = readPosition(database, disk.directory);
   }
 
   position(): number {
-    return this.committed;
+    return this.#committed;
   }
 
   get(table: string, key: string): Buffer | undefined {
-    return this.select('name = ? AND key = ?', [table, key])[0]?.value;
+    return this.#select('name = ? AND key = ?', [table, key])[0]?.value;
   }
 
   scan(table: string, { prefix = '', after, reverse = false, limit }: Parameters<Store['scan']>[1]): Row[] {
@@ -71,74 +73,74 @@ class SqliteStore implements Store {
     // SQLite seeks by the first bound that it finds on each side, so the tighter one comes first.
     const resume = after === undefined ? '' : `key ${reverse ? '<' : '>'} @after AND`;
     const clause = `name = @table AND ${resume} ${range} ORDER BY key ${reverse ? 'DESC' : 'ASC'} LIMIT @limit`;
-    return this.select(clause, { table, prefix, after, limit: Math.min(limit, Number.MAX_SAFE_INTEGER) });
+    return this.#select(clause, { table, prefix, after, limit: Math.min(limit, Number.MAX_SAFE_INTEGER) });
   }
 
   commit(position: number, put: Row[], remove: { table: string; key: string }[]): void {
-    const transaction = this.database.transaction(() => {
-      const removal = this.prepare('DELETE FROM rows WHERE name = ? AND key = ?');
+    const transaction = this.#database.transaction(() => {
+      const removal = this.#prepare('DELETE FROM rows WHERE name = ? AND key = ?');
       for (const { table, key } of remove) removal.run(table, key);
-      const insertion = this.prepare(`INSERT OR REPLACE INTO rows (${COLUMNS}) VALUES (?, ?, ?, ?, ?)`);
+      const insertion = this.#prepare(`INSERT OR REPLACE INTO rows (${COLUMNS}) VALUES (?, ?, ?, ?, ?)`);
       for (const row of put) insertion.run(toColumns(row));
-      writePosition(this.database, position);
+      writePosition(this.#database, position);
     });
-    this.disk.guard(transaction);
-    this.committed = position;
+    this.#disk.guard(transaction);
+    this.#committed = position;
   }
 
   expire(time: number, limit: number): number {
     const query = 'DELETE FROM rows WHERE rowid IN (SELECT rowid FROM rows WHERE expires_at < ? LIMIT ?)';
-    return this.disk.guard(() => this.prepare(query).run(time, limit).changes);
+    return this.#disk.guard(() => this.#prepare(query).run(time, limit).changes);
   }
 
   snapshot(): StoreSnapshot {
-    const forget = () => this.snapshots.delete(snapshot);
-    const snapshot: Snapshot = this.disk.guard(() => new Snapshot(this.database.name, this.disk, forget));
-    this.snapshots.add(snapshot);
+    const forget = () => this.#snapshots.delete(snapshot);
+    const snapshot: Snapshot = this.#disk.guard(() => new Snapshot(this.#database.name, this.#disk, forget));
+    this.#snapshots.add(snapshot);
     return snapshot;
   }
 
   restore(): StoreRestore {
-    this.lastRestore?.abort();
-    this.lastRestore = new Restore(this.database, this.disk, (position) => (this.committed = position));
-    return this.lastRestore;
+    this.#lastRestore?.abort();
+    this.#lastRestore = new Restore(this.#database, this.#disk, (position) => (this.#committed = position));
+    return this.#lastRestore;
   }
 
   hasBlob(digest: string): boolean {
-    return this.blobs.has(digest);
+    return this.#blobs.has(digest);
   }
 
   putBlob(digest: string, data: Buffer): Promise<void> {
-    return this.blobs.put(digest, data);
+    return this.#blobs.put(digest, data);
   }
 
   getBlob(digest: string): Promise<Buffer | undefined> {
-    return this.blobs.get(digest);
+    return this.#blobs.get(digest);
   }
 
   sweepBlobs(writtenBefore: number, isNeeded: (digest: string) => boolean): Promise<void> {
-    return this.blobs.sweep(writtenBefore, isNeeded);
+    return this.#blobs.sweep(writtenBefore, isNeeded);
   }
 
   hasRoom(): boolean {
-    return this.disk.hasRoom();
+    return this.#disk.hasRoom();
   }
 
   close(): void {
-    for (const snapshot of this.snapshots) snapshot.close();
-    this.database.close();
-    this.lock.close();
+    for (const snapshot of this.#snapshots) snapshot.close();
+    this.#database.close();
+    this.#lock.close();
   }
 
-  private select(clause: string, parameters: object): Row[] {
+  #select(clause: string, parameters: object): Row[] {
     const query = `SELECT ${COLUMNS} FROM rows WHERE ${clause}`;
-    const found = this.disk.guard(() => this.prepare(query).raw().all(parameters));
-    return found.map((columns) => toRow(columns, this.disk.directory));
+    const found = this.#disk.guard(() => this.#prepare(query).raw().all(parameters));
+    return found.map((columns) => toRow(columns, this.#disk.directory));
   }
 
-  private prepare(query: string): Statement<unknown[], Columns> {
-    const statement = this.statements.get(query) ?? this.database.prepare<unknown[], Columns>(query);
-    this.statements.set(query, statement);
+  #prepare(query: string): Statement<unknown[], Columns> {
+    const statement = this.#statements.get(query) ?? this.#database.prepare<unknown[], Columns>(query);
+    this.#statements.set(query, statement);
     return statement;
   }
 }

@@ -44,24 +44,25 @@ export function openLog(options: LogOptions, logger: Logger): Log {
 }
 
 class ZooKeeperLog implements Log {
-  private readonly path: string;
-  private readonly closing = new AbortController();
-  private readonly running: Promise<void>;
-  private reader?: LogReader;
-  private connection?: Connection;
-  private session?: Session;
-  private problem = new LockstepError('zookeeper-unreachable', 'Not connected to ZooKeeper yet.');
+  readonly #options: LogOptions;
+  readonly #logger: Logger;
+  readonly #path: string;
+  readonly #closing = new AbortController();
+  readonly #running: Promise<void>;
+  #reader?: LogReader;
+  #connection?: Connection;
+  #session?: Session;
+  #problem = new LockstepError('zookeeper-unreachable', 'Not connected to ZooKeeper yet.');
 
-  constructor(
-    private readonly options: LogOptions,
-    private readonly logger: Logger,
-  ) {
-    this.path = groupPath(options.root, options.group);
-    this.running = this.stayConnected();
+  constructor(options: LogOptions, logger: Logger) {
+    this.#options = options;
+    this.#logger = logger;
+    this.#path = groupPath(options.root, options.group);
+    this.#running = this.#stayConnected();
   }
 
   get connected(): boolean {
-    return this.session?.connection.isOpen ?? false;
+    return this.#session?.connection.isOpen ?? false;
   }
 
   async append(record: Buffer): Promise<number> {
@@ -71,114 +72,117 @@ class ZooKeeperLog implements Log {
         `A log record of ${record.length} bytes is over ${MAX_RECORD_BYTES}.`,
       );
     }
-    if (!this.session) throw this.problem;
-    return this.session.writer.append(record);
+    if (!this.#session) throw this.#problem;
+    return this.#session.writer.append(record);
   }
 
   follow(reader: LogReader): void {
-    this.reader = reader;
+    this.#reader = reader;
     // A session is checked against the reader's position as it begins, so one that began earlier is begun again.
-    this.session?.connection.close();
+    this.#session?.connection.close();
   }
 
   hurry(): void {
-    this.session?.tail?.hurry();
+    this.#session?.tail?.hurry();
   }
 
   async truncate(position: number): Promise<void> {
-    if (!this.session) throw this.problem;
-    await truncate(this.session.connection, this.session.layout, position);
+    if (!this.#session) throw this.#problem;
+    await truncate(this.#session.connection, this.#session.layout, position);
   }
 
   async close(): Promise<void> {
-    this.closing.abort();
-    this.connection?.close();
-    await this.running;
+    this.#closing.abort();
+    this.#connection?.close();
+    await this.#running;
   }
 
-  private async stayConnected(): Promise<void> {
-    const { servers } = this.options;
-    const { signal } = this.closing;
+  async #stayConnected(): Promise<void> {
+    const { servers } = this.#options;
+    const { signal } = this.#closing;
     let failures = 0;
     for (let turn = randomInt(servers.length); !signal.aborted; turn += 1) {
       const rounds = Math.floor(failures / servers.length);
       const server = servers[turn % servers.length] ?? '';
-      const connection = new Connection({ ...this.options, server, patienceMs: this.patienceMs(rounds) });
-      this.connection = connection;
+      const connection = new Connection({ ...this.#options, server, patienceMs: this.#patienceMs(rounds) });
+      this.#connection = connection;
       let backoffMs = Math.min(MAX_BACKOFF_MS, FIRST_BACKOFF_MS * 2 ** rounds);
       try {
-        await this.serve(connection, server);
+        await this.#serve(connection, server);
       } catch (error) {
-        if (!signal.aborted && this.report(error, failures) === 'unusable') backoffMs = UNUSABLE_BACKOFF_MS;
+        if (!signal.aborted && this.#report(error, failures) === 'unusable') backoffMs = UNUSABLE_BACKOFF_MS;
       }
-      failures = this.session ? 0 : failures + 1;
-      this.session = undefined;
+      failures = this.#session ? 0 : failures + 1;
+      this.#session = undefined;
       connection.close();
       await sleep(backoffMs, undefined, { signal }).catch(() => {});
     }
   }
 
   /** Short while another server may do better; longer once all have failed, since the ensemble may only be slow. */
-  private patienceMs(failedRounds: number): number {
-    const { servers, sessionTimeoutMs } = this.options;
+  #patienceMs(failedRounds: number): number {
+    const { servers, sessionTimeoutMs } = this.#options;
     return Math.min(sessionTimeoutMs, servers.length > 1 ? ENSEMBLE_PATIENCE_MS * 2 ** failedRounds : Infinity);
   }
 
-  private async serve(connection: Connection, server: string): Promise<never> {
+  async #serve(connection: Connection, server: string): Promise<never> {
     await connection.open();
-    const reader = this.reader;
-    const layout = await this.findLog(connection, reader?.next() ?? 0);
+    const reader = this.#reader;
+    const layout = await this.#findLog(connection, reader?.next() ?? 0);
     const segments = await layout.segments(connection);
-    if (this.options.auth) {
+    if (this.#options.auth) {
       // A group that began without credentials is closed from the first time it is given some.
-      const paths = [this.path, ...segments.map((segment) => layout.segmentPath(segment))];
+      const paths = [this.#path, ...segments.map((segment) => layout.segmentPath(segment))];
       await Promise.all(paths.map((path) => unless(connection.protect(path), 'no-node')));
     }
-    if (reader !== this.reader) connection.close();
+    if (reader !== this.#reader) connection.close();
     if (!connection.isOpen) throw await connection.ended;
     const tail = reader && new Tail(connection, layout, reader);
-    this.session = { connection, layout, tail, writer: new Writer(connection, layout, Math.max(...segments)) };
-    this.logger.info({ server }, 'connected to ZooKeeper');
+    this.#session = { connection, layout, tail, writer: new Writer(connection, layout, Math.max(...segments)) };
+    this.#logger.info({ server }, 'connected to ZooKeeper');
     throw await (tail?.run() ?? connection.ended);
   }
 
   /** `known` records were committed before this is called, so after the sync no server may lack them. */
-  private async findLog(connection: Connection, known: number): Promise<Layout> {
+  async #findLog(connection: Connection, known: number): Promise<Layout> {
     await connection.sync();
-    if (!(await connection.stat(this.path))) {
-      if (known > 0) throw this.lost(known);
-      await createLog(connection, this.path, this.options.segmentSize);
+    if (!(await connection.stat(this.#path))) {
+      if (known > 0) throw this.#lost(known);
+      await createLog(connection, this.#path, this.#options.segmentSize);
     }
-    const layout = new Layout(this.path, (await readHead(connection, this.path)).head.segmentSize);
+    const layout = new Layout(this.#path, (await readHead(connection, this.#path)).head.segmentSize);
     if (known > 0 && !(await connection.stat(layout.recordPath(known - 1)))) {
-      if (known > (await readHead(connection, this.path)).head.first) throw this.lost(known);
+      if (known > (await readHead(connection, this.#path)).head.first) throw this.#lost(known);
     }
     return layout;
   }
 
-  private lost(known: number): LockstepError {
+  #lost(known: number): LockstepError {
     return new LockstepError(
       'log-lost',
-      `This sidecar has read ${known} records, and the log at ${this.path} holds fewer. ZooKeeper has lost its data, ` +
+      `This sidecar has read ${known} records, and the log at ${this.#path} holds fewer. ZooKeeper has lost its data, ` +
         "or it is not this group's ensemble. Check zookeeper.servers and zookeeper.root, or restore ZooKeeper's data.",
     );
   }
 
-  private report(error: unknown, earlierFailures: number): 'unusable' | 'passing' {
-    const last = this.problem;
+  #report(error: unknown, earlierFailures: number): 'unusable' | 'passing' {
+    const last = this.#problem;
     if (isRefusal(error, 'no-auth')) {
-      const message = `ZooKeeper denies access to ${this.path}. Set zookeeper.auth to the group's user:password.`;
-      this.problem = new LockstepError('log-forbidden', message);
+      const message = `ZooKeeper denies access to ${this.#path}. Set zookeeper.auth to the group's user:password.`;
+      this.#problem = new LockstepError('log-forbidden', message);
     } else if (error instanceof LockstepError && error.code.startsWith('log-')) {
-      this.problem = error;
+      this.#problem = error;
     } else {
-      this.problem = new LockstepError('zookeeper-unreachable', messageOf(error), { cause: error });
-      this.logger[earlierFailures === 0 ? 'warn' : 'debug']({ reason: messageOf(error) }, 'not connected to ZooKeeper');
+      this.#problem = new LockstepError('zookeeper-unreachable', messageOf(error), { cause: error });
+      this.#logger[earlierFailures === 0 ? 'warn' : 'debug'](
+        { reason: messageOf(error) },
+        'not connected to ZooKeeper',
+      );
       return 'passing';
     }
-    if (last.code !== this.problem.code) {
-      this.logger.error({ code: this.problem.code }, this.problem.message);
-      this.options.onUnusable?.(this.problem);
+    if (last.code !== this.#problem.code) {
+      this.#logger.error({ code: this.#problem.code }, this.#problem.message);
+      this.#options.onUnusable?.(this.#problem);
     }
     return 'unusable';
   }

@@ -11,104 +11,106 @@ const MAX_WINDOW_BYTES = 4 * 1024 * 1024;
 
 /** Follows the log over one connection, by the name of the next record. */
 export class Tail {
+  readonly #connection: Connection;
+  readonly #layout: Layout;
+  readonly #reader: LogReader;
   /** Unknown while the group's node has changed since it was read. Its watch fires before any later answer comes. */
-  private first?: number;
-  private headChanges = 0;
-  private watched = '';
-  private hasAppeared = false;
-  private isHurried = false;
+  #first?: number;
+  #headChanges = 0;
+  #watched = '';
+  #hasAppeared = false;
+  #isHurried = false;
   /** Since the reader last asked for haste, as it does after a snapshot. Until then, pushes cannot stand in for a look. */
-  private hasSeenEnd = false;
-  private wake = () => {};
+  #hasSeenEnd = false;
+  #wake = () => {};
 
-  constructor(
-    private readonly connection: Connection,
-    private readonly layout: Layout,
-    private readonly reader: LogReader,
-  ) {
-    void connection.ended.then(() => this.wake());
+  constructor(connection: Connection, layout: Layout, reader: LogReader) {
+    this.#connection = connection;
+    this.#layout = layout;
+    this.#reader = reader;
+    void connection.ended.then(() => this.#wake());
     connection.onChange = (path) => {
       if (path === layout.path) {
-        this.first = undefined;
-        this.headChanges += 1;
-      } else if (path === this.watched) {
-        this.hasAppeared = true;
-        this.wake();
+        this.#first = undefined;
+        this.#headChanges += 1;
+      } else if (path === this.#watched) {
+        this.#hasAppeared = true;
+        this.#wake();
       }
     };
   }
 
   hurry(): void {
-    this.isHurried = true;
-    this.hasSeenEnd = false;
-    this.wake();
+    this.#isHurried = true;
+    this.#hasSeenEnd = false;
+    this.#wake();
   }
 
   /** Rejects when the connection ends. */
   async run(): Promise<never> {
     for (;;) {
-      this.isHurried = this.hasAppeared = false;
-      const position = this.reader.next();
-      this.watched = this.layout.recordPath(position);
-      const exists = await this.connection.stat(this.watched, { watch: true });
-      const isMissed = exists !== undefined && (this.reader.next() === position || !this.hasSeenEnd);
-      if (isMissed) await this.readToEnd();
-      else if (!exists) await this.awaitRecord(position);
-      this.watched = '';
-      await this.pause(PUSH_GRACE_MS.missed);
-      if (!isMissed && this.reader.next() > position) await this.pause(PUSH_GRACE_MS.arriving);
+      this.#isHurried = this.#hasAppeared = false;
+      const position = this.#reader.next();
+      this.#watched = this.#layout.recordPath(position);
+      const exists = await this.#connection.stat(this.#watched, { watch: true });
+      const isMissed = exists !== undefined && (this.#reader.next() === position || !this.#hasSeenEnd);
+      if (isMissed) await this.#readToEnd();
+      else if (!exists) await this.#awaitRecord(position);
+      this.#watched = '';
+      await this.#pause(PUSH_GRACE_MS.missed);
+      if (!isMissed && this.#reader.next() > position) await this.#pause(PUSH_GRACE_MS.arriving);
     }
   }
 
-  private async awaitRecord(position: number): Promise<void> {
-    const first = this.first ?? (await this.readFirst());
-    if (this.reader.next() !== position) return;
-    if (position < first) this.reader.truncated(first);
-    else this.reportEnd();
-    if (!this.hasAppeared) await this.pause(RECHECK_MS);
+  async #awaitRecord(position: number): Promise<void> {
+    const first = this.#first ?? (await this.#readFirst());
+    if (this.#reader.next() !== position) return;
+    if (position < first) this.#reader.truncated(first);
+    else this.#reportEnd();
+    if (!this.#hasAppeared) await this.#pause(RECHECK_MS);
   }
 
-  private async readFirst(): Promise<number> {
-    const changes = this.headChanges;
-    const { head } = await readHead(this.connection, this.layout.path, { watch: true });
-    if (changes === this.headChanges) this.first = head.first;
+  async #readFirst(): Promise<number> {
+    const changes = this.#headChanges;
+    const { head } = await readHead(this.#connection, this.#layout.path, { watch: true });
+    if (changes === this.#headChanges) this.#first = head.first;
     return head.first;
   }
 
   /** Asks for more records at once the longer it stays behind. */
-  private async readToEnd(): Promise<void> {
+  async #readToEnd(): Promise<void> {
     for (let window = MIN_WINDOW; ;) {
-      const start = this.reader.next();
+      const start = this.#reader.next();
       const reads = Array.from({ length: window }, (_, offset) =>
-        unless(this.connection.read(this.layout.recordPath(start + offset)), 'no-node'),
+        unless(this.#connection.read(this.#layout.recordPath(start + offset)), 'no-node'),
       );
       let sizeBytes = 0;
       for (const [offset, node] of (await Promise.all(reads)).entries()) {
-        if (!node) return this.reportMiss(start + offset);
+        if (!node) return this.#reportMiss(start + offset);
         sizeBytes += node.data.length;
-        this.reader.record(start + offset, node.data);
+        this.#reader.record(start + offset, node.data);
       }
-      if (this.reader.next() === start) return;
+      if (this.#reader.next() === start) return;
       window = sizeBytes > MAX_WINDOW_BYTES ? Math.max(MIN_WINDOW, window / 2) : Math.min(MAX_WINDOW, window * 2);
     }
   }
 
   /** A busy log may have grown again by the next look, so the end is reported as soon as it is seen. */
-  private async reportMiss(position: number): Promise<void> {
-    const first = this.first ?? (await this.readFirst());
-    if (position >= first && this.reader.next() >= position) this.reportEnd();
+  async #reportMiss(position: number): Promise<void> {
+    const first = this.#first ?? (await this.#readFirst());
+    if (position >= first && this.#reader.next() >= position) this.#reportEnd();
   }
 
-  private reportEnd(): void {
-    this.hasSeenEnd = true;
-    this.reader.atEnd();
+  #reportEnd(): void {
+    this.#hasSeenEnd = true;
+    this.#reader.atEnd();
   }
 
-  private pause(delayMs: number): Promise<void> | undefined {
-    if (this.isHurried || !this.connection.isOpen) return;
+  #pause(delayMs: number): Promise<void> | undefined {
+    if (this.#isHurried || !this.#connection.isOpen) return;
     return new Promise((resolve) => {
       const timer = setTimeout(resolve, delayMs);
-      this.wake = () => {
+      this.#wake = () => {
         clearTimeout(timer);
         resolve();
       };

@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import type { Server, Socket } from 'node:net';
 import { invariant, messageOf } from '../../common/errors.js';
 import type { Logger } from '../../common/logger.js';
-import type { Network, NetworkListener } from '../../coordinator/ports.js';
+import type { Network, NetworkListener } from '../../replica/ports/network.js';
 import type { SidecarConfig } from '../config-schema.js';
 import { bind } from '../listen.js';
 import type { Identity } from './handshake.js';

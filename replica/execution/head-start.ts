@@ -1,85 +1,77 @@
-import { isBlob } from '../../coordinator/bodies.js';
-import { readRecord, type EntryOf, type LogRecord } from '../../coordinator/entries.js';
-import { instancesWishing } from '../../coordinator/fold/routing.js';
+import { isDeepStrictEqual } from 'node:util';
 import type { Input } from '../../coordinator/messages.js';
-import { firstVotersOf } from '../../coordinator/quorum.js';
-import type { State } from '../../coordinator/state.js';
-import type { Context } from '../context.js';
-import type { Peers } from '../membership/peers.js';
-import type { Guess, Runs } from './runs.js';
+import type { Run, Runner, RunSink, RunTarget } from '../ports/engine.js';
+import type { Scheduler } from '../scheduler.js';
+import { EagerRun } from './eager-run.js';
+
+/** An input that is likely to be an instance's next, or its first. */
+export interface Guess {
+  target: RunTarget;
+  earlierInputs: number;
+  input: Input<Buffer>;
+}
 
 /**
- * Lets idle engines work on an input while its record commits. All of it is guesswork, on which no guarantee rests: the
- * runs hold back what comes of a guess until the fold has given them the same input.
+ * Wraps a sealed engine, so that it can work on an input while that input's record commits. To its user it is an engine
+ * that is sometimes quicker and whose runs sometimes expire, so no guarantee rests on a guess.
  */
-export class HeadStart {
-  /** The latest proposal, so that it is decoded only once. */
-  private latest?: { record: Buffer; decoded: LogRecord };
+export class HeadStart implements Runner {
+  readonly #engine: Runner;
+  readonly #scheduler: Scheduler;
+  /** The runs that have been handed out and are not over, by instance. */
+  readonly #runs = new Map<number, EagerRun>();
+  /** The run of an instance that the log does not have yet. */
+  #unclaimed?: EagerRun;
 
-  constructor(
-    private readonly context: Context,
-    private readonly peers: Peers,
-    private readonly runs: Runs,
-  ) {}
-
-  /** This replica has just sent a record to the log. */
-  propose(record: Buffer, decoded: LogRecord): void {
-    const { state, id } = this.context;
-    const guess = this.runs.isReadyToGuess ? guessFrom(state, decoded) : undefined;
-    if (!guess) return;
-    const { position } = state;
-    const origin = guess.earlierInputs === 0 ? id : state.requests.get(guess.target.id)?.origin;
-    const others = firstVotersOf(state.group, origin).filter((voter) => voter !== id);
-    this.peers.send(others, { kind: 'proposal', position, record });
-    // The peers have further to go, so their message leaves first.
-    this.context.after(0, () => this.context.state.position === position && this.runs.goAhead(guess));
+  constructor(engine: Runner, scheduler: Scheduler) {
+    this.#engine = engine;
+    this.#scheduler = scheduler;
   }
 
-  /** A peer has sent a record to the log, and expects it at this position. */
-  proposed(position: number, record: Buffer): void {
-    const { state } = this.context;
-    const decoded = position === state.position && this.runs.isReadyToGuess ? readRecord(record) : undefined;
-    this.latest = decoded && { record, decoded };
-    const guess = decoded && guessFrom(state, decoded);
-    if (guess) this.runs.goAhead(guess);
+  run(target: RunTarget, sink: RunSink): Run {
+    const run = this.#claim(target) ?? new EagerRun(this.#scheduler, this.#engine, target);
+    const forget = () => this.#runs.get(target.number) === run && this.#runs.delete(target.number);
+    this.#runs.set(target.number, run);
+    run.reportTo({
+      output: (output) => {
+        if (output.effects.some(({ kind }) => kind === 'end')) forget();
+        sink.output(output);
+      },
+      idle: () => sink.idle(),
+      expired: () => sink.expired(),
+      failed: (reason) => sink.failed(reason),
+    });
+    return {
+      prepare: (input) => run.prepare(input),
+      feed: (input) => run.feed(input),
+      abandon: () => {
+        forget();
+        run.abandon();
+      },
+    };
   }
 
-  /** Each is given out once, since the state takes its entries over. */
-  takeDecoded(record: Buffer): LogRecord | undefined {
-    const { latest } = this;
-    this.latest = undefined;
-    return latest?.record.equals(record) ? latest.decoded : undefined;
+  /** The guess's version must be installed. */
+  goAhead({ target, earlierInputs, input }: Guess): void {
+    const run = this.#runs.get(target.number);
+    if (run?.fed === earlierInputs) return run.goAhead(input);
+    if (earlierInputs > 0) return;
+    this.#unclaimed?.abandon();
+    this.#unclaimed = new EagerRun(this.#scheduler, this.#engine, target);
+    this.#unclaimed.goAhead(input);
   }
-}
 
-/** A record with several inputs is a sign of load, under which there is no idle time to use. */
-function guessFrom(state: State, { at, entries }: LogRecord): Guess | undefined {
-  const [entry, ...others] = entries.filter((each) => each.kind === 'request' || each.kind === 'result');
-  if (!entry || others.length > 0) return undefined;
-  const foldedAt = Math.max(at, state.group.clock);
-  return entry.kind === 'request' ? guessStart(state, entry, foldedAt) : guessOutcome(state, entry, foldedAt);
-}
+  /** The runs that were handed out are their user's to abandon. */
+  dispose(): void {
+    this.#unclaimed?.abandon();
+  }
 
-function guessStart(state: State, { request }: EntryOf<'request'>, at: number): Guess | undefined {
-  const starter = state.starterOf(request);
-  if (!starter || request.sequence || isBlob(request.message.body)) return undefined;
-  if (instancesWishing(state, request).length > 0) return undefined;
-  const { nextInstance: number } = state.group;
-  const target = { id: request.id, number, version: starter.manifest.version, process: starter.service.process };
-  return { target, earlierInputs: 0, input: { kind: 'request', at, wait: undefined, request } as Input<Buffer> };
-}
-
-/** A wrong guess costs a replay, so there is none where another input could come first. */
-function guessOutcome(
-  state: State,
-  { instance: number, call, result }: EntryOf<'result'>,
-  at: number,
-): Guess | undefined {
-  const instance = state.instances.get(number);
-  if (!instance || instance.ended || result.kind !== 'answered' || isBlob(result.reply.body)) return undefined;
-  const [awaited, ...others] = [...instance.calls.values()].filter((each) => each.state !== 'done' && !each.oneWay);
-  const { id, version, process, inputs, waits } = instance;
-  if (awaited?.call !== call || others.length + waits.listens.length + waits.timers.length > 0) return undefined;
-  const input = { kind: 'outcome', at, call, outcome: { kind: 'reply', reply: result.reply } } as Input<Buffer>;
-  return { target: { id, number, version, process }, earlierInputs: inputs.length, input };
+  #claim(target: RunTarget): EagerRun | undefined {
+    const run = this.#unclaimed;
+    if (run?.target.number !== target.number) return undefined;
+    this.#unclaimed = undefined;
+    if (!run.isVoid && isDeepStrictEqual(run.target, target)) return run;
+    run.abandon();
+    return undefined;
+  }
 }

@@ -1,11 +1,13 @@
-import { LockstepError } from '../../common/errors.js';
-import type { Log } from '../../coordinator/ports.js';
+import { invariant, LockstepError } from '../../common/errors.js';
+import type { Logger } from '../../common/logger.js';
+import type { Log, Store } from '../../coordinator/ports.js';
 import { majorityOf, votersOf } from '../../coordinator/quorum.js';
+import type { Liveness } from '../peers/liveness.js';
+import type { Checkpoint } from '../peers/messages.js';
+import type { Scheduler } from '../scheduler.js';
+import type { View } from '../view.js';
 import type { Appender } from './appender.js';
-import type { Context } from '../context.js';
-import type { Journal } from './journal.js';
-import type { Liveness } from '../membership/liveness.js';
-import type { Checkpoint } from '../membership/peer-messages.js';
+import type { Applier } from './applier.js';
 
 export const CHECKPOINT_MS = 500;
 const EXPIRED_ROWS_A_ROUND = 5000;
@@ -21,86 +23,109 @@ const DEFAULT_LIMITS: LogLimits = { truncateRecords: 500, maxLagRecords: 20_000 
 const TRUNCATE_BYTES = 8 * 1024 * 1024;
 const MAX_LAG_BYTES = 32 * 1024 * 1024;
 
+interface Deps {
+  id: string;
+  scheduler: Scheduler;
+  view: View;
+  store: Store;
+  logger: Logger;
+  log: Log;
+  applier: Applier;
+  liveness: Liveness;
+  appender: Appender;
+  logLimits?: LogLimits;
+}
+
 /** Moves history from the log to the sidecars' disks, so that ZooKeeper stays small. */
 export class Checkpoints {
+  readonly #deps: Deps;
+  readonly #limits: LogLimits;
   latest: Checkpoint;
   isDiskFull = false;
-  private truncatedAt: Checkpoint = { position: 0, logBytes: 0 };
-  private isTruncating = false;
-  private hasFrozen = false;
+  #truncatedAt: Checkpoint = { position: 0, logBytes: 0 };
+  #isTruncating = false;
+  #hasPausedFold = false;
 
-  constructor(
-    private readonly context: Context,
-    private readonly log: Log,
-    private readonly journal: Journal,
-    private readonly liveness: Liveness,
-    private readonly appender: Appender,
-    private readonly limits = DEFAULT_LIMITS,
-  ) {
-    this.latest = this.present();
+  constructor(deps: Deps) {
+    this.#deps = deps;
+    this.#limits = deps.logLimits ?? DEFAULT_LIMITS;
+    this.latest = this.#ofState();
   }
 
   /** The store's rows were replaced by a peer's. */
   restored(): void {
-    this.latest = this.present();
+    this.latest = this.#ofState();
   }
 
   save(): void {
-    const { state, store } = this.context;
+    const { store, view, applier } = this.#deps;
+    const { state } = view;
+    invariant(state.position >= this.latest.position, 'a checkpoint never goes back');
     if (state.position === this.latest.position) return;
     try {
-      state.checkpoint();
-      this.latest = this.present();
-      // Only now: a restart folds again from the checkpoint, and must find every row that was alive at its time.
+      applier.checkpoint();
+      this.latest = this.#ofState();
+      // Rows expire only after the checkpoint: a restart folds again from the checkpoint, and needs the rows of that time.
       store.expire(state.group.clock, EXPIRED_ROWS_A_ROUND);
-      this.setDiskFull(false);
+      this.#setDiskFull(false);
     } catch (error) {
       if (!(error instanceof LockstepError) || error.code !== 'disk-full') throw error;
-      this.setDiskFull(true);
+      this.#setDiskFull(true);
     }
-    if (this.journal.isOverfull === this.hasFrozen) return;
-    this.hasFrozen = !this.hasFrozen;
-    if (this.hasFrozen) this.journal.freeze();
-    else this.journal.thaw();
+    if (applier.isOverfull === this.#hasPausedFold) return;
+    this.#hasPausedFold = !this.#hasPausedFold;
+    if (this.#hasPausedFold) applier.pause();
+    else applier.resume();
   }
 
-  /** The leader's part. Records go only when a majority of the voters has stored what they led to. */
+  /** For the leader. Records are cut only once a majority of the voters has stored the state that they lead to. */
   truncate(): void {
-    const cut = this.safeCut();
-    if (!cut || this.isTruncating) return;
-    const { position, logBytes } = this.truncatedAt;
-    if (cut.position - position < this.limits.truncateRecords && cut.logBytes - logBytes < TRUNCATE_BYTES) return;
-    this.isTruncating = true;
-    const truncation = this.log.truncate(cut.position).then(
-      () => (this.truncatedAt = cut),
-      () => this.context.logger.warn({ position: cut.position }, 'the log could not be truncated; trying again'),
+    const { view, log, logger, scheduler } = this.#deps;
+    const cut = this.#safeCut();
+    if (!cut || this.#isTruncating) return;
+    const { position, logBytes } = this.#truncatedAt;
+    if (cut.position - position < this.#limits.truncateRecords && cut.logBytes - logBytes < TRUNCATE_BYTES) return;
+    invariant(this.#votersThatStored(cut) >= majorityOf(view.state.group), 'a majority has stored what is cut');
+    this.#isTruncating = true;
+    const truncation = log.truncate(cut.position).then(
+      () => (this.#truncatedAt = cut),
+      () => logger.warn({ position: cut.position }, 'the log could not be truncated; trying again'),
     );
-    this.context.spawn(truncation.then(() => (this.isTruncating = false)));
+    scheduler.spawn(truncation.then(() => (this.#isTruncating = false)));
   }
 
-  private safeCut(): Checkpoint | undefined {
-    const { group } = this.context.state;
+  #votersThatStored({ position }: Checkpoint): number {
+    const stored = votersOf(this.#deps.view.state.group).flatMap(
+      ({ id }) => this.#deps.liveness.of(id)?.checkpoint ?? [],
+    );
+    return stored.filter((checkpoint) => checkpoint.position >= position).length;
+  }
+
+  /** What a majority has stored, or less, so that a member which is only a little behind needs no snapshot. */
+  #safeCut(): Checkpoint | undefined {
+    const { view, liveness } = this.#deps;
+    const { group } = view.state;
     const byPosition = (a: Checkpoint, b: Checkpoint) => a.position - b.position;
-    const stored = votersOf(group).flatMap(({ id }) => this.liveness.of(id)?.checkpoint ?? []);
+    const stored = votersOf(group).flatMap(({ id }) => liveness.of(id)?.checkpoint ?? []);
     const ofMajority = stored.sort(byPosition).at(-majorityOf(group));
     if (!ofMajority) return undefined;
     const close = group.members
-      .map(({ id }) => this.liveness.lastOf(id)?.checkpoint ?? this.truncatedAt)
-      .filter(({ position }) => ofMajority.position - position <= this.limits.maxLagRecords)
+      .map(({ id }) => liveness.lastOf(id)?.checkpoint ?? this.#truncatedAt)
+      .filter(({ position }) => ofMajority.position - position <= this.#limits.maxLagRecords)
       .filter(({ logBytes }) => ofMajority.logBytes - logBytes <= MAX_LAG_BYTES);
     return [ofMajority, ...close].sort(byPosition)[0];
   }
 
-  private present(): Checkpoint {
-    const { position, group } = this.context.state;
+  #ofState(): Checkpoint {
+    const { position, group } = this.#deps.view.state;
     return { position, logBytes: group.logBytes };
   }
 
-  private setDiskFull(isFull: boolean): void {
+  #setDiskFull(isFull: boolean): void {
     if (isFull === this.isDiskFull) return;
     this.isDiskFull = isFull;
-    const replica = this.context.id;
-    this.appender.report(
+    const replica = this.#deps.id;
+    this.#deps.appender.report(
       isFull
         ? {
             severity: 'critical',

@@ -1,64 +1,77 @@
 import { isVoter, thresholdOf, votersOf } from '../../coordinator/quorum.js';
 import type { Appender } from '../log/appender.js';
-import type { Context } from '../context.js';
-import type { Liveness } from './liveness.js';
+import type { Liveness } from '../peers/liveness.js';
+import type { Clock } from '../ports/clock.js';
+import type { Scheduler } from '../scheduler.js';
+import type { View } from '../view.js';
 
 /** How long each replica waits for the one ahead of it in the order of succession. */
 const TURN_MS = 400;
 
+interface Deps {
+  id: string;
+  clock: Clock;
+  scheduler: Scheduler;
+  view: View;
+  liveness: Liveness;
+  appender: Appender;
+}
+
 /** Decides when this replica asks for the next epoch. The log decides who gets it. */
 export class Election {
+  readonly #deps: Deps;
   /** The epoch whose leader this replica has given up on, and since when. */
-  private doubt?: { epoch: number; since: number };
-  private isStanding = false;
+  #suspicion?: { epoch: number; since: number };
+  #isCampaigning = false;
 
-  constructor(
-    private readonly context: Context,
-    private readonly liveness: Liveness,
-    private readonly appender: Appender,
-  ) {}
+  constructor(deps: Deps) {
+    this.#deps = deps;
+  }
 
+  /** The epoch whose leader this replica has given up on, for its heartbeat. */
   get deposes(): number | undefined {
-    return this.doubt?.epoch;
+    return this.#suspicion?.epoch;
   }
 
   review(): void {
-    const { state, clock, id } = this.context;
+    const { clock, id, view, liveness, scheduler } = this.#deps;
+    const { state } = view;
     const epoch = state.group.epoch.number;
-    if (this.isLeaderFit()) {
-      this.doubt = undefined;
+    if (this.#isLeaderFit()) {
+      this.#suspicion = undefined;
       return;
     }
-    if (this.doubt?.epoch !== epoch) {
-      this.doubt = { epoch, since: clock.elapsed() };
-      this.liveness.beat();
+    if (this.#suspicion?.epoch !== epoch) {
+      this.#suspicion = { epoch, since: clock.elapsed() };
+      liveness.beat();
     }
     const rank = votersOf(state.group)
-      .filter((voter) => this.liveness.of(voter.id)?.mayLead)
+      .filter((voter) => liveness.of(voter.id)?.mayLead)
       .findIndex((voter) => voter.id === id);
-    const isMyTurn = rank !== -1 && clock.elapsed() - this.doubt.since >= rank * TURN_MS;
-    if (isMyTurn && !this.isStanding && this.isSeconded(epoch)) this.context.spawn(this.stand(epoch));
+    const isMyTurn = rank !== -1 && clock.elapsed() - this.#suspicion.since >= rank * TURN_MS;
+    if (isMyTurn && !this.#isCampaigning && this.#isSupported(epoch)) scheduler.spawn(this.#campaign(epoch));
   }
 
-  private isLeaderFit(): boolean {
-    const { group } = this.context.state;
+  #isLeaderFit(): boolean {
+    const { view, liveness } = this.#deps;
+    const { group } = view.state;
     const { leader } = group.epoch;
-    if (leader === undefined || !isVoter(group, leader) || this.liveness.absenceOf(leader)) return false;
-    return this.liveness.lastOf(leader)?.mayLead !== false;
+    if (leader === undefined || !isVoter(group, leader) || liveness.absenceOf(leader)) return false;
+    return liveness.lastOf(leader)?.mayLead !== false;
   }
 
-  /** One broken link must not depose a leader that the others hear, or two replicas would take turns for ever. */
-  private isSeconded(epoch: number): boolean {
-    const { group } = this.context.state;
+  /** A pre-vote: one broken link must not depose a leader that the others hear, or two replicas would alternate for ever. */
+  #isSupported(epoch: number): boolean {
+    const { group } = this.#deps.view.state;
     const voters = votersOf(group);
-    const agreeing = voters.filter(({ id }) => this.liveness.of(id)?.deposes === epoch);
+    const agreeing = voters.filter(({ id }) => this.#deps.liveness.of(id)?.deposes === epoch);
     return agreeing.length >= Math.min(thresholdOf(group), Math.max(1, voters.length - 1));
   }
 
-  private async stand(epoch: number): Promise<void> {
-    this.isStanding = true;
-    const wanted = () => this.context.state.group.epoch.number === epoch && !this.isLeaderFit();
-    await this.appender.append({ kind: 'epoch', number: epoch + 1 }, { wanted });
-    this.isStanding = false;
+  async #campaign(epoch: number): Promise<void> {
+    this.#isCampaigning = true;
+    const wanted = () => this.#deps.view.state.group.epoch.number === epoch && !this.#isLeaderFit();
+    await this.#deps.appender.append({ kind: 'epoch', number: epoch + 1 }, { wanted });
+    this.#isCampaigning = false;
   }
 }

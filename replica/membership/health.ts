@@ -1,7 +1,7 @@
 import { FIRST_RELEASE } from '../../common/levels.js';
 import type { Member } from '../../coordinator/model.js';
-import type { State } from '../../coordinator/state.js';
-import type { Condition, Heartbeat } from './peer-messages.js';
+import type { StateView } from '../../coordinator/state.js';
+import type { Condition, Heartbeat } from '../peers/messages.js';
 
 /** A replica further behind than this is not called live. */
 const MAX_LIVE_LAG_RECORDS = 2000;
@@ -25,7 +25,7 @@ export interface MemberHealth {
   maxLevel?: number;
 }
 
-export function healthOf({ group }: State, heartbeatOf: (id: string) => Heartbeat | undefined): MemberHealth[] {
+export function healthOf({ group }: StateView, heartbeatOf: (id: string) => Heartbeat | undefined): MemberHealth[] {
   const heard = group.members.map((member) => ({ member, heartbeat: heartbeatOf(member.id) }));
   const furthest = Math.max(...heard.map(({ heartbeat }) => heartbeat?.position ?? 0));
   return heard.map(({ member: { id, role }, heartbeat }) => {

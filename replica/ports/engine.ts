@@ -1,8 +1,8 @@
 import type { Bundle } from '../../common/manifest.js';
 import type { Input, Output } from '../../coordinator/messages.js';
 
-/** What stands behind an input proxy. It holds nothing that a replay of the log cannot give back. */
-export interface Engine {
+/** What runs instances. It holds nothing that a replay of the log cannot give back. */
+export interface Engine extends Runner {
   /** Whether one instance affects the next, so that a single wrong output calls for a rebuild. */
   readonly keepsState?: boolean;
   /** Whether a run can affect nothing but through its sink, so that it may be given an input that is not yet logged. */
@@ -18,11 +18,14 @@ export interface Engine {
   install(bundle: Bundle): Promise<void>;
   /** Lets the version's runs finish first: a slow engine may still be at an instance that has ended for the group. */
   uninstall(version: string): Promise<void>;
-  /** Begins one execution of an instance of an installed version. Nothing happens until its first input. */
-  run(instance: RunTarget, sink: RunSink): Run;
   /** Has the engine replaced by an empty one. False when no way to do that is configured. */
   restart(): Promise<boolean>;
   close(): Promise<void>;
+}
+
+export interface Runner {
+  /** Begins one run of an instance of an installed version. Nothing happens until its first input. */
+  run(instance: RunTarget, sink: RunSink): Run;
 }
 
 export interface EngineWatcher {
@@ -41,7 +44,7 @@ export interface RunTarget {
 
 /** One execution of an instance, live or as a replay: the two do not differ. */
 export interface Run {
-  /** Does ahead, and in turns, what would make `feed` hold up all else for a large input. It never rejects. */
+  /** Reads a large input in slices before it is fed, so that `feed` does not block the sidecar. It never rejects. */
   prepare?(input: Input<Buffer>): Promise<void>;
   /** Inputs come in order, possibly long before the engine asks for them. */
   feed(input: Input<Buffer>): void;
@@ -53,7 +56,7 @@ export interface RunSink {
   output(output: Output<Buffer>): void;
   /** The engine has used every input that it can, and has nothing to do until the next. */
   idle(): void;
-  /** An idle run has grown too old for the engine to keep. It is void, and nothing is to blame. */
+  /** The run is void, and nothing is to blame: as when it has been idle for too long for the engine to keep. */
   expired(): void;
   /** The run broke without an `end`, and is void. */
   failed(reason: string): void;

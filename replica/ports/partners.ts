@@ -19,7 +19,7 @@ export interface Sending {
   /** Who is called, and by which version of a unit. Absent for a reply that goes to a client's address. */
   partner?: Partner & { version: string };
   /** Absent where no contract describes the exchange, and any 2xx status is then a reply. */
-  contract?: { binding: 'soap' | 'http'; operation: PartnerOperation; operations: PartnerOperation[] };
+  contract?: { binding: Partner['binding']; operation: PartnerOperation; operations: PartnerOperation[] };
   /** The format of the calling unit, which decides what its process is shown of an answer. */
   unitFormat?: number;
   transport?: Transport;
@@ -45,13 +45,13 @@ export type AttemptResult<B> =
 
 export type Opening = { kind: 'opened'; id: string } | { kind: 'neverReached'; reason: string };
 
-export type Verdict<B> =
+export type VerificationResult<B> =
   { kind: 'happened'; reply: Reply<B> } | { kind: 'notHappened' } | { kind: 'unknown'; reason: string };
 
 /** The way out to partners. No method rejects or retries, and no reason quotes a payload. */
 export interface Partners {
   send(sending: Sending): Promise<AttemptResult<Buffer>>;
-  verify(sending: Sending, verification: Verification): Promise<Verdict<Buffer>>;
+  verify(sending: Sending, verification: Verification): Promise<VerificationResult<Buffer>>;
   /** Has the partner create a reliable sequence, in the place of an abandoned one. */
   openSequence(sending: Sending, offer: string, abandoned?: SequenceMessage): Promise<Opening>;
   close(): Promise<void>;

@@ -1,60 +1,90 @@
-import { instancesWishing } from '../../coordinator/fold/routing.js';
+import { invariant } from '../../common/errors.js';
+import { subscribersOf } from '../../coordinator/fold/routing.js';
 import type { Request } from '../../coordinator/messages.js';
+import type { Log, Store } from '../../coordinator/ports.js';
+import { thresholdOf } from '../../coordinator/quorum.js';
+import type { Checkpoints } from '../log/checkpoints.js';
+import type { Liveness } from '../peers/liveness.js';
+import type { Clock } from '../ports/clock.js';
 import type { Refusal } from '../ports/requests.js';
-import type { Context } from '../context.js';
+import type { View } from '../view.js';
 
 /** An outage shorter than this is waited out. After it, callers are told. */
 const OUTAGE_PATIENCE_MS = 8000;
 
-export interface Readiness {
-  /** Whether this replica should be sent requests at all. */
-  isOpen(): boolean;
-  hasDiskRoom(): boolean;
-  /** Whether the log is in reach and enough engines vote. */
-  hasQuorum(): boolean;
+interface Deps {
+  id: string;
+  clock: Clock;
+  view: View;
+  store: Store;
+  log: Log;
+  liveness: Liveness;
+  checkpoints: Checkpoints;
 }
 
 /** Decides, quickly and before anything is logged, whether the group can take one more request. */
 export class Admission {
-  private requests = 0;
-  private bytes = 0;
-  private outageSince?: number;
+  readonly #deps: Deps;
+  #requests = 0;
+  #bytes = 0;
+  #isClosed = false;
+  /** Since when the log has been out of reach, or too few engines have voted. */
+  #outageSince?: number;
 
-  constructor(
-    private readonly context: Context,
-    private readonly readiness: Readiness,
-  ) {
-    this.outageSince = context.clock.elapsed();
+  constructor(deps: Deps) {
+    this.#deps = deps;
+    this.#outageSince = this.#deps.clock.elapsed();
   }
 
   tick(): void {
-    this.outageSince = this.readiness.hasQuorum() ? undefined : (this.outageSince ?? this.context.clock.elapsed());
+    const { clock, view, log, liveness } = this.#deps;
+    const { state, isCurrent } = view;
+    const canRun = log.connected && isCurrent && liveness.voting().length >= thresholdOf(state.group);
+    this.#outageSince = canRun ? undefined : (this.#outageSince ?? clock.elapsed());
+  }
+
+  /** For good: the sidecar is stopping. */
+  close(): void {
+    this.#isClosed = true;
+  }
+
+  /** Whether this replica should be sent requests at all. */
+  get isOpen(): boolean {
+    const { id, view } = this.#deps;
+    const { state, isCurrent } = view;
+    const role = state.member(id)?.role;
+    return isCurrent && !this.#isClosed && (role === 'voter' || role === 'learner');
+  }
+
+  /** Whether a request sent here now would be served. */
+  get isReady(): boolean {
+    return this.isOpen && this.hasQuorum && this.#hasDiskRoom;
   }
 
   get hasQuorum(): boolean {
-    return this.outageSince === undefined;
+    return this.#outageSince === undefined;
   }
 
   get isOutageLong(): boolean {
-    return this.outageSince !== undefined && this.context.clock.elapsed() - this.outageSince > OUTAGE_PATIENCE_MS;
+    return this.#outageSince !== undefined && this.#deps.clock.elapsed() - this.#outageSince > OUTAGE_PATIENCE_MS;
   }
 
   refusalOfSize(sizeBytes: number): Refusal | undefined {
-    const { maxRequestsInFlight, maxBytesInFlight } = this.context.state.group.settings;
-    if (!this.readiness.isOpen()) return 'unavailable';
+    const { maxRequestsInFlight, maxBytesInFlight } = this.#deps.view.state.group.settings;
+    if (!this.isOpen) return 'unavailable';
     const isFull =
-      this.requests >= maxRequestsInFlight || (this.bytes > 0 && this.bytes + sizeBytes > maxBytesInFlight);
+      this.#requests >= maxRequestsInFlight || (this.#bytes > 0 && this.#bytes + sizeBytes > maxBytesInFlight);
     return isFull ? 'overloaded' : undefined;
   }
 
   /** For a request that would be logged. One that an open instance waits for is never refused for the group's size. */
   refusalOfNew(request: Request<Buffer>): Refusal | undefined {
-    const { state } = this.context;
+    const { state } = this.#deps.view;
     const { maxOpenInstances, maxUnmatchedRequests } = state.group.settings;
-    if (!this.readiness.hasDiskRoom()) return 'diskFull';
+    if (!this.#hasDiskRoom) return 'diskFull';
     if (state.instances.size < maxOpenInstances && state.queued.size < maxUnmatchedRequests) return undefined;
-    const wishing = instancesWishing(state, request);
-    if (wishing.length > 0) return state.queued.size >= 2 * maxUnmatchedRequests ? 'overloaded' : undefined;
+    const subscribers = subscribersOf(state, request);
+    if (subscribers.length > 0) return state.queued.size >= 2 * maxUnmatchedRequests ? 'overloaded' : undefined;
     const isFull = state.starterOf(request)
       ? state.instances.size >= maxOpenInstances
       : state.queued.size >= maxUnmatchedRequests;
@@ -62,12 +92,17 @@ export class Admission {
   }
 
   enter(sizeBytes: number): void {
-    this.requests += 1;
-    this.bytes += sizeBytes;
+    this.#requests += 1;
+    this.#bytes += sizeBytes;
   }
 
   leave(sizeBytes: number): void {
-    this.requests -= 1;
-    this.bytes -= sizeBytes;
+    this.#requests -= 1;
+    this.#bytes -= sizeBytes;
+    invariant(this.#requests >= 0 && this.#bytes >= 0, 'a request leaves once, with the size that it entered with');
+  }
+
+  get #hasDiskRoom(): boolean {
+    return !this.#deps.checkpoints.isDiskFull && this.#deps.store.hasRoom();
   }
 }

@@ -1,35 +1,40 @@
 import { LockstepError } from '../../common/errors.js';
 import type { Bundle, ProvidedOperation } from '../../common/manifest.js';
 import { bundleCodec } from '../../coordinator/bodies.js';
-import type { ServiceView } from '../ports/requests.js';
 import type { Blobs } from '../blobs/blobs.js';
-import type { Context } from '../context.js';
+import type { ServiceView } from '../ports/requests.js';
+import type { View } from '../view.js';
+
+interface Deps {
+  view: View;
+  blobs: Blobs;
+}
 
 /** The services that the gateway offers, across the versions that are in use. */
 export class Catalog {
-  private views?: Map<string, ServiceView>;
+  readonly #deps: Deps;
+  #views?: Map<string, ServiceView>;
 
-  constructor(
-    private readonly context: Context,
-    private readonly blobs: Blobs,
-  ) {}
+  constructor(deps: Deps) {
+    this.#deps = deps;
+  }
 
   versionsChanged(): void {
-    this.views = undefined;
+    this.#views = undefined;
   }
 
   service(name: string): ServiceView | undefined {
-    return (this.views ??= this.collect()).get(name);
+    return (this.#views ??= this.#collect()).get(name);
   }
 
   async bundle(version: string): Promise<Bundle> {
-    const body = this.context.state.versions.get(version)?.bundle;
+    const body = this.#deps.view.state.versions.get(version)?.bundle;
     if (!body) throw new LockstepError('unknown-version', `The group has no version ${version}.`);
-    return bundleCodec.decode(await this.blobs.load(body));
+    return bundleCodec.decode(await this.#deps.blobs.load(body));
   }
 
-  private collect(): Map<string, ServiceView> {
-    const { versions, openInstancesOf } = this.context.state;
+  #collect(): Map<string, ServiceView> {
+    const { versions, openInstancesOf } = this.#deps.view.state;
     const inUse = [...versions.values()]
       .filter(({ state, manifest }) => state === 'active' || openInstancesOf.has(manifest.version))
       .sort((a, b) => Number(b.state === 'active') - Number(a.state === 'active') || b.staging - a.staging);

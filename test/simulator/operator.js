@@ -1,5 +1,5 @@
 import { LockstepError } from '../../dist/common/errors.js';
-import { needsOperator } from '../../dist/coordinator/fold/calls.js';
+import { needsOperator } from '../../dist/coordinator/calls.js';
 import { decode, manifestOf, replyOf } from './toys.js';
 
 const ROUND_MS = 700;

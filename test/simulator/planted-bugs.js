@@ -6,14 +6,14 @@ export const PLANTED_BUGS = {
   /** A deposed leader sends a call that the log has granted to its successor. */
   'no-fencing': {
     breaks: 'once',
-    file: 'replica/calls/calls.js',
+    file: 'replica/calls/attempts.js',
     from: 'attempt.incarnation !== incarnation',
     to: 'false',
   },
   'no-duplicate-filter': {
     breaks: 'once',
     file: 'coordinator/fold/routing.js',
-    from: 'state.requests.has(request.id) || state.tables.receipts.get(request.id)',
+    from: 'state.requests.has(id) || state.tables.receipts.get(id) !== undefined',
     to: 'false',
   },
   'vote-of-one': {
@@ -31,6 +31,9 @@ export const PLANTED_BUGS = {
   },
 };
 
+/** The code's own invariants would stop most of these bugs before the simulator's checks could show their worth. */
+const NO_INVARIANTS = { file: 'common/errors.js', from: 'if (!condition)', to: 'if (false)' };
+
 let bug;
 
 export function initialize(name) {
@@ -39,9 +42,10 @@ export function initialize(name) {
 
 export async function load(url, context, nextLoad) {
   const module = await nextLoad(url, context);
-  if (!url.endsWith(`/dist/${bug.file}`)) return module;
-  const parts = module.source.toString().split(bug.from);
+  const edit = [bug, NO_INVARIANTS].find(({ file }) => url.endsWith(`/dist/${file}`));
+  if (!edit) return module;
+  const parts = module.source.toString().split(edit.from);
   if (parts.length !== 2)
-    throw new Error(`The bug cannot be planted: ${bug.file} must hold "${bug.from}" exactly once.`);
-  return { ...module, source: parts.join(bug.to) };
+    throw new Error(`The bug cannot be planted: ${edit.file} must hold "${edit.from}" exactly once.`);
+  return { ...module, source: parts.join(edit.to) };
 }

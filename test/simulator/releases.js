@@ -6,7 +6,7 @@ import { pathToFileURL } from 'node:url';
 import { LockstepError } from '../../dist/common/errors.js';
 import { FIRST_LEVEL, FIRST_RELEASE, LATEST_LEVEL } from '../../dist/common/levels.js';
 import { THIS_RELEASE } from '../../dist/common/release.js';
-import { peerCodec } from '../../dist/replica/membership/peer-messages.js';
+import { peerCodec } from '../../dist/replica/peers/messages.js';
 import { Replica } from '../../dist/replica/replica.js';
 
 const isNewer = (bytes) => bytes !== undefined && bytes[0] > FIRST_LEVEL;

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { LATEST_LEVEL } from '../../dist/common/levels.js';
 import { recordCodec } from '../../dist/coordinator/entries.js';
-import { attemptsMade } from '../../dist/coordinator/fold/calls.js';
+import { attemptsMade } from '../../dist/coordinator/calls.js';
 import { fold } from '../../dist/coordinator/fold/fold.js';
 import { settingsSchema } from '../../dist/coordinator/settings.js';
 import { State } from '../../dist/coordinator/state.js';

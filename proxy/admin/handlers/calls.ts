@@ -1,9 +1,9 @@
 import { LockstepError, messageOf } from '../../../common/errors.js';
 import { deliveryOf, messageIdOf, partnerOf } from '../../../coordinator/delivery.js';
 import type { ChangeOf } from '../../../coordinator/entries.js';
-import { findCall, needsOperator, type PlacedCall } from '../../../coordinator/fold/calls.js';
+import { findCall, needsOperator, type PlacedCall } from '../../../coordinator/calls.js';
 import type { Reply } from '../../../coordinator/messages.js';
-import type { State } from '../../../coordinator/state.js';
+import type { StateView } from '../../../coordinator/state.js';
 import { badRequest } from '../input.js';
 import { MAX_PAGE, type InputOf } from '../routes.js';
 import type { CallView } from '../views.js';
@@ -13,7 +13,7 @@ const MAX_SHOWN_PAYLOAD_BYTES = 64 * 1024;
 const ONE_WAY_ACCEPTED: Reply<Buffer> = { status: 202, headers: {}, body: Buffer.alloc(0) };
 
 /** Oldest first. */
-function selectCalls(state: State, query: Omit<InputOf<'calls'>, 'limit'>): PlacedCall[] {
+function selectCalls(state: StateView, query: Omit<InputOf<'calls'>, 'limit'>): PlacedCall[] {
   const { show } = query;
   return [...state.instances.values()]
     .filter(({ number }) => query.instance === undefined || number === query.instance)
@@ -29,7 +29,7 @@ function idOf({ instance, call }: PlacedCall): string {
   return `${instance.number}/${call.call}`;
 }
 
-function viewOf(state: State, { instance, call }: PlacedCall): CallView {
+function viewOf(state: StateView, { instance, call }: PlacedCall): CallView {
   const { partner, operation, oneWay, revision } = call;
   return {
     id: idOf({ instance, call }),

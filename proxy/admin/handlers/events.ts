@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { SEVERITIES } from '../../../coordinator/model.js';
-import type { State } from '../../../coordinator/state.js';
+import type { StateView } from '../../../coordinator/state.js';
 import { numberKey } from '../../../coordinator/tables.js';
 import type { InputOf } from '../routes.js';
 import type { Events } from '../views.js';
@@ -18,7 +18,7 @@ export const listEvents: Handlers['events'] = async ({ replica, signal }, query)
   return pageOf(replica.state, query);
 };
 
-function pageOf(state: State, { after, severity, limit }: InputOf<'events'>): Events {
+function pageOf(state: StateView, { after, severity, limit }: InputOf<'events'>): Events {
   const range = after === undefined ? { reverse: true } : { after: numberKey(after) };
   const rows = state.tables.events.scan({ ...range, limit: severity === 'info' ? limit : MAX_ROWS_SEARCHED });
   const events = rows

@@ -1,8 +1,8 @@
 import { keyValues, plainKeyName } from '../../../common/manifest.js';
-import { needsOperator } from '../../../coordinator/fold/calls.js';
+import { needsOperator } from '../../../coordinator/calls.js';
 import { instancesCorrelatedBy } from '../../../coordinator/fold/traces.js';
 import type { Instance, Trace } from '../../../coordinator/model.js';
-import { isBusy, type State } from '../../../coordinator/state.js';
+import { isBusy, type StateView } from '../../../coordinator/state.js';
 import { numberKey } from '../../../coordinator/tables.js';
 import type { InputOf } from '../routes.js';
 import type { Instances, InstanceView } from '../views.js';
@@ -51,7 +51,7 @@ function openView(instance: Instance): InstanceView {
   };
 }
 
-export function instanceView(state: State, number: number): InstanceView | undefined {
+export function instanceView(state: StateView, number: number): InstanceView | undefined {
   const open = state.instances.get(number);
   if (open) return openView(open);
   const trace = state.tables.traces.get(numberKey(number));
@@ -59,7 +59,7 @@ export function instanceView(state: State, number: number): InstanceView | undef
 }
 
 /** A receipt expires, while the instance that took its request may wait on for months. */
-export function instanceThatTook(state: State, id: string): number | undefined {
+export function instanceThatTook(state: StateView, id: string): number | undefined {
   const request = state.requests.get(id) ?? state.tables.receipts.get(id);
   if (request) return request.instance;
   const took = ({ inputs }: Instance) => inputs.some((input) => input.kind === 'request' && input.request.id === id);
@@ -67,7 +67,7 @@ export function instanceThatTook(state: State, id: string): number | undefined {
 }
 
 /** The numbers that a search allows; nothing when the query is no search. */
-function searched(state: State, { request, correlation }: Query): number[] | undefined {
+function searched(state: StateView, { request, correlation }: Query): number[] | undefined {
   const correlated =
     correlation === undefined ? undefined : instancesCorrelatedBy(state, correlation, MAX_ROWS_SEARCHED);
   if (request === undefined) return correlated;
@@ -75,7 +75,7 @@ function searched(state: State, { request, correlation }: Query): number[] | und
   return number === undefined || correlated?.includes(number) === false ? [] : [number];
 }
 
-export function listInstances(state: State, query: Query): Instances {
+export function listInstances(state: StateView, query: Query): Instances {
   const { before = state.group.nextInstance, limit, process } = query;
   const found = searched(state, query);
   const show = query.show ?? (found ? 'all' : 'open');
@@ -99,7 +99,7 @@ export function listInstances(state: State, query: Query): Instances {
 }
 
 /** `cutAt` is the oldest that was read, when there may be older ones. */
-function closedBefore(state: State, before: number, limit: number): { numbers: number[]; cutAt?: number } {
+function closedBefore(state: StateView, before: number, limit: number): { numbers: number[]; cutAt?: number } {
   const rows = state.tables.traces.scan({ after: numberKey(before), reverse: true, limit });
   const numbers = rows.map((row) => row.value.number);
   return { numbers, cutAt: rows.length === limit ? numbers.at(-1) : undefined };

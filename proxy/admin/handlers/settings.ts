@@ -3,7 +3,7 @@ import { validated } from '../../../common/problems.js';
 import { REPLY_PARTNER } from '../../../coordinator/delivery.js';
 import { votersOf } from '../../../coordinator/quorum.js';
 import { settingsSchema, type Labels, type Settings } from '../../../coordinator/settings.js';
-import type { State } from '../../../coordinator/state.js';
+import type { StateView } from '../../../coordinator/state.js';
 import { isMapping, type Mapping } from '../../config/document.js';
 import type { Difference } from '../views.js';
 import { earlierResult, perform, type Handlers } from './context.js';
@@ -35,7 +35,7 @@ function fits(labels: Labels | undefined, wanted: Labels): boolean {
 }
 
 /** Settings may come before the unit or replica that they are for, so what looks like a slip is only pointed out. */
-function warningsOn(state: State, settings: Settings): string[] {
+function warningsOn(state: StateView, settings: Settings): string[] {
   const deployed = [...state.versions.values()].flatMap(({ manifest }) => manifest.partners);
   return Object.entries(settings.partners).flatMap(([name, { operations = {}, callFrom, callTo, endpoints = [] }]) => {
     const key = `partners.${name}`;

@@ -1,6 +1,6 @@
 import type { Call } from '../../../coordinator/model.js';
 import { thresholdOf } from '../../../coordinator/quorum.js';
-import type { State } from '../../../coordinator/state.js';
+import type { StateView } from '../../../coordinator/state.js';
 import type { Status } from '../views.js';
 import type { AdminReplica } from './context.js';
 
@@ -10,7 +10,7 @@ export function isCurrent(replica: AdminReplica): boolean {
   return own !== undefined && own.state !== 'cutOff' && own.state !== 'catchingUp';
 }
 
-function countStuck(state: State): Pick<Status, 'instancesSetAside' | 'callsInDoubt' | 'callsHeld'> {
+function countStuck(state: StateView): Pick<Status, 'instancesSetAside' | 'callsInDoubt' | 'callsHeld'> {
   const calls: Partial<Record<Call['state'], number>> = {};
   let instancesSetAside = 0;
   for (const instance of state.instances.values()) {

@@ -1,6 +1,6 @@
 import { instancesCorrelatedBy, traceOf } from '../../../coordinator/fold/traces.js';
 import type { AgreedOutput, Call, OpenRequest, Receipt, Trace } from '../../../coordinator/model.js';
-import type { State } from '../../../coordinator/state.js';
+import type { StateView } from '../../../coordinator/state.js';
 import { numberKey } from '../../../coordinator/tables.js';
 import type { Step, TraceView } from '../views.js';
 import { notFound } from './context.js';
@@ -23,7 +23,7 @@ const CAUSAL_ORDER: Step['kind'][] = [
   'end',
 ];
 
-export function traceById(state: State, id: string): TraceView {
+export function traceById(state: StateView, id: string): TraceView {
   const request = state.requests.get(id) ?? state.tables.receipts.get(id);
   const number = request ? request.instance : instanceNamed(state, id);
   const trace = number === undefined ? undefined : traceAt(state, number);
@@ -46,13 +46,13 @@ function pick({ id, service, operation, at }: OpenRequest | Receipt) {
   return { id, service, operation, at };
 }
 
-function traceAt(state: State, number: number): Trace | undefined {
+function traceAt(state: StateView, number: number): Trace | undefined {
   const open = state.instances.get(number);
   return open ? traceOf(open) : state.tables.traces.get(numberKey(number));
 }
 
 /** Clients' names come first, since an order number looks like an instance number. `#7` is always the instance. */
-function instanceNamed(state: State, id: string): number | undefined {
+function instanceNamed(state: StateView, id: string): number | undefined {
   if (/^#\d+$/.test(id)) return Number(id.slice(1));
   const named = instanceThatTook(state, id) ?? instancesCorrelatedBy(state, id, 1)[0];
   return named ?? (/^\d+$/.test(id) ? Number(id) : undefined);
@@ -68,7 +68,7 @@ function step(kind: Step['kind'], at: number, text: string, more: Partial<Step> 
   return { kind, at, text, trouble: false, ...more };
 }
 
-function timelineOf(state: State, trace: Trace): Step[] {
+function timelineOf(state: StateView, trace: Trace): Step[] {
   const { ended } = trace;
   const steps = [
     ...trace.inputs.flatMap((input) => stepsOfInput(state, input)),
@@ -82,7 +82,7 @@ function timelineOf(state: State, trace: Trace): Step[] {
   return steps.sort((a, b) => a.at - b.at || CAUSAL_ORDER.indexOf(a.kind) - CAUSAL_ORDER.indexOf(b.kind));
 }
 
-function stepsOfInput(state: State, { kind, at, name, operation, keys }: Trace['inputs'][number]): Step[] {
+function stepsOfInput(state: StateView, { kind, at, name, operation, keys }: Trace['inputs'][number]): Step[] {
   switch (kind) {
     case 'request': {
       const receipt = state.tables.receipts.get(name);
@@ -132,7 +132,7 @@ function stepsOfCall(call: Call): Step[] {
   ];
 }
 
-function stepsOfEvents(state: State, trace: Trace): Step[] {
+function stepsOfEvents(state: StateView, trace: Trace): Step[] {
   return state.tables.events
     .scan({ reverse: true, limit: MAX_ROWS_SEARCHED })
     .map((row) => row.value)

@@ -2,12 +2,12 @@ import { messageOf } from '../../../common/errors.js';
 import type { Bundle } from '../../../common/manifest.js';
 import { bundleCodec } from '../../../coordinator/bodies.js';
 import { previousVersionOf, versionsOf } from '../../../coordinator/fold/units.js';
-import type { State } from '../../../coordinator/state.js';
+import type { StateView } from '../../../coordinator/state.js';
 import { badRequest } from '../input.js';
 import type { Units } from '../views.js';
 import { perform, preview, type Handlers } from './context.js';
 
-function listUnits(state: State): Units {
+function listUnits(state: StateView): Units {
   const versions = [...state.versions.values()].sort(
     (a, b) => a.manifest.unit.localeCompare(b.manifest.unit) || b.staging - a.staging,
   );

@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { LockstepError, messageOf } from '../../../common/errors.js';
 import type { Logger } from '../../../common/logger.js';
 import { REPLICATED_SERVICE, type Bundle } from '../../../common/manifest.js';
-import type { State } from '../../../coordinator/state.js';
+import type { StateView } from '../../../coordinator/state.js';
 import type { ServiceEngineConfig } from '../../config-schema.js';
 import { unitOf } from './unit.js';
 
@@ -12,7 +12,7 @@ const RETRY_MS = 2000;
 interface Deployer {
   readonly id: string;
   readonly ready: boolean;
-  readonly state: State;
+  readonly state: StateView;
   deploy(bundle: Bundle, actor: string): Promise<void>;
 }
 

@@ -1,11 +1,11 @@
 import type { Body, Input } from '../../../coordinator/messages.js';
-import type { State } from '../../../coordinator/state.js';
+import type { StateView } from '../../../coordinator/state.js';
 import type { RunSink } from '../../../replica/ports/engine.js';
 
 /** What the input proxy of a service reads of its replica. */
 export interface GroupView {
   /** To be read only, and not kept across a wait. */
-  readonly state: State;
+  readonly state: StateView;
   load(body: Body): Promise<Buffer>;
 }
 

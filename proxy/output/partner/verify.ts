@@ -9,7 +9,7 @@ import { ADDRESSING_2005, buildEnvelope, ENVELOPE_NAMESPACE } from '../../../com
 import { parseMediaType } from '../../../common/soap/media-type.js';
 import { charsetOf } from '../../../common/soap/unpack.js';
 import { serialize, withDocument } from '../../../common/soap/xpath.js';
-import type { Partners, Sending, Verdict } from '../../../replica/ports/partners.js';
+import type { Partners, Sending, VerificationResult } from '../../../replica/ports/partners.js';
 
 const PLACEHOLDER = /\{\{(.+?)\}\}/gs;
 
@@ -20,7 +20,7 @@ export async function verify(
   send: Partners['send'],
   call: Sending,
   verification: Verification,
-): Promise<Verdict<Buffer>> {
+): Promise<VerificationResult<Buffer>> {
   const { contract } = call;
   const operation = contract?.operations.find(({ name }) => name === verification.operation);
   if (contract?.binding !== 'soap' || !operation || operation.oneWay) {
@@ -45,7 +45,7 @@ export async function verify(
   return judge(result.reply.body, contract.operation, verification, namespaces);
 }
 
-function unknown(reason: string): Verdict<Buffer> {
+function unknown(reason: string): VerificationResult<Buffer> {
   return { kind: 'unknown', reason };
 }
 
@@ -81,8 +81,8 @@ function judge(
   operation: PartnerOperation,
   verification: Verification,
   namespaces: Namespaces,
-): Promise<Verdict<Buffer>> {
-  return withDocument(answer, (document, { XmlElement }): Verdict<Buffer> => {
+): Promise<VerificationResult<Buffer>> {
+  return withDocument(answer, (document, { XmlElement }): VerificationResult<Buffer> => {
     if (document.eval(`boolean(${verification.happened})`, namespaces) !== true) return { kind: 'notHappened' };
     if (operation.oneWay) return { kind: 'happened', reply: { status: 202, headers: {}, body: Buffer.alloc(0) } };
     if (operation.replyElement === undefined) return { kind: 'happened', reply: wrapReply('', undefined) };

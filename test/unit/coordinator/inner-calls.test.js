@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { deliveryOf } from '../../../dist/coordinator/delivery.js';
-import { addressOf } from '../../../dist/replica/calls/addresses.js';
+import { addressOf } from '../../../dist/coordinator/addresses.js';
 import * as toys from '../../simulator/toys.js';
 import { assertRepeatable, Transcript } from '../../support/transcript.js';
 

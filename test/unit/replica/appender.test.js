@@ -11,20 +11,21 @@ async function recordsOf(story) {
   const scheduler = new Scheduler();
   const records = [];
   const engine = { hasBacklog: true };
-  const appender = new Appender(
-    {
-      ...{ id: 'r1', state: { level: 2 }, logTime: () => 0, clock: { elapsed: () => scheduler.now }, spawn: () => {} },
-      after: (delayMs, task) => scheduler.after(delayMs, task),
-      observer: { recordAppended: () => {} },
-    },
-    { connected: true, append: async () => records.length },
-    {
+  const appender = new Appender({
+    id: 'r1',
+    view: { state: { level: 2 }, logTime: () => 0 },
+    clock: { elapsed: () => scheduler.now },
+    scheduler: { after: (delayMs, task) => scheduler.after(delayMs, task), spawn: () => {} },
+    observer: { recordAppended: () => {} },
+    log: { connected: true, append: async () => records.length },
+    applier: {
       record: (_position, _bytes, { entries }) => records.push([scheduler.now, ...entries.map(({ kind }) => kind)]),
       folded: async () => {},
     },
-    { broadcast: () => {} },
-    { proposed: () => {}, hasBacklog: () => engine.hasBacklog },
-  );
+    peers: { broadcast: () => {} },
+    workload: engine,
+    onProposed: () => {},
+  });
   story({ appender, engine, at: (timeMs, task) => scheduler.after(timeMs, task) });
   let isOver = false;
   scheduler.after(100, () => (isOver = true));

@@ -17,14 +17,14 @@ function runAhead() {
       return { feed: (input) => seen.fed.push(input), abandon: () => (seen.isAbandoned = true) };
     },
   };
-  const context = {
+  const scheduler = {
     after(delayMs, task) {
       seen.timeUp = task;
       return () => (seen.timeUp = undefined);
     },
   };
-  const run = new EagerRun(context, engine, { number: 1 });
-  const names = ['output', 'idle', 'expired', 'failed', 'misled'];
+  const run = new EagerRun(scheduler, engine, { number: 1 });
+  const names = ['output', 'idle', 'expired', 'failed'];
   run.reportTo(Object.fromEntries(names.map((name) => [name, () => seen.heard.push(name)])));
   run.goAhead(outcome('paid'));
   seen.sink.output({ key: 'reply' });
@@ -50,7 +50,7 @@ describe('a run that goes ahead of the log', () => {
     it(`is void, and has said nothing, when ${what}`, () => {
       const { run, seen } = runAhead();
       happen({ run, seen });
-      assert.deepEqual([seen.heard, seen.isAbandoned, seen.fed.length], [['misled'], true, 1]);
+      assert.deepEqual([seen.heard, seen.isAbandoned, seen.fed.length], [['expired'], true, 1]);
     });
   }
 });

@@ -1,21 +1,25 @@
+import { isFault } from '../../common/http/messages.js';
 import type { Files } from '../../common/manifest.js';
+import { isAllowed } from '../../coordinator/addresses.js';
 import { isBlob } from '../../coordinator/bodies.js';
-import { instancesWishing } from '../../coordinator/fold/routing.js';
+import { subscribersOf } from '../../coordinator/fold/routing.js';
 import type { Body, Reply, Request } from '../../coordinator/messages.js';
 import type { OpenRequest, Receipt } from '../../coordinator/model.js';
 import type { Settings } from '../../coordinator/settings.js';
-import type { Answer, Refusal, Requests, Sequences, ServiceView } from '../ports/requests.js';
-import { isAllowed } from '../calls/addresses.js';
-import type { Admission } from './admission.js';
-import type { Appender } from '../log/appender.js';
 import { INLINE_BYTES, type Blobs } from '../blobs/blobs.js';
+import type { Appender } from '../log/appender.js';
+import type { Clock } from '../ports/clock.js';
+import type { Observer } from '../ports/observer.js';
+import type { Answer, Refusal, Requests, Sequences, ServiceView } from '../ports/requests.js';
+import type { Scheduler } from '../scheduler.js';
+import type { View } from '../view.js';
+import type { Admission } from './admission.js';
 import type { Catalog } from './catalog.js';
-import type { Context } from '../context.js';
-import { isStalled } from '../execution/stalls.js';
+import { isStalled } from './stalls.js';
 
 /** An unmatched request expires when its caller's time is up. The caller waits a moment longer, to be told so. */
 const EXPIRY_MARGIN_MS = 2000;
-/** A request that meets a stalled instance may be what moves it on. */
+/** A caller is not told at once that its instance is stalled, since its own request may be what moves it on. */
 const STALL_GRACE_MS = 1000;
 /** The gateway that took a request may be a moment ahead of the one that is asked for its result. */
 const CATCH_UP_MS = 1000;
@@ -32,132 +36,147 @@ interface Waiter {
 
 const refused = (refusal: Refusal) => ({ kind: 'refused', refusal }) as const;
 
-/** The gateway's side of the protocol: gets each request into the log once, and its caller the agreed answer. */
-export class FrontDesk implements Requests {
-  private readonly waiters = new Map<string, Set<Waiter>>();
+interface Deps {
+  randomId: () => string;
+  clock: Clock;
+  scheduler: Scheduler;
+  view: View;
+  observer: Observer;
+  appender: Appender;
+  blobs: Blobs;
+  catalog: Catalog;
+  admission: Admission;
+  sequences: Sequences;
+}
 
-  constructor(
-    private readonly context: Context,
-    private readonly appender: Appender,
-    private readonly blobs: Blobs,
-    private readonly catalog: Catalog,
-    private readonly admission: Admission,
-    readonly sequences: Sequences,
-  ) {}
+/** The gateway's side of the protocol: gets each request into the log once, and its caller the agreed answer. */
+export class PendingRequests implements Requests {
+  readonly #deps: Deps;
+  readonly #waiters = new Map<string, Set<Waiter>>();
+
+  constructor(deps: Deps) {
+    this.#deps = deps;
+  }
+
+  get sequences(): Sequences {
+    return this.#deps.sequences;
+  }
 
   settings(): Settings {
-    return this.context.state.group.settings;
+    return this.#deps.view.state.group.settings;
   }
 
   service(name: string): ServiceView | undefined {
-    return this.catalog.service(name);
+    return this.#deps.catalog.service(name);
   }
 
   async contracts(version: string): Promise<Files> {
-    return (await this.catalog.bundle(version)).contracts;
+    return (await this.#deps.catalog.bundle(version)).contracts;
   }
 
   allows(address: string): boolean {
-    return isAllowed(this.context.state, address);
+    return isAllowed(this.#deps.view.state, address);
   }
 
-  /** The time comes first, so that receipts reach the store in key order. */
+  /** It begins with the time, so that receipts reach the store in key order. */
   newId(): string {
-    return `${this.context.clock.now().toString(36)}-${this.context.randomId()}`;
+    return `${this.#deps.clock.now().toString(36)}-${this.#deps.randomId()}`;
   }
 
   admit(sizeBytes: number): Refusal | undefined {
-    return this.admission.refusalOfSize(sizeBytes);
+    return this.#deps.admission.refusalOfSize(sizeBytes);
   }
 
   async submit(request: Request<Buffer>, until: 'durable' | 'replied'): Promise<Answer> {
-    const { clock, observer } = this.context;
+    const { clock, observer, admission } = this.#deps;
     const startedAt = clock.elapsed();
     const sizeBytes = request.message.body.length;
     const refusal = this.admit(sizeBytes);
-    this.admission.enter(sizeBytes);
-    const answer = refusal ? refused(refusal) : await this.withBytes(await this.wait(request, until));
-    this.admission.leave(sizeBytes);
+    admission.enter(sizeBytes);
+    const answer = refusal ? refused(refusal) : await this.#withBytes(await this.#wait(request, until));
+    admission.leave(sizeBytes);
     observer.requestAnswered(request.service, labelOf(answer), clock.elapsed() - startedAt);
     return answer;
   }
 
   position(): number {
-    return this.context.state.position;
+    return this.#deps.view.state.position;
   }
 
   async lookUp(id: string, credentials: string, position: number): Promise<Answer | undefined> {
-    const refusal = this.position() < position ? await this.catchUp(position) : undefined;
+    const refusal = this.position() < position ? await this.#catchUp(position) : undefined;
     if (refusal) return refused(refusal);
-    const known = this.known(id);
+    const known = this.#known(id);
     if (known?.credentials !== credentials) return undefined;
-    return 'answer' in known ? this.withBytes(known.answer) : { kind: 'accepted' };
+    return 'answer' in known ? this.#withBytes(known.answer) : { kind: 'accepted' };
   }
 
   /** The log has news of a request: it was accepted, or answered. */
   learn(known: OpenRequest | Receipt): void {
-    for (const waiter of this.waiters.get(known.id) ?? []) this.inform(waiter, known);
+    for (const waiter of this.#waiters.get(known.id) ?? []) this.#inform(waiter, known);
   }
 
   /** A majority has produced this reply. Only a caller whose request is the one in the log may have it. */
   release(id: string, reply: Reply): void {
-    for (const waiter of this.waiters.get(id) ?? []) {
+    for (const waiter of this.#waiters.get(id) ?? []) {
       if (waiter.progress === 'logged') waiter.settle({ kind: 'reply', reply });
     }
   }
 
   tick(): void {
-    const { clock, state } = this.context;
-    for (const waiter of this.all()) {
+    const { clock, view, admission } = this.#deps;
+    const { state } = view;
+    for (const waiter of this.#all()) {
       const number = state.requests.get(waiter.request.id)?.instance;
       const instance = number === undefined ? undefined : state.instances.get(number);
-      const now = this.context.logTime();
+      const now = view.logTime();
       const mayBeStalled = instance && clock.elapsed() - waiter.since > STALL_GRACE_MS;
-      if (this.admission.isOutageLong) waiter.settle(refused('noMajority'));
+      if (admission.isOutageLong) waiter.settle(refused('noMajority'));
       else if (clock.elapsed() > waiter.deadline) waiter.settle(refused('timeout'));
       else if (mayBeStalled && isStalled(instance, now, now + waiter.deadline - clock.elapsed()))
         waiter.settle(refused('suspended'));
-      else if (waiter.progress === 'queued') this.pursue(waiter);
+      else if (waiter.progress === 'queued') this.#tryToLog(waiter);
     }
   }
 
-  /** Notices were missed, so the state itself is asked. */
-  reset(): void {
-    for (const waiter of this.all()) {
-      const known = this.known(waiter.request.id);
-      if (known) this.inform(waiter, known);
+  /** Looks each waiting request up in the state, since a snapshot brings no notices. */
+  recheck(): void {
+    for (const waiter of this.#all()) {
+      const known = this.#known(waiter.request.id);
+      if (known) this.#inform(waiter, known);
     }
   }
 
   close(): void {
-    for (const waiter of this.all()) waiter.settle(refused(waiter.progress === 'queued' ? 'unavailable' : 'timeout'));
+    for (const waiter of this.#all()) waiter.settle(refused(waiter.progress === 'queued' ? 'unavailable' : 'timeout'));
   }
 
-  private async catchUp(position: number): Promise<Refusal | undefined> {
+  async #catchUp(position: number): Promise<Refusal | undefined> {
+    const { admission, scheduler } = this.#deps;
     const refusal = this.admit(0);
     if (refusal) return refusal;
-    this.admission.enter(0);
-    const isThere = await this.context.until(() => this.position() >= position, CATCH_UP_MS);
-    this.admission.leave(0);
+    admission.enter(0);
+    const isThere = await scheduler.until(() => this.position() >= position, CATCH_UP_MS);
+    admission.leave(0);
     return isThere ? undefined : 'unavailable';
   }
 
-  private all(): Waiter[] {
-    return [...this.waiters.values()].flatMap((waiters) => [...waiters]);
+  #all(): Waiter[] {
+    return [...this.#waiters.values()].flatMap((waiters) => [...waiters]);
   }
 
-  private known(id: string): OpenRequest | Receipt | undefined {
-    const { state } = this.context;
+  #known(id: string): OpenRequest | Receipt | undefined {
+    const { state } = this.#deps.view;
     return state.requests.get(id) ?? state.tables.receipts.get(id);
   }
 
-  private wait(request: Request<Buffer>, until: Waiter['until']): Promise<Answer<Body>> {
+  #wait(request: Request<Buffer>, until: Waiter['until']): Promise<Answer<Body>> {
     return new Promise((resolve) => {
-      const since = this.context.clock.elapsed();
+      const since = this.#deps.clock.elapsed();
       const timeoutMs = this.service(request.service)?.service.timeoutMs ?? this.settings().requestTimeoutMs;
-      const others = this.waiters.get(request.id) ?? new Set();
+      const others = this.#waiters.get(request.id) ?? new Set();
       const settle = (answer: Answer<Body>) => {
-        if (others.delete(waiter) && others.size === 0) this.waiters.delete(request.id);
+        if (others.delete(waiter) && others.size === 0) this.#waiters.delete(request.id);
         resolve(answer);
       };
       const waiter: Waiter = {
@@ -168,49 +187,51 @@ export class FrontDesk implements Requests {
         progress: 'queued',
         settle,
       };
-      this.waiters.set(request.id, others.add(waiter));
-      this.context.guard(() => this.pursue(waiter));
+      this.#waiters.set(request.id, others.add(waiter));
+      this.#deps.scheduler.guard(() => this.#tryToLog(waiter));
     });
   }
 
-  private pursue(waiter: Waiter): void {
+  #tryToLog(waiter: Waiter): void {
+    const { admission, scheduler } = this.#deps;
     const { request } = waiter;
-    const known = request.repeatable ? this.known(request.id) : undefined;
-    if (known) return this.inform(waiter, known);
-    if (this.admission.isOutageLong) return waiter.settle(refused('noMajority'));
-    if (!this.admission.hasQuorum) return;
-    const refusal = this.isOffered(request) ? this.admission.refusalOfNew(request) : 'unknownService';
+    const known = request.repeatable ? this.#known(request.id) : undefined;
+    if (known) return this.#inform(waiter, known);
+    if (admission.isOutageLong) return waiter.settle(refused('noMajority'));
+    if (!admission.hasQuorum) return;
+    const refusal = this.#isOffered(request) ? admission.refusalOfNew(request) : 'unknownService';
     if (refusal) return waiter.settle(refused(refusal));
     waiter.progress = 'appending';
-    this.context.spawn(this.append(waiter));
+    scheduler.spawn(this.#append(waiter));
   }
 
   /** An undeployed unit still serves its open instances, but a request that would start one could only expire. */
-  private isOffered(request: Request<Buffer>): boolean {
-    const { state } = this.context;
+  #isOffered(request: Request<Buffer>): boolean {
+    const { state } = this.#deps.view;
     if (state.provider(request.service)) return true;
     const operation = this.service(request.service)?.service.operations.find(({ name }) => name === request.operation);
-    return operation !== undefined && (!operation.starts || instancesWishing(state, request).length > 0);
+    return operation !== undefined && (!operation.starts || subscribersOf(state, request).length > 0);
   }
 
-  private async append(waiter: Waiter): Promise<void> {
+  async #append(waiter: Waiter): Promise<void> {
+    const { blobs, appender, view } = this.#deps;
     const { request } = waiter;
     const data = request.message.body;
-    const body = data.length <= INLINE_BYTES ? data : await this.blobs.share(data).catch(() => undefined);
+    const body = data.length <= INLINE_BYTES ? data : await blobs.share(data).catch(() => undefined);
     if (!body) return waiter.settle(refused('unavailable'));
-    const wanted = () => waiter.progress === 'appending' && this.waiters.get(request.id)?.has(waiter) === true;
+    const wanted = () => waiter.progress === 'appending' && this.#waiters.get(request.id)?.has(waiter) === true;
     const logged = { ...request, message: { ...request.message, body } };
-    await this.appender
-      .append({ kind: 'request', request: logged, madeAt: this.context.logTime() }, { wanted })
+    await appender
+      .append({ kind: 'request', request: logged, madeAt: view.logTime() }, { wanted })
       .catch(() => waiter.settle(refused('overloaded')));
     if (!wanted()) return;
     // The fold dropped it: as a repeat, or for taking too long to arrive.
-    const known = this.known(request.id);
-    if (known) this.inform(waiter, known);
+    const known = this.#known(request.id);
+    if (known) this.#inform(waiter, known);
     else waiter.settle(refused('timeout'));
   }
 
-  private inform(waiter: Waiter, known: OpenRequest | Receipt): void {
+  #inform(waiter: Waiter, known: OpenRequest | Receipt): void {
     const { request } = waiter;
     if (known.fingerprint !== request.fingerprint || known.credentials !== request.credentials) {
       return waiter.settle(refused('idConflict'));
@@ -222,15 +243,15 @@ export class FrontDesk implements Requests {
     waiter.settle(known.answer.kind === 'accepted' && !request.oneWay ? refused('timeout') : known.answer);
   }
 
-  private async withBytes(answer: Answer<Body>): Promise<Answer> {
+  async #withBytes(answer: Answer<Body>): Promise<Answer> {
     if (answer.kind !== 'reply') return answer;
     const { body } = answer.reply;
-    const data = isBlob(body) ? await this.blobs.load(body).catch(() => undefined) : body;
+    const data = isBlob(body) ? await this.#deps.blobs.load(body).catch(() => undefined) : body;
     return data ? { kind: 'reply', reply: { ...answer.reply, body: data } } : refused('timeout');
   }
 }
 
 function labelOf(answer: Answer): string {
   if (answer.kind === 'refused') return answer.refusal;
-  return answer.kind === 'reply' && answer.reply.status >= 400 ? 'fault' : answer.kind;
+  return answer.kind === 'reply' && isFault(answer.reply) ? 'fault' : answer.kind;
 }

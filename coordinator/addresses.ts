@@ -1,10 +1,10 @@
-import { serviceUrl } from '../../common/service-paths.js';
-import { partnerOf, partnerSettings, routeOf } from '../../coordinator/delivery.js';
-import type { Failure } from '../../coordinator/entries.js';
-import type { PlacedCall } from '../../coordinator/fold/calls.js';
-import { innerAddress, isOfFirstFormat } from '../../coordinator/inner-calls.js';
-import type { Labels } from '../../coordinator/settings.js';
-import type { State } from '../../coordinator/state.js';
+import { serviceUrl } from '../common/service-paths.js';
+import type { PlacedCall } from './calls.js';
+import { partnerOf, partnerSettings, routeOf } from './delivery.js';
+import type { Failure } from './entries.js';
+import { innerAddress, isOfFirstFormat } from './inner-calls.js';
+import type { Labels } from './settings.js';
+import type { StateView } from './state.js';
 
 const UNBINDABLE: Failure = {
   kind: 'refused',
@@ -23,7 +23,7 @@ export function showLabels(labels: Labels | undefined): string {
 }
 
 /** Where the next attempt of a call goes, or why it can go nowhere. */
-export function addressOf(state: State, { instance, call }: PlacedCall, ownGateway: string): string | Failure {
+export function addressOf(state: StateView, { instance, call }: PlacedCall, ownGateway: string): string | Failure {
   const route = routeOf(state, instance, call);
   if (call.asPeer?.isUnbindable && route?.way !== 'process') return UNBINDABLE;
   if (route) return isOfFirstFormat(state, instance) ? serviceUrl(ownGateway, route.target) : innerAddress(route);
@@ -54,7 +54,7 @@ export function notAllowed(address: string): Failure {
 }
 
 /** Whether a process or a client may direct a call here. The sidecars' admin and peer ports are never allowed. */
-export function isAllowed(state: State, address: string): boolean {
+export function isAllowed(state: StateView, address: string): boolean {
   const url = URL.parse(address);
   if (!url || !['http:', 'https:'].includes(url.protocol)) return false;
   const { members, settings } = state.group;

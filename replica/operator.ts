@@ -1,55 +1,62 @@
-import { LockstepError } from '../../common/errors.js';
-import { FIRST_RELEASE, LATEST_LEVEL } from '../../common/levels.js';
-import type { Bundle } from '../../common/manifest.js';
-import { bundleCodec } from '../../coordinator/bodies.js';
-import type { Change } from '../../coordinator/entries.js';
-import { planChange } from '../../coordinator/fold/changes.js';
-import { versionsOf } from '../../coordinator/fold/units.js';
-import { thresholdOf, votersOf } from '../../coordinator/quorum.js';
-import type { Appender } from '../log/appender.js';
-import type { Blobs } from '../blobs/blobs.js';
-import type { Context } from '../context.js';
-import type { Journal } from '../log/journal.js';
-import type { Liveness } from './liveness.js';
+import { LockstepError } from '../common/errors.js';
+import { FIRST_RELEASE } from '../common/levels.js';
+import type { Bundle } from '../common/manifest.js';
+import { bundleCodec } from '../coordinator/bodies.js';
+import type { Change } from '../coordinator/entries.js';
+import { previewChange } from '../coordinator/fold/changes.js';
+import type { Preview } from '../coordinator/fold/plan.js';
+import { versionsOf } from '../coordinator/fold/units.js';
+import { thresholdOf, votersOf } from '../coordinator/quorum.js';
+import type { Blobs } from './blobs/blobs.js';
+import type { Appender } from './log/appender.js';
+import type { Liveness } from './peers/liveness.js';
+import type { Scheduler } from './scheduler.js';
+import type { View } from './view.js';
 
 const CHANGE_TIMEOUT_MS = 15_000;
 const ACTIVATION_TIMEOUT_MS = 10 * 60_000;
 
-export type Preview = { summary: string } | { refusal: string };
+interface Deps {
+  id: string;
+  randomId: () => string;
+  scheduler: Scheduler;
+  view: View;
+  appender: Appender;
+  liveness: Liveness;
+  blobs: Blobs;
+}
 
 /** Takes an operator's changes to the log, after the checks that need to know who is running. */
 export class Operator {
-  constructor(
-    private readonly context: Context,
-    private readonly journal: Journal,
-    private readonly appender: Appender,
-    private readonly liveness: Liveness,
-    private readonly blobs: Blobs,
-  ) {}
+  readonly #deps: Deps;
+
+  constructor(deps: Deps) {
+    this.#deps = deps;
+  }
 
   preview(change: Change): Preview {
-    const plan = planChange(this.context.state, change, LATEST_LEVEL);
+    const plan = previewChange(this.#deps.view.state, change);
     if ('refusal' in plan) {
       if (plan.needsLevel === undefined) return plan;
-      const obstacles = this.obstaclesTo(plan.needsLevel);
+      const obstacles = this.#obstaclesTo(plan.needsLevel);
       const remedy = obstacles ? `${obstacles}. Once every member can, run` : 'Every member can run it: run';
       return { refusal: `${plan.refusal}. ${remedy} "lockstep upgrade"` };
     }
-    const danger = this.dangerOf(change);
-    return danger === undefined ? { summary: plan.summary } : { refusal: danger };
+    const danger = this.#dangerOf(change);
+    return danger === undefined ? plan : { refusal: danger };
   }
 
   /** Rejects with `refused` or `unavailable`. A change sent again with the same id is applied once. */
-  async change(change: Change, actor: string, id = this.context.randomId()): Promise<{ summary: string }> {
-    const { context } = this;
-    const applied = () => context.state.tables.applied.get(id);
-    await this.awaitGroup();
+  async change(change: Change, actor: string, id = this.#deps.randomId()): Promise<{ summary: string }> {
+    const { view, appender, scheduler } = this.#deps;
+    const applied = () => view.state.tables.applied.get(id);
+    await this.#awaitGroup();
     const preview = applied() ? { summary: 'The change had been made already' } : this.preview(change);
     if ('refusal' in preview) throw refusal(preview.refusal);
 
     let isWanted = !applied();
-    const appended = this.appender.append({ kind: 'change', id, actor, change }, { wanted: () => isWanted });
-    await Promise.race([appended, context.sleep(CHANGE_TIMEOUT_MS)]).finally(() => (isWanted = false));
+    const appended = appender.append({ kind: 'change', id, actor, change }, { wanted: () => isWanted });
+    await Promise.race([appended, scheduler.sleep(CHANGE_TIMEOUT_MS)]).finally(() => (isWanted = false));
     const result = applied();
     if (!result)
       throw new LockstepError('unavailable', 'ZooKeeper did not confirm the change. It may still take effect.');
@@ -60,13 +67,13 @@ export class Operator {
   /** Resolves once the version is active. Deploying the active version again logs nothing. */
   async deploy(bundle: Bundle, actor: string): Promise<void> {
     const { manifest } = bundle;
-    await this.awaitGroup();
-    const current = versionsOf(this.context.state, manifest.unit).filter(
+    await this.#awaitGroup();
+    const current = versionsOf(this.#deps.view.state, manifest.unit).filter(
       ({ state }) => state === 'active' || state === 'staged',
     );
     if (current[0]?.manifest.version !== manifest.version) {
       await this.change(
-        { kind: 'deploy', manifest, bundle: await this.blobs.share(bundleCodec.encode(bundle)) },
+        { kind: 'deploy', manifest, bundle: await this.#deps.blobs.share(bundleCodec.encode(bundle)) },
         actor,
       );
     }
@@ -75,8 +82,8 @@ export class Operator {
 
   /** Waits for a staged version. Rejects with `unit-rejected` and the engine's reason, `refused` or `unavailable`. */
   async activation(version: string): Promise<void> {
-    const current = () => this.context.state.versions.get(version);
-    await this.context.until(() => current()?.state !== 'staged', ACTIVATION_TIMEOUT_MS);
+    const current = () => this.#deps.view.state.versions.get(version);
+    await this.#deps.scheduler.until(() => current()?.state !== 'staged', ACTIVATION_TIMEOUT_MS);
     const { state, rejection, manifest } = current() ?? {};
     if (state === 'active') return;
     if (state === 'rejected')
@@ -86,29 +93,31 @@ export class Operator {
     throw refusal('another change to the unit came first');
   }
 
-  private async awaitGroup(): Promise<void> {
-    const isReady = () => this.journal.isCurrent && this.context.state.group.nonce !== '';
-    if (await this.context.until(isReady, CHANGE_TIMEOUT_MS)) return;
-    throw new LockstepError('unavailable', `${this.context.id} has not caught up with the log. Nothing was changed.`);
+  async #awaitGroup(): Promise<void> {
+    const { view, scheduler, id } = this.#deps;
+    const isReady = () => view.isCurrent && view.state.group.nonce !== '';
+    if (await scheduler.until(isReady, CHANGE_TIMEOUT_MS)) return;
+    throw new LockstepError('unavailable', `${id} has not caught up with the log. Nothing was changed.`);
   }
 
   /** Names the members that hold the group below a level. One that is down may come back with any release. */
-  private obstaclesTo(level: number): string | undefined {
-    const reasons = this.context.state.group.members.flatMap(({ id }) =>
-      this.liveness.of(id) ? (this.tooOld(id, level) ?? []) : `${id} is down, so its release is not known`,
+  #obstaclesTo(level: number): string | undefined {
+    const reasons = this.#deps.view.state.group.members.flatMap(({ id }) =>
+      this.#deps.liveness.of(id) ? (this.#tooOld(id, level) ?? []) : `${id} is down, so its release is not known`,
     );
     return reasons.length > 0 ? reasons.join('; ') : undefined;
   }
 
-  private tooOld(id: string, level: number): string | undefined {
-    const heartbeat = this.liveness.of(id);
+  #tooOld(id: string, level: number): string | undefined {
+    const heartbeat = this.#deps.liveness.of(id);
     const { version, maxLevel } = heartbeat?.release ?? FIRST_RELEASE;
     return heartbeat && maxLevel < level ? `${id} runs release ${version}, which cannot run level ${level}` : undefined;
   }
 
-  private dangerOf(change: Change): string | undefined {
-    const { group } = this.context.state;
-    const voting = this.liveness.voting();
+  #dangerOf(change: Change): string | undefined {
+    const { view, liveness } = this.#deps;
+    const { group } = view.state;
+    const voting = liveness.voting();
     const shortfall = (left: number, needed: number) =>
       left < needed
         ? `the group would lose its majority: ${needed} working voters are needed, and ${left} would be left`
@@ -131,13 +140,11 @@ export class Operator {
         return needed > thresholdOf(group) ? shortfall(voting.length, needed) : undefined;
       }
       case 'upgrade':
-        return this.obstaclesTo(change.level);
+        return this.#obstaclesTo(change.level);
       case 'addMember':
-        return this.tooOld(change.member, this.context.state.level);
+        return this.#tooOld(change.member, view.state.level);
       case 'handOver':
-        return this.liveness.of(change.member)?.mayLead
-          ? undefined
-          : `${change.member} is not running, or not caught up`;
+        return liveness.of(change.member)?.mayLead ? undefined : `${change.member} is not running, or not caught up`;
       default:
         return undefined;
     }

@@ -1,8 +1,8 @@
-/** When a caller need not wait for an agreed output to be logged. Its inputs are, so any replay gives the same reply. */
+/** When an agreed reply may leave before its output is logged. The inputs are logged, so any replay gives that reply again. */
 import { satisfies } from '../../coordinator/matches.js';
 import type { Effect, Output } from '../../coordinator/messages.js';
 import type { Instance } from '../../coordinator/model.js';
-import { wishesOf, type State } from '../../coordinator/state.js';
+import { subscriptionsOf, type StateView } from '../../coordinator/state.js';
 
 /**
  * The caller's next request may overtake the output. The log must then hold it for this instance rather than start
@@ -11,14 +11,14 @@ import { wishesOf, type State } from '../../coordinator/state.js';
 export function mayReplyEarly(instance: Instance, { after, effects }: Output): boolean {
   if (!instance.stepped) return true;
   if (!after.every((key) => instance.outputs.has(key))) return false;
-  const known = wishesOf(instance);
+  const known = subscriptionsOf(instance);
   return effects
     .flatMap((effect) => (effect.kind === 'waits' ? [...effect.listens, ...effect.expects] : []))
-    .every((wish) => known.some((other) => satisfies(wish, other)));
+    .every((subscription) => known.some((other) => satisfies(subscription, other)));
 }
 
 /** Whether nothing waits for this output, so that it can share a later entry's write. */
-export function mayLinger(state: State, instance: Instance, output: Output): boolean {
+export function mayLinger(state: StateView, instance: Instance, output: Output): boolean {
   if (!output.effects.every(startsNothing)) return false;
   return (
     !instance.stepped || (instance.inbox.length === 0 && state.queued.size === 0 && mayReplyEarly(instance, output))

@@ -1,0 +1,51 @@
+/** What the fold and a replica both need to know of calls. */
+import type { Call, Instance } from './model.js';
+import type { StateView } from './state.js';
+
+export type NewCall = Pick<
+  Call,
+  'call' | 'partner' | 'operation' | 'oneWay' | 'address' | 'onFailure' | 'asPeer' | 'request' | 'replyTo'
+>;
+
+/** A call with the instance that made it. */
+export interface PlacedCall {
+  instance: Instance;
+  call: Call;
+}
+
+export function readyCall(fields: NewCall, now: number): Call {
+  const { call, partner, operation, oneWay, address, onFailure, asPeer, request, replyTo } = fields;
+  return {
+    ...{ call, partner, operation, oneWay, address, onFailure, request, replyTo },
+    ...(asPeer && { asPeer }),
+    ...{
+      state: 'ready',
+      revision: 0,
+      madeAt: now,
+      changedAt: now,
+      notBefore: 0,
+      attempts: [],
+      failures: 0,
+      reached: 0,
+    },
+  };
+}
+
+export function findCall(state: StateView, address: { instance: number; call: string }): PlacedCall | undefined {
+  const instance = state.instances.get(address.instance);
+  const call = instance?.calls.get(address.call);
+  return instance && call && { instance, call };
+}
+
+export function attemptsMade(call: Call): number {
+  return call.attempts.at(-1)?.number ?? 0;
+}
+
+export function needsOperator(call: Call): boolean {
+  return call.state === 'doubt' || call.state === 'held';
+}
+
+/** Unique in the group. */
+export function keyOfCall({ instance, call }: PlacedCall): string {
+  return `${instance.number}/${call.call}`;
+}
