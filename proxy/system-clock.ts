@@ -1,4 +1,4 @@
-import type { Clock } from '../coordinator/ports.js';
+import type { Clock } from '../replica/ports/clock.js';
 
 /** Node fires a longer timeout at once. */
 const MAX_TIMEOUT_MS = 2 ** 31 - 1;
@@ -11,12 +11,13 @@ export const systemClock: Clock = {
       const immediate = setImmediate(task);
       return () => clearImmediate(immediate);
     }
+    const dueAt = performance.now() + delayMs;
+    const leftMs = () => Math.max(0, Math.ceil(dueAt - performance.now()));
+    // Node counts in whole milliseconds, so its timeout can come up to one too early.
+    const check = () => (leftMs() === 0 ? task() : wait());
+    const wait = () => (timer = setTimeout(check, Math.min(leftMs(), MAX_TIMEOUT_MS)));
     let timer: NodeJS.Timeout;
-    const wait = (leftMs: number) => {
-      const isLast = leftMs <= MAX_TIMEOUT_MS;
-      timer = isLast ? setTimeout(task, leftMs) : setTimeout(wait, MAX_TIMEOUT_MS, leftMs - MAX_TIMEOUT_MS);
-    };
-    wait(Math.ceil(delayMs));
+    wait();
     return () => clearTimeout(timer);
   },
 };

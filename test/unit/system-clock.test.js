@@ -11,4 +11,19 @@ describe('the system clock', () => {
     cancelFarAway();
     assert.deepEqual(fired, []);
   });
+
+  it('never fires before its own elapsed time says so', async () => {
+    const early = [];
+    for (let round = 0; round < 300; round++) {
+      // Node counts a timer in whole milliseconds, so each round begins at another fraction of one.
+      for (const until = systemClock.elapsed() + (round % 10) / 10; systemClock.elapsed() < until;);
+      const dueAt = systemClock.elapsed() + 2;
+      const keepLoopTurning = () => (turning = setImmediate(keepLoopTurning));
+      let turning = setImmediate(keepLoopTurning);
+      const firedAt = await new Promise((resolve) => systemClock.after(2, () => resolve(systemClock.elapsed())));
+      clearImmediate(turning);
+      if (firedAt < dueAt) early.push(dueAt - firedAt);
+    }
+    assert.deepEqual(early, []);
+  });
 });
