@@ -7,6 +7,7 @@ import type { Command } from './child.js';
 import { environmentOf, installSettings, type EngineWideSettings } from './engine-wide-settings.js';
 import { tetheredJava } from './java.js';
 import type { Runtime } from './runtime.js';
+import { timeZoneFileOf } from './time-zone.js';
 
 /** `replica` stands behind a sidecar. `plain` is ODE as shipped, with its database on disk. */
 export type EngineProfile = 'replica' | 'plain';
@@ -60,6 +61,8 @@ export class LocalEngine {
     const { profile, port, endpointSettings, timeZone } = this.options;
     if (profile === 'replica') rmSync(this.application, { recursive: true, force: true, maxRetries: 3 });
     this.layOut();
+    // The doctor reads it there.
+    if (timeZone) writeFileSync(timeZoneFileOf(this.options.folder), `${timeZone}\n`);
     return tetheredJava(this.runtime, {
       libraries: this.runtime.ode,
       options: [

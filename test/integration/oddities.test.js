@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
 import { createServer } from 'node:http';
-import { writeMessage } from '../../dist/examples/soap.js';
+import { readMessage, writeMessage } from '../../dist/examples/soap.js';
 import { closeServer } from '../../dist/proxy/listen.js';
 import { sharedCluster } from '../support/cluster.js';
 import { startEngine } from '../support/engine.js';
@@ -9,6 +9,7 @@ import { withoutLostVotes } from '../support/processes/compare.js';
 import { ODDITIES, writeOddity, ZONED } from '../support/processes/oddities.js';
 import { run } from '../support/processes/run.js';
 import { NAMESPACE } from '../support/processes/unit.js';
+import { postSoap } from '../support/soap-client.js';
 
 const NOTHING = writeMessage({ namespace: NAMESPACE, name: 'echoed', fields: { text: '(nothing)' } });
 
@@ -35,11 +36,13 @@ describe('odd units that plain ODE runs', () => {
   });
   after(() => Promise.all([engine?.stop(), closeServer(partner)]));
 
-  cases.forEach(([what, { gives }], index) => {
+  cases.forEach(([what, { request, gives }], index) => {
     it(`gives what ODE gives for ${what}`, async () => {
       const expected = (name) => (typeof gives === 'function' ? gives(name) : gives).trim();
-      assert.equal((await run(`${engine.url}/PlainOdd${index}`)).trim(), expected(`PlainOdd${index}`), 'on plain ODE');
-      const reply = await withoutLostVotes(cluster, () => run(cluster.url(`Odd${index}`)));
+      const ask = async (url) =>
+        request ? readMessage((await postSoap(url, request, { action: 'run' })).text).fields.text : run(url);
+      assert.equal((await ask(`${engine.url}/PlainOdd${index}`)).trim(), expected(`PlainOdd${index}`), 'on plain ODE');
+      const reply = await withoutLostVotes(cluster, () => ask(cluster.url(`Odd${index}`)));
       assert.equal(reply.trim(), expected(`Odd${index}`));
     });
   });

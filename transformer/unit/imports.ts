@@ -11,6 +11,15 @@ export interface Import {
 /** The engine has the schemas of these namespaces built in, and never opens their locations. */
 const BUILT_IN_SCHEMAS = [XML_NAMESPACE, XSD];
 
+/** ODE looks on its class path for a file that the top of a unit lacks, and finds these. */
+export const ENGINE_SCHEMAS = [
+  ...['wsdl.xsd', 'xml.xsd', 'bpel4ws_1_1-fivesight.xsd'],
+  ...['abstract_common_base', 'executable', 'plnktype', 'serviceref', 'varprop'].map((name) => `ws-bpel_${name}.xsd`),
+  ...['main', 'plinkType'].flatMap((name) =>
+    ['Apr-29-2006', 'Sep-06-2005'].map((day) => `wsbpel_${name}-draft-${day}.xsd`),
+  ),
+];
+
 /** The imports of a process, WSDL or schema. */
 export function importsOf(root: XmlElement): Import[] {
   if ([BPEL, BPEL_DRAFT, BPEL_1_1, WSDL].includes(root.namespace)) {

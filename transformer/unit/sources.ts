@@ -3,7 +3,7 @@ import { parseXml, writeXml, XmlError, type XmlDocument, type XmlElement } from 
 import { refuse, type Findings } from '../findings.js';
 import { WSDL, XSD, XSLT } from '../namespaces.js';
 import { withoutDoctype } from './doctype.js';
-import { importsOf, type Import } from './imports.js';
+import { ENGINE_SCHEMAS, importsOf, type Import } from './imports.js';
 import { locationOf, pathsFor } from './locations.js';
 import { refuseOutside, type Outside } from './outside.js';
 
@@ -101,6 +101,7 @@ export class Sources {
       if (!root) continue;
       opened.set(from, root);
       for (const each of importsOf(root).filter(follows)) {
+        if (pathsFor(from, each.location).some((file) => ENGINE_SCHEMAS.includes(file) && !this.has(file))) continue;
         const target = this.#targets.get(each.element) ?? this.#findings.attempt(() => this.#link(from, each));
         if (target !== undefined) wanted.add(target);
       }

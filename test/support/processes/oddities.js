@@ -46,7 +46,7 @@ const ECHOED = '<variable name="echoed" messageType="t:echoed"/>';
 const never = (activity) => `<if><condition>false()</condition>${activity}</if>`;
 const STEP = "<wait><for>'PT0S'</for></wait>";
 
-/** `edits` are a file, what to replace in it, and by what. `gives` may depend on the unit's name. */
+/** `edits` are a file, what to replace in it, and by what. `request` replaces the usual one. `gives` may depend on the unit's name. */
 export const ODDITIES = {
   'alarms in XPath 1.0': alarms(1, [
     ['for', '$data/t:for', 'ok'],
@@ -121,6 +121,21 @@ export const ODDITIES = {
     edits: ['note', 'ask'].map((name) => ['contract.wsdl', `<part name="body" element="t:${name}"/>`, '']),
     gives: '(nothing)',
   },
+  ...Object.fromEntries(
+    Object.entries({ straight: '', stepped: STEP }).map(([kind, step]) => [
+      `a request without parts to a ${kind} process`,
+      {
+        start: `<receive partnerLink="client" operation="run" variable="request" createInstance="yes"/>${set('log', "''")}`,
+        body: step + call('echo', "'a'"),
+        edits: [
+          ['contract.wsdl', '<part name="body" element="t:run"/>', ''],
+          ['contract.wsdl', /<p:propertyAlias [^>]*"t:run".*?<\/p:propertyAlias>/s, ''],
+        ],
+        request: '<Envelope xmlns="http://schemas.xmlsoap.org/soap/envelope/"><Body/></Envelope>',
+        gives: '(nothing)',
+      },
+    ]),
+  ),
   'a call through a partner link without a service': {
     body: call('echo', "'a'"),
     edits: [NO_PARTNER],
@@ -154,7 +169,7 @@ export const ODDITIES = {
     gives: 'ok',
   },
   'extensions, leftovers and a DOCTYPE': {
-    head: '<extensions><extension namespace="urn:trial" mustUnderstand="no"/></extensions>',
+    head: '<extensions><extension namespace="urn:trial" mustUnderstand="no"/></extensions><import location="ws-bpel_serviceref.xsd" importType="http://www.w3.org/2001/XMLSchema"/>',
     body: `<extensionActivity><t:magic/></extensionActivity><assign><extensionAssignOperation><t:magic/></extensionAssignOperation></assign>${mark('ok')}`,
     files: {
       'old.wsdl': `<definitions xmlns="http://schemas.xmlsoap.org/wsdl/" targetNamespace="urn:old"><types>
