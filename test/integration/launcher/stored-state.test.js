@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
+import { LATEST_LEVEL } from '../../../dist/common/levels.js';
 import { startCluster } from '../../support/cluster.js';
 import { callsFor, confirm } from '../../support/examples.js';
 import { startPartner } from '../../support/partner.js';
@@ -26,7 +27,8 @@ for (const fixture of readdirSync(STATE_FIXTURES)) {
       const { fields } = await callService(cluster.url('Booking'), confirm('booking-1'));
       assert.deepEqual(fields, { bookingId: 'booking-1', room: 'room 3', invoice: 'invoice 1' });
       assert.deepEqual([callsFor(partner, 'order-1'), callsFor(partner, 'booking-1')], [[], ['bill']]);
-      assert.equal((await cluster.status()).replicas[0].lostVotes, 0);
+      const { level, replicas } = await cluster.status();
+      assert.deepEqual([level, replicas[0].lostVotes], [LATEST_LEVEL, 0]);
     });
   });
 }
