@@ -34,15 +34,15 @@ export function prepareProcess(unit: Unit, process: Process, findings: Findings)
     // Refuses the aliases by which no gateway could route.
     servicesOf(process);
     for (const problem of findDifferences(process)) findings.note(problem);
-    return rewrite(process, findings);
+    return rewrite(unit, process, findings);
   });
   return { process, report: reportOn(process, outcome), analysis: outcome?.analysis };
 }
 
-function rewrite(process: Process, findings: Findings): { analysis: Analysis; chained: Reason[] } {
+function rewrite(unit: Unit, process: Process, findings: Findings): { analysis: Analysis; chained: Reason[] } {
   const { root } = process;
   expandInlineHandlers(root);
-  replaceFailingActivities(process, findings);
+  replaceFailingActivities(unit, process, findings);
   takeOverCompensation(root);
   const chained = chainForks(process);
   const analysis = classify(process);

@@ -1,3 +1,4 @@
+import { invariant } from '../../common/errors.js';
 import type { CallSite, Verdict } from '../../common/sites.js';
 import { sameQName, type QName, type XmlElement } from '../../common/xml/index.js';
 import { requiredAttribute, requiredName } from '../attributes.js';
@@ -5,7 +6,7 @@ import { correlationsOf, failureHandlingOf, operationOf, partnerLinkOf } from '.
 import { sequence } from '../bpel/statements.js';
 import { elementsIn, wrapActivity } from '../bpel/tree.js';
 import { isPeerToPeer, partnerLayoutOf } from '../manifest/layouts.js';
-import { BPEL, WSDL, WSDL_SOAP } from '../namespaces.js';
+import { WSDL, WSDL_SOAP } from '../namespaces.js';
 import type { Endpoint } from '../unit/model.js';
 import { refuseUndefined } from '../wsdl/definitions.js';
 import type { BoundOperation } from '../wsdl/model.js';
@@ -26,16 +27,15 @@ export function redirectCalls(rewrite: Rewrite): void {
   const addresses = new PartnerAddresses(rewrite);
   for (const invoke of elementsIn(rewrite.root, 'invoke')) {
     const endpoint = rewrite.process.invokes.get(requiredAttribute(invoke, 'partnerLink'));
-    const steps = endpoint
-      ? [addresses.reportFor(invoke), call(rewrite, invoke, endpoint)]
-      : [[throwFault({ namespace: BPEL, local: 'uninitializedPartnerRole' })]];
+    invariant(endpoint, 'an invoke without a service has been replaced by its fault');
+    const steps = [addresses.reportFor(invoke), call(rewrite, invoke, endpoint)];
     const [only, ...more] = steps.flat();
     wrapActivity(invoke, () => (only && more.length === 0 ? only : sequence(steps)));
   }
 }
 
 /** How an endpoint binds the operation that an activity names. */
-export function boundOperationOf(rewrite: Rewrite, activity: XmlElement, endpoint: Endpoint): BoundOperation {
+function boundOperationOf(rewrite: Rewrite, activity: XmlElement, endpoint: Endpoint): BoundOperation {
   const { name } = operationOf(rewrite.process, activity);
   return (
     endpoint.port.binding.operations.find(({ operation }) => operation.name === name) ??

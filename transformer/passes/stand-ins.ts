@@ -1,17 +1,18 @@
-import type { XmlElement } from '../../common/xml/index.js';
+import { sameQName, type XmlElement } from '../../common/xml/index.js';
 import { operationOf, partnerLinkOf, receiversIn } from '../bpel/messaging.js';
 import { copy, fromVariable, sequence, toVariable } from '../bpel/statements.js';
 import { bpel, describe, elementsIn, wrapActivity } from '../bpel/tree.js';
-import type { Findings } from '../findings.js';
+import { refuse, type Findings } from '../findings.js';
+import { isPeerToPeer } from '../manifest/layouts.js';
 import { BPEL, ODE_RECOVERY } from '../namespaces.js';
-import type { Process } from '../unit/model.js';
+import type { Endpoint, Process, Unit } from '../unit/model.js';
 
 /**
  * ODE deploys a process in which an activity has no partner, binding or message, and fails only if that activity runs.
  * Each is replaced by what it would do then, so the later passes see only activities that can work.
  */
-export function replaceFailingActivities(process: Process, findings: Findings): void {
-  for (const invoke of elementsIn(process.root, 'invoke')) replaceUnbound(process, invoke, findings);
+export function replaceFailingActivities(unit: Unit, process: Process, findings: Findings): void {
+  for (const invoke of elementsIn(process.root, 'invoke')) replaceUnbound(unit, process, invoke, findings);
   for (const receiver of receiversIn(process.root)) {
     if (isBound(process.provides, receiver)) continue;
     findings.add('warning', unboundOperation(receiver, 'no client can reach it'));
@@ -28,11 +29,15 @@ export function replaceFailingActivities(process: Process, findings: Findings): 
   }
 }
 
-function replaceUnbound(process: Process, invoke: XmlElement, findings: Findings): void {
+function replaceUnbound(unit: Unit, process: Process, invoke: XmlElement, findings: Findings): void {
   if (isBound(process.invokes, invoke)) return;
   const link = partnerLinkOf(invoke).attribute('name') ?? '';
+  const endpoint = process.invokes.get(link);
+  if (endpoint && staysInside(unit, endpoint)) {
+    refuse(unboundOperation(invoke, 'Lockstep cannot carry this call to another process, as ODE would'));
+  }
   let outcome: XmlElement;
-  if (!process.invokes.has(link)) {
+  if (!endpoint) {
     findings.add('warning', {
       code: 'unbound-partner-link',
       at: invoke,
@@ -51,6 +56,12 @@ function replaceUnbound(process: Process, invoke: XmlElement, findings: Findings
   const input = invoke.attribute('inputVariable');
   const read = input !== undefined && bpel('assign', {}, copy(fromVariable(input), toVariable(input)));
   wrapActivity(invoke, () => sequence(read, outcome));
+}
+
+/** ODE needs no binding for such a call, so it would not fail there. */
+function staysInside(unit: Unit, endpoint: Endpoint): boolean {
+  const provided = unit.processes.flatMap(({ provides }) => [...provides.values()]);
+  return isPeerToPeer(endpoint) && provided.some((each) => sameQName(each.port.service, endpoint.port.service));
 }
 
 function isBound(endpoints: Process['invokes'], activity: XmlElement): boolean {

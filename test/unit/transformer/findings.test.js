@@ -184,6 +184,18 @@ describe('findings', () => {
     });
   }
 
+  it('refuses a call to a process of the unit that the binding lacks, which ODE would deliver', () => {
+    const files = unitFiles({
+      variables: '<variable name="more" messageType="t:more"/>',
+      body: '<invoke partnerLink="partner" operation="more" inputVariable="more" outputVariable="result"/>',
+    });
+    files['process.bpel'] = files['process.bpel'].replace('"t:Partner"', '"t:Trial"');
+    files['deploy.xml'] = files['deploy.xml'].replace('t:TrialPartner', 't:Trial');
+    files['contract.wsdl'] = files['contract.wsdl'].replace('"more"><soap:', '"other"><soap:');
+    const { findings } = transformUnit(writeFolder('Trial', files));
+    assert.deepEqual(findings.map(summary), [`error unbound-operation ${IN_BODY}`]);
+  });
+
   it('refuses two processes at one address', () => {
     const { findings } = transformUnit(
       writeUnit(
