@@ -15,7 +15,6 @@ import { initiations } from './correlation.js';
 import { withOwnHeadersOnly } from './http-headers.js';
 import { PartnerAddresses } from './partner-addresses.js';
 import type { Carrier, Rewrite } from './rewrite.js';
-import { throwFault } from './syntax.js';
 import { mayLoseInBinding, peerFaults, takeWholeMessage, withWholeMessage } from './whole-messages.js';
 
 const CREDENTIALS: QName = { namespace: 'urn:ode.apache.org/authentication', local: 'authenticate' };
