@@ -34,7 +34,10 @@ export function brokenConstraint(group: Voting): string | undefined {
   return alike && `spreadVotersBy names "${alike}", and the voters would not differ in it`;
 }
 
-/** Just enough voters for a majority. The leader and the replica that took the request come first: their votes need not travel. */
+/**
+ * Just enough voters for a majority. The leader and the replica that took the request come first: their votes need not
+ * travel.
+ */
 export function firstVotersOf(group: Group, origin: string | undefined): string[] {
   const preferred = [group.epoch.leader, origin].flatMap((id) => (id !== undefined && isVoter(group, id) ? id : []));
   return [...new Set([...preferred, ...votersOf(group).map(({ id }) => id)])].slice(0, thresholdOf(group));

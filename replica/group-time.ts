@@ -2,7 +2,9 @@ import type { Clock } from './ports/clock.js';
 
 /** A clock that is further than this from the group's is not believed. */
 export const CLOCK_TOLERANCE_MS = 2000;
-/** A delayed heartbeat makes its sender's clock look slow, so a step back is believed only once it has lasted this long. */
+/**
+ * A delayed heartbeat makes its sender's clock look slow, so a step back is believed only once it has lasted this long.
+ */
 const SETBACK_PATIENCE_MS = 5000;
 
 /** A wall clock, as the time that it showed when `elapsed` was 0. */

@@ -50,7 +50,10 @@ export class BlobSync {
     return this.#isComplete;
   }
 
-  /** A blob is on a majority of the old voters, which may be a minority of the new. So each fetches what it lacks at once. */
+  /**
+   * A blob is on a majority of the old voters, which may be a minority of the new. So each fetches what it lacks at
+   * once.
+   */
   followMembers(): void {
     const voters = votersOf(this.#deps.view.state.group)
       .map(({ id }) => id)

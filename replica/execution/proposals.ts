@@ -21,7 +21,9 @@ interface Deps {
   headStart: HeadStart;
 }
 
-/** Tells peers of a record that is on its way to the log, and guesses from such records what an idle engine will be fed. */
+/**
+ * Tells peers of a record that is on its way to the log, and guesses from such records what an idle engine will be fed.
+ */
 export class Proposals {
   readonly #deps: Deps;
   /** The latest that a peer sent, so that it is decoded only once. */

@@ -24,7 +24,9 @@ const MAX_RECORDS_IN_FLIGHT = 2;
 const BATCH_BYTES = 512 * 1024;
 const ENTRY_OVERHEAD_BYTES = 600;
 const LINGER_MS = 25;
-/** While the engine has a backlog, entries wait this long: they would only queue, and fewer records save processor time. */
+/**
+ * While the engine has a backlog, entries wait this long: they would only queue, and fewer records save processor time.
+ */
 const GATHER_MS = 12;
 /** A call's outcome never waits, since a crash meanwhile would leave the call in doubt. */
 const MAY_GATHER: Entry['kind'][] = ['request', 'output', 'attempt'];

@@ -60,7 +60,10 @@ export class Election {
     return liveness.lastOf(leader)?.mayLead !== false;
   }
 
-  /** A pre-vote: one broken link must not depose a leader that the others hear, or two replicas would alternate for ever. */
+  /**
+   * A pre-vote: one broken link must not depose a leader that the others hear, or two replicas would alternate for
+   * ever.
+   */
   #isSupported(epoch: number): boolean {
     const { group } = this.#deps.view.state;
     const voters = votersOf(group);

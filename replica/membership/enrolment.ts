@@ -17,7 +17,10 @@ interface Deps {
   settings: Settings;
 }
 
-/** Gets this replica into the group: founds it, tells where it listens, and asks to become a voter once it has caught up. */
+/**
+ * Gets this replica into the group: founds it, tells where it listens, and asks to become a voter once it has caught
+ * up.
+ */
 export class Enrolment {
   readonly #deps: Deps;
 

@@ -1,4 +1,7 @@
-/** When an agreed reply may leave before its output is logged. The inputs are logged, so any replay gives that reply again. */
+/**
+ * When an agreed reply may leave before its output is logged. The inputs are logged, so any replay gives that reply
+ * again.
+ */
 import { satisfies } from '../../coordinator/matches.js';
 import type { Effect, Output } from '../../coordinator/messages.js';
 import type { Instance } from '../../coordinator/model.js';

@@ -44,7 +44,10 @@ interface Deps {
   tally: Tally;
 }
 
-/** Sends each output of this engine to the leader and the caller's gateway until one is logged, and then compares the two. */
+/**
+ * Sends each output of this engine to the leader and the caller's gateway until one is logged, and then compares the
+ * two.
+ */
 export class Voter {
   readonly #deps: Deps;
   /** By instance, then by output key. */
@@ -181,7 +184,9 @@ export class Voter {
     if (isRecipient) tally.count(id, ballot);
   }
 
-  /** An output that no other engine made has no logged one to differ from, so it shows only when the instance completes. */
+  /**
+   * An output that no other engine made has no logged one to differ from, so it shows only when the instance completes.
+   */
   #compareStrays(instance: Instance): boolean {
     const casts = isComplete(instance) ? [...(this.#unlogged.get(instance.number) ?? [])] : [];
     const strays = casts.flatMap(([key, { ballot }]) =>
