@@ -1,6 +1,6 @@
 import type { XmlElement } from '../common/xml/index.js';
 import { classify, type Analysis } from './analysis/classify.js';
-import { findDifferences } from './analysis/differences.js';
+import { findDifferences, findInnerCalls } from './analysis/differences.js';
 import type { Reason } from './analysis/reason.js';
 import { findUnsafe } from './analysis/unsafe.js';
 import { findWarnings } from './analysis/warnings.js';
@@ -33,7 +33,7 @@ export function prepareProcess(unit: Unit, process: Process, findings: Findings)
     if (first) refuse(first, 'unsafe');
     // Refuses the aliases by which no gateway could route.
     servicesOf(process);
-    for (const problem of findDifferences(process)) findings.note(problem);
+    for (const problem of [...findDifferences(process), ...findInnerCalls(unit, process)]) findings.note(problem);
     return rewrite(unit, process, findings);
   });
   return { process, report: reportOn(process, outcome), analysis: outcome?.analysis };

@@ -23,7 +23,14 @@ export const decode = (body) => JSON.parse(body.toString('utf8', 0, body.indexOf
 export const answerTo = (value) => `(${value})`;
 export const replyOf = (value, isLarge) => ({ status: 200, headers: {}, body: encode(value, isLarge) });
 export const postOf = (value, isLarge) => ({ method: 'POST', path: '', headers: {}, body: encode(value, isLarge) });
-export const closeOf = (key) => ({ service: 'booking', operation: 'close', keys: { key: JSON.stringify([key]) } });
+/** This version reads its key by other aliases than the clients' gateways know, and calls the group's own service. */
+export const CHANGED_VERSION = 'changed';
+const keyNameOf = (version) => (version === CHANGED_VERSION ? 'changedKey' : 'key');
+export const closeOf = (key, version) => ({
+  service: 'booking',
+  operation: 'close',
+  keys: { [keyNameOf(version)]: JSON.stringify([key]) },
+});
 
 export function manifestOf(version, unit = UNIT) {
   const operation = (name, more) => ({
@@ -36,8 +43,8 @@ export function manifestOf(version, unit = UNIT) {
     ...more,
   });
   const service = (name, operations) => ({ name, qualifiedName: name, process: name, wsdl: '', operations });
-  const keys = { key: [] };
-  const expects = [{ service: 'booking', operation: 'close', keys: ['key'] }];
+  const keys = { [keyNameOf(version)]: [] };
+  const expects = [{ service: 'booking', operation: 'close', keys: [keyNameOf(version)] }];
   return {
     format: 1,
     unit,
@@ -54,7 +61,10 @@ export function manifestOf(version, unit = UNIT) {
       name,
       qualifiedName: `partner ${name}`,
       binding: 'soap',
-      address: `http://${name}.test/`,
+      address:
+        version === CHANGED_VERSION && name === 'unsafe'
+          ? 'http://group.test/ode/processes/order'
+          : `http://${name}.test/`,
       wsdl: '',
       operations: ['ask', 'tell'].map((name) => ({ name, soapAction: '', oneWay: name === 'tell', faults: [] })),
     })),
@@ -99,7 +109,7 @@ export function startToy(target, distort = (value) => value) {
   return (input) => {
     if (!process) {
       payload = decode(input.request.message.body);
-      process = (target.process === 'order' ? order : booking)(payload, input.request, effects);
+      process = (target.process === 'order' ? order : booking)(payload, input.request, effects, target.version);
     }
     return (process.next(input).value ?? []).map((output) => ({ ...output, digest: digestOutput(target, output) }));
   };
@@ -136,7 +146,7 @@ function* order({ id, branches, notice }, request, effects) {
   return outputs;
 }
 
-function* booking({ id, partner, timeoutMs, extraTimers = 0 }, request, effects) {
+function* booking({ id, partner, timeoutMs, extraTimers = 0 }, request, effects, version) {
   let steps = 0;
   const step = (...made) => [{ after: steps > 0 ? [`step ${steps - 1}`] : [], key: `step ${steps++}`, effects: made }];
   const succeeded = (input) => input.outcome?.kind === 'reply';
@@ -144,10 +154,10 @@ function* booking({ id, partner, timeoutMs, extraTimers = 0 }, request, effects)
   const timers = Array(extraTimers).fill({ wait: 'extra'.repeat(2000), dueAt: 0 });
   if (extraTimers > 0) yield step(effects.waits({ timers }));
 
-  const held = yield step(effects.call('hold', partner, id), effects.waits({ expects: [closeOf(id)] }));
+  const held = yield step(effects.call('hold', partner, id), effects.waits({ expects: [closeOf(id, version)] }));
   if (!succeeded(held)) return step(effects.end('faulted'));
   const dueAt = held.at + timeoutMs;
-  const waits = { listens: [{ ...closeOf(id), wait: 'close' }], timers: [{ wait: 'timeout', dueAt }] };
+  const waits = { listens: [{ ...closeOf(id, version), wait: 'close' }], timers: [{ wait: 'timeout', dueAt }] };
   const winner = yield step(effects.reply(request.id, `opened ${id}`), effects.waits(waits));
   if (winner.kind === 'cancel') return step(effects.end('faulted'));
   if (winner.kind === 'timer') assert.ok(winner.at >= dueAt, 'a timer does not fire early');

@@ -1,12 +1,21 @@
-import type { XmlElement } from '../../common/xml/index.js';
-import { findDeclaration } from '../bpel/declarations.js';
+import { sameQName, type XmlElement } from '../../common/xml/index.js';
 import { expressionsIn } from '../bpel/expressions.js';
-import { createsInstance, operationOf, partnerLinkOf, receiversIn, waiterOf } from '../bpel/messaging.js';
+import {
+  correlationsOf,
+  createsInstance,
+  operationOf,
+  partnerLinkOf,
+  propertiesOf,
+  receiversIn,
+  waiterOf,
+} from '../bpel/messaging.js';
 import { ancestorsBelow, describe, elementsIn, isBpel } from '../bpel/tree.js';
 import { tokenize } from '../bpel/xpath.js';
 import type { Problem } from '../findings.js';
+import { selectsAttribute } from '../manifest/aliases.js';
+import { wantsPeer } from '../manifest/layouts.js';
 import { BPEL } from '../namespaces.js';
-import type { Process } from '../unit/model.js';
+import type { Process, Unit } from '../unit/model.js';
 import { dependsOnTime } from './time.js';
 
 /** One way in which a group does not do what plain ODE does. Each is a row of the table in docs/bpel.md. */
@@ -101,10 +110,10 @@ const DIFFERENCES: Difference[] = [
     remedy: 'Make sure that no handler takes this fault for another.',
   },
   {
-    code: 'callback-address',
-    at: ({ root }) => elementsIn(root, 'from').filter(readsLearntAddress),
-    message: "does not show an address that a request's callback header brought, although calls go there",
-    remedy: 'Have the client put its address in the body of the request.',
+    code: 'attribute-alias',
+    at: (process) => receiversIn(process.root).filter((receiver) => matchesByAttribute(process, receiver)),
+    message: "matches requests by an attribute's value, which ODE ignores, so that it gives a request to any instance",
+    remedy: 'Nothing, if clients send the right value.',
   },
 ];
 
@@ -157,8 +166,35 @@ function runsWhenever(known: XmlElement, other: XmlElement, far: 'starts' | 'com
   return ancestorsBelow(shared, other).every(isCertain);
 }
 
-function readsLearntAddress(from: XmlElement): boolean {
-  const link = findDeclaration('partnerLink', from.attribute('partnerLink') ?? '', from);
-  const learns = link?.attribute('myRole') !== undefined && link.attribute('initializePartnerRole') !== 'yes';
-  return learns && from.attribute('endpointReference') === 'partnerRole';
+function matchesByAttribute(process: Process, receiver: XmlElement): boolean {
+  const { input } = operationOf(process, receiver);
+  return correlationsOf(receiver)
+    .filter(({ initiate }) => initiate !== 'yes')
+    .some(({ set, source }) =>
+      propertiesOf(set).some((property) => selectsAttribute(process.definitions.alias(property, input, source))),
+    );
+}
+
+/** Only the calls within one unit can be seen here. The same holds for those to a process of another. */
+export function findInnerCalls({ processes }: Unit, { invokes }: Process): Problem[] {
+  const provided = processes.flatMap(({ provides }) => [...provides.values()]);
+  return [...invokes.values()]
+    .filter(
+      (endpoint) => wantsPeer(endpoint) && provided.some(({ port }) => sameQName(port.service, endpoint.port.service)),
+    )
+    .map(({ name, port, deployment: at }) =>
+      port.binding.kind === 'soap'
+        ? {
+            code: 'inner-call',
+            at,
+            message: `a call to ${name} goes to one process and runs once, also when it is retried, and such calls nest only as deeply as maxCallDepth`,
+            remedy: 'Nothing, unless processes call each other more than 100 deep, or several provide this service.',
+          }
+        : {
+            code: 'inner-call-over-http',
+            at,
+            message: `a call to ${name} goes to the address of its HTTP port, where ODE gives it straight to the process`,
+            remedy: 'Bind the partner link to the SOAP port of the service.',
+          },
+    );
 }

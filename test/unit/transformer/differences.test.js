@@ -33,10 +33,17 @@ const CASES = [
   [['alarm-beat'], { body: scope(alarm("<repeatEvery>'PT1S'</repeatEvery>"), wait(1)) }],
   [['alarm-error', 'time'], { body: scope(alarm("<for>concat('P', $log)</for>"), wait(1)) }],
   [
-    ['callback-address'],
+    ['attribute-alias', 'early-request'],
+    { aliasQuery: "t:text[@kind = 'a']/@id", body: `<receive ${MORE}>${MATCH}</receive>${ANSWER}` },
+  ],
+  [['early-request'], { aliasQuery: 't:text[@id]', body: `<receive ${MORE}>${MATCH}</receive>${ANSWER}` }],
+  [
+    ['inner-call'],
     {
-      body: '<assign><copy><from partnerLink="client" endpointReference="partnerRole"/><to variable="log"/></copy></assign>',
-      edits: [['process.bpel', 'myRole="it"', '$& partnerRole="it"']],
+      edits: [
+        ['deploy.xml', 't:TrialPartner', 't:Trial'],
+        ['process.bpel', 't:Partner', 't:Trial'],
+      ],
     },
   ],
   [
