@@ -21,7 +21,7 @@ import { forEngine } from '../client/intake.js';
 import { refused } from '../client/rejections.js';
 import { ACCEPTED } from '../partner/classify.js';
 import { classifyEnvelope } from '../partner/soap-answer.js';
-import { faultForPeer, namedFault, replyForPeer, requestForPeer } from './peer-messages.js';
+import { faultForPeer, inferredLayout, namedFault, replyForPeer, requestForPeer } from './peer-messages.js';
 
 type Result = AttemptResult<Buffer>;
 type Inner = NonNullable<Sending['inner']>;
@@ -148,8 +148,7 @@ async function atProcess(requests: Requests, { contract, request }: Sending, inn
   if (!service) throw refused('unknownService');
   const operation = service.operations.find(({ name }) => name === contract.operation.name);
   if (!operation) throw new LockstepError('unknown-operation', `The service ${service.name} lacks the operation.`);
-  // A unit of format 1 does not say how it binds its messages.
-  const callee = operation.layout ?? { input: { ...own.input, takesWhole: false }, output: own.output };
+  const callee = operation.layout ?? inferredLayout(operation, own);
   const call = await soap.scanEnvelopeInTurns(utf8Of(request), Infinity);
   const judge: Arrival['judge'] = (_, envelope) => {
     const output = !envelope.fault && own.output && replyForPeer(envelope, callee.output ?? own.output, own.output);

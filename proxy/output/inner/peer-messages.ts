@@ -1,11 +1,21 @@
 /** Passes messages between two processes as ODE does when it skips SOAP: each is bound anew for the one that gets it. */
 import { isDeepStrictEqual } from 'node:util';
-import type { MessageLayout, MessagePart, OperationLayout } from '../../../common/manifest.js';
+import type { MessageLayout, MessagePart, OperationLayout, ProvidedOperation } from '../../../common/manifest.js';
 import { PEER_FAULT_HEADER } from '../../../common/sites.js';
 import * as soap from '../../../common/soap/index.js';
 import * as whole from '../../../common/soap/whole-message.js';
 import { parseQName, parseXml, type XmlElement } from '../../../common/xml/index.js';
 import type { Reply } from '../../../coordinator/messages.js';
+
+/** A unit of format 1 says only whether an operation has the rpc style. Its parts are taken to lie as the caller's do. */
+export function inferredLayout({ element, parts }: ProvidedOperation, caller: OperationLayout): OperationLayout {
+  const wrapper = parts && element;
+  return {
+    input: { wrapper, parts: caller.input.parts },
+    output: caller.output && { wrapper: wrapper && `${wrapper}Response`, parts: caller.output.parts },
+    faults: caller.faults,
+  };
+}
 
 export function requestForPeer(call: soap.Envelope, caller: MessageLayout, callee: MessageLayout): Buffer {
   const message = whole.wholeMessageIn(call);
