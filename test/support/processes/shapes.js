@@ -21,6 +21,7 @@ const CALLS = {
   StraightDesk: { partner: 'Outside' },
   SteppedDesk: { partner: 'Outside' },
   Web: { web: 'Site' },
+  // The worker is called over SOAP, since only a callback header can tell it where the asker is.
   Asker: { worker: 'WorkerDesk', partner: 'StraightDeskDesk' },
   Worker: { asker: 'Nowhere' },
 };
@@ -113,7 +114,7 @@ function process(name) {
 
 function deployment(name) {
   const bind = (kind, link, service) =>
-    `<${kind} partnerLink="${link}"><service name="s:${service}" port="Port"/></${kind}>`;
+    `<${kind} partnerLink="${link}"${service === 'WorkerDesk' && kind === 'invoke' ? ' usePeer2Peer="false"' : ''}><service name="s:${service}" port="Port"/></${kind}>`;
   return `<process name="s:${name}">
     ${each(Object.entries(PROCESSES[name]), ([link, type]) => bind('provide', link, name + type))}
     ${each(Object.entries(CALLS[name] ?? {}), ([link, service]) => bind('invoke', link, service))}</process>`;
