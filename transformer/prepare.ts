@@ -9,6 +9,7 @@ import { refuse, type Findings } from './findings.js';
 import { servicesOf } from './manifest/services.js';
 import { chainForks } from './passes/chain.js';
 import { takeOverCompensation } from './passes/compensation/index.js';
+import { imitateDatabase } from './passes/database/index.js';
 import { expandInlineHandlers } from './passes/inline-handlers.js';
 import { keepLinkStatusInVariables } from './passes/link-status.js';
 import { nameScopes } from './passes/name-scopes.js';
@@ -46,6 +47,7 @@ function rewrite(unit: Unit, process: Process, findings: Findings): { analysis: 
   takeOverCompensation(root);
   const chained = chainForks(process);
   const analysis = classify(process);
+  imitateDatabase(process, findings);
 
   // These change no behaviour, but add throws and catches that the analysis would take for races.
   const isOutermost = (flow: XmlElement): boolean => !flow.ancestors().some((each) => isBpel(each, 'flow'));

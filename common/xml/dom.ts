@@ -25,7 +25,7 @@ export interface XmlDocument {
 
 /**
  * A mutable element. Prefixes also occur in text and attribute values, where no library can see them, so an element
- * that is moved or cloned takes every namespace in scope along. The writer drops the declarations that repeat.
+ * that is moved or cloned takes every namespace in scope along. The writer drops those of them that repeat.
  */
 export class XmlElement implements PrefixedName {
   readonly kind = 'element';
@@ -34,6 +34,8 @@ export class XmlElement implements PrefixedName {
   prefix: string;
   /** Namespaces declared here, by prefix; the empty prefix is the default namespace. */
   declarations = new Map<string, string>();
+  /** Whether `declarations` are as the source had them. One that repeats is then written too: ODE copies it with its element. */
+  declaresAsWritten = false;
   /** In document order, without namespace declarations. */
   attributes: XmlAttribute[] = [];
   #parent: XmlElement | undefined;
@@ -204,12 +206,15 @@ export class XmlElement implements PrefixedName {
 
   /** A deep copy with no parent. It keeps line numbers. */
   clone(): XmlElement {
-    return this.#copy(this.namespacesInScope());
+    const copy = this.#copy(this.namespacesInScope());
+    copy.declaresAsWritten = false;
+    return copy;
   }
 
   #copy(declarations: Map<string, string>): XmlElement {
     const copy = new XmlElement(this, this.line);
     copy.declarations = declarations;
+    copy.declaresAsWritten = this.declaresAsWritten;
     copy.attributes = this.attributes.map((attribute) => ({ ...attribute }));
     for (const child of this.#children) {
       copy.append(child.kind === 'element' ? child.#copy(new Map(child.declarations)) : { ...child });
@@ -219,6 +224,7 @@ export class XmlElement implements PrefixedName {
 
   #release(): void {
     this.declarations = this.namespacesInScope();
+    this.declaresAsWritten = false;
     this.#parent = undefined;
   }
 

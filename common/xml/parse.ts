@@ -62,6 +62,7 @@ export function parseXml(source: Uint8Array | string, options: ParseOptions = {}
 
 function elementOf(tag: SaxesTagNS, line: number): XmlElement {
   const element = new XmlElement({ namespace: tag.uri, local: tag.local, prefix: tag.prefix }, line);
+  element.declaresAsWritten = true;
   for (const [prefix, namespace] of Object.entries(tag.ns)) element.declarations.set(prefix, namespace);
   for (const { uri, local, prefix, value } of Object.values(tag.attributes)) {
     if (uri !== XMLNS_NAMESPACE) element.attributes.push({ namespace: uri, local, prefix, value });

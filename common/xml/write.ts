@@ -19,7 +19,8 @@ export function writeElement(element: XmlElement): string {
 }
 
 function write(element: XmlElement, declarations: Scope, outer: Scope): string {
-  const fresh = [...declarations].filter(([prefix, namespace]) => outer.get(prefix) !== namespace);
+  const repeats = element.declaresAsWritten && declarations === element.declarations;
+  const fresh = [...declarations].filter(([prefix, namespace]) => repeats || outer.get(prefix) !== namespace);
   const scope = fresh.length === 0 ? outer : new Map([...outer, ...fresh]);
   const name = tagName(element);
   let text = `<${name}`;

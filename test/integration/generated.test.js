@@ -1,5 +1,5 @@
 import { sharedCluster } from '../support/cluster.js';
-import { startEngine } from '../support/engine.js';
+import { sharedLoggingEngine } from '../support/engine.js';
 import { checkGenerated, deployGenerated } from '../support/processes/compare.js';
 import { startEchoPartner } from '../support/processes/run.js';
 
@@ -13,11 +13,11 @@ describe('generated processes', () => {
     parts.partner = await startEchoPartner();
     parts.cluster = await sharedCluster();
     // ODE's in-memory mode loses replies to parallel calls now and then.
-    parts.engine = await startEngine({ mode: 'logging' });
+    parts.engine = await sharedLoggingEngine();
     await deployGenerated(SEEDS, parts);
   });
 
-  after(() => Promise.all([parts.engine?.stop(), parts.partner?.stop()]));
+  after(() => parts.partner?.stop());
 
   for (const seed of SEEDS) it(`replicas agree on seed ${seed}`, () => checkGenerated(seed, parts));
 });

@@ -4,7 +4,7 @@ import { createServer } from 'node:http';
 import { readMessage, writeMessage } from '../../dist/examples/soap.js';
 import { closeServer } from '../../dist/proxy/listen.js';
 import { sharedCluster } from '../support/cluster.js';
-import { startEngine } from '../support/engine.js';
+import { sharedLoggingEngine } from '../support/engine.js';
 import { withoutLostVotes } from '../support/processes/compare.js';
 import { ODDITIES, writeOddity, ZONED } from '../support/processes/oddities.js';
 import { run } from '../support/processes/run.js';
@@ -26,15 +26,10 @@ describe('odd units that plain ODE runs', () => {
     const partnerUrl = `http://127.0.0.1:${partner.address().port}`;
     const write = (prefix) =>
       cases.map(([, options], index) => writeOddity({ ...options, name: prefix + index, partnerUrl }));
-    [engine, cluster] = await Promise.all([
-      startEngine({ mode: 'logging', timeZone: 'Etc/UTC', units: write('PlainOdd') }).then(
-        (started) => (engine = started),
-      ),
-      sharedCluster(),
-    ]);
-    await cluster.deploy(...write('Odd'));
+    [engine, cluster] = await Promise.all([sharedLoggingEngine(), sharedCluster()]);
+    await Promise.all([engine.deploy(write('PlainOdd')), cluster.deploy(...write('Odd'))]);
   });
-  after(() => Promise.all([engine?.stop(), closeServer(partner)]));
+  after(() => closeServer(partner));
 
   cases.forEach(([what, { request, gives }], index) => {
     it(`gives what ODE gives for ${what}`, async () => {

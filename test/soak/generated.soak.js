@@ -3,17 +3,13 @@ import { ALL_ENGINES_RUN, startCluster } from '../support/cluster.js';
 import { startEngine } from '../support/engine.js';
 import { checkGenerated, deployGenerated } from '../support/processes/compare.js';
 import { startEchoPartner } from '../support/processes/run.js';
+import { seedBatches } from '../support/seeds.js';
 
 /** Each batch gets fresh engines, which keeps their memory small. */
 const BATCH_SIZE = 50;
 const DEPLOY_TIMEOUT_MS = 900_000;
 
-const [first, last = first] = (process.env.LOCKSTEP_SEEDS ?? '0-499').split('-').map(Number);
-if (!(first <= last)) throw new Error('LOCKSTEP_SEEDS must be a seed, or a range such as 120-139.');
-
-for (let start = first; start <= last; start += BATCH_SIZE) {
-  const seeds = Array.from({ length: Math.min(BATCH_SIZE, last - start + 1) }, (_, index) => start + index);
-
+for (const seeds of seedBatches('0-499', BATCH_SIZE)) {
   describe(`generated processes ${seeds[0]} to ${seeds.at(-1)}`, () => {
     const parts = {};
 

@@ -31,3 +31,14 @@ export async function startEngine({ mode = 'replica', units = [], port, timeZone
   const { url, processesDir, logFile } = engine;
   return Object.assign(server, { url, port, processesDir, logFile, deploy });
 }
+
+let shared;
+
+/** One plain ODE with its database, in UTC, for all tests that compare with it. Deploy units with names of your own. */
+export function sharedLoggingEngine() {
+  return (shared ??= startEngine({ mode: 'logging', timeZone: 'Etc/UTC' }));
+}
+
+export async function stopSharedEngine() {
+  await (await shared?.catch(() => undefined))?.stop();
+}

@@ -2,6 +2,7 @@
 export const mochaHooks = {
   async afterAll() {
     const { stopSharedCluster } = await import('./cluster.js');
-    await stopSharedCluster();
+    const { stopSharedEngine } = await import('./engine.js');
+    await Promise.all([stopSharedCluster(), stopSharedEngine()]);
   },
 };

@@ -72,8 +72,8 @@ function findConflict(
 
 /** The user has never heard of a variable that a pass declared, so the pass says what it is for. */
 function meaningOf(declaration: XmlElement): string {
-  const purpose = declaration.line === 0 ? declaration.element(BPEL, 'documentation')?.text : undefined;
-  return purpose ?? `"${declaredName(declaration)}"`;
+  const purpose = declaration.element(BPEL, 'documentation');
+  return purpose?.line === 0 ? purpose.text : `"${declaredName(declaration)}"`;
 }
 
 function effectOnSiblings(process: Process, activity: XmlElement, fork: XmlElement): string | undefined {

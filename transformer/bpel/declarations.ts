@@ -69,6 +69,12 @@ export function typeOf(variable: XmlElement): { messageType?: QName; element?: Q
   return type ? { type } : { element: optionalName(variable, 'element') ?? optionalName(variable, 'faultElement') };
 }
 
+/** Whether a variable has one of XML Schema's own simple types. Expressions get its text, and never its node. */
+export function holdsText(variable: XmlElement): boolean {
+  const { type } = typeOf(variable);
+  return type?.namespace === XSD && type.local !== 'anyType';
+}
+
 function implicitVariableOf(element: XmlElement): string | undefined {
   const attribute = IMPLICIT_VARIABLES.get(element.local);
   return attribute && element.attribute(attribute);

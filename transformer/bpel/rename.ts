@@ -6,14 +6,19 @@ import { elementsIn, isBpel } from './tree.js';
 import { namedUses } from './uses.js';
 import { replaceSpans } from './xpath.js';
 
-/** Moves a tree from one namespace to another. Prefixes are rebound, so names in text and attribute values follow. */
-export function renameNamespace(root: XmlElement, from: string, to: string): void {
-  for (const element of [root, ...root.descendants()]) {
-    for (const named of [element, ...element.attributes]) if (named.namespace === from) named.namespace = to;
-    for (const [prefix, namespace] of element.declarations) {
-      if (namespace === from) element.declarations.set(prefix, to);
-    }
-  }
+/**
+ * Moves a tree from one namespace to another, but for the content of an element that it does not `enter`. Prefixes are
+ * rebound, so names in text and attribute values follow.
+ */
+export function renameNamespace(
+  root: XmlElement,
+  from: string,
+  to: string,
+  enters?: (element: XmlElement) => boolean,
+): void {
+  for (const named of [root, ...root.attributes]) if (named.namespace === from) named.namespace = to;
+  for (const [prefix, namespace] of root.declarations) if (namespace === from) root.declarations.set(prefix, to);
+  if (enters?.(root) ?? true) for (const child of root.elements()) renameNamespace(child, from, to, enters);
 }
 
 /** Renames a variable or correlation set, and every use of it. */

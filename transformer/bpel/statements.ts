@@ -22,6 +22,11 @@ export function toVariable(variable: string): XmlElement {
   return bpel('to', { variable });
 }
 
+/** With a query, ODE treats a message as one element, with its parts and headers inside. */
+export function wholeVariable(side: 'from' | 'to', variable: string): XmlElement {
+  return bpel(side, { variable }, expression('query', '.'));
+}
+
 /** An ODE extension: the copy is skipped when its source has no value yet. */
 export const IF_SET: Attributes = { ignoreUninitializedFromVariable: 'yes' };
 

@@ -21,7 +21,9 @@ export function withOwnHeadersOnly(
   // Reading a header that is not there adds it, so the user's variable is read through a copy.
   const [source, outgoing, text] = [rewrite.nameFor('Source'), rewrite.nameFor('Outgoing'), rewrite.nameFor('Header')];
   const parts = message.parts.map(({ name: part }) =>
-    copy(bpel('from', { variable: source, part }), bpel('to', { variable: outgoing, part })),
+    copy(bpel('from', { variable: source, part }), bpel('to', { variable: outgoing, part }), {
+      keepSrcElementName: 'yes',
+    }),
   );
   const names = new Set(elementsIn(rewrite.root, 'to').flatMap((to) => to.attribute('header') ?? []));
   names.delete(WHOLE_HEADER);

@@ -3,7 +3,7 @@ import { ANSWERS_TO } from '../../support/answers/catalogue.js';
 import { startRawPartner } from '../../support/answers/raw-partner.js';
 import { listen, writeListener } from '../../support/answers/unit.js';
 import { sharedCluster } from '../../support/cluster.js';
-import { startEngine } from '../../support/engine.js';
+import { sharedLoggingEngine } from '../../support/engine.js';
 import { withoutLostVotes } from '../../support/processes/compare.js';
 
 describe("partners' answers, on plain ODE and on a group", () => {
@@ -12,11 +12,11 @@ describe("partners' answers, on plain ODE and on a group", () => {
   before(async () => {
     partner = await startRawPartner();
     const unit = writeListener(partner.url, 'http.default-headers.x-LOWER=1');
-    [engine, cluster] = await Promise.all([startEngine({ mode: 'logging', units: [unit] }), sharedCluster()]);
-    await cluster.deploy(unit);
+    [engine, cluster] = await Promise.all([sharedLoggingEngine(), sharedCluster()]);
+    await Promise.all([engine.deploy([unit]), cluster.deploy(unit)]);
   });
 
-  after(() => Promise.all([engine?.stop(), partner.stop()]));
+  after(() => partner.stop());
 
   async function hear(url, what, answer) {
     partner.answer = answer;

@@ -1,4 +1,5 @@
 import type { XmlElement } from '../../../common/xml/index.js';
+import { holdsText, requireDeclaration } from '../../bpel/declarations.js';
 import { sequence } from '../../bpel/statements.js';
 import { bodyOf, bpel, catchesOf, elementsIn, isBpel, isScope, nameSource, sectionOf } from '../../bpel/tree.js';
 import { refuse } from '../../findings.js';
@@ -89,7 +90,11 @@ class Takeover {
   }
 
   #record(scope: XmlElement, parent: XmlElement, handler: Handler, kind: string): XmlElement {
-    const { variables, copies } = appendRecord(this.#listOf(parent).list, kind, handler.snapshot, this.freshName);
+    const { list } = this.#listOf(parent);
+    const { variables, copies } = appendRecord(list, kind, handler.snapshot, this.freshName);
+    // With a line, the list is known to later passes as holding trees of the user's.
+    const tree = handler.snapshot.find((variable) => variable.line > 0 && !holdsText(variable));
+    if (tree) requireDeclaration('variable', list, parent).line = tree.line;
     sectionOf(scope, 'variables').append(...variables);
     const assign = bpel('assign', { name: scope.attribute('name') }, saveAddresses(handler), copies);
     assign.line = scope.line;

@@ -1,12 +1,13 @@
 import { declarePrefix, type XmlElement } from '../../../common/xml/index.js';
-import { declaredName, typeOf } from '../../bpel/declarations.js';
-import { copy, expression, fromVariable, IF_SET, toVariable } from '../../bpel/statements.js';
+import { declaredName, holdsText, typeOf } from '../../bpel/declarations.js';
+import { copy, expression, fromVariable, IF_SET, toVariable, wholeVariable } from '../../bpel/statements.js';
 import { bpel } from '../../bpel/tree.js';
 import { ODE_EXTENSION, XPATH_2 } from '../../namespaces.js';
 
 /*
  * A scope lists its completed children in an element variable, one record each, oldest first. A record is named for its
- * scope, and holds an element `v0`, `v1`… for each variable of the snapshot that had a value.
+ * scope, and holds an element `v0`, `v1`… for each variable of the snapshot that had a value. A tree lies inside
+ * its element, whole, and so comes back with its own name and declarations.
  *
  * Nothing here is built from a literal, whose namespace declarations would leak into the values that pass through.
  */
@@ -45,7 +46,15 @@ export function appendRecord(list: string, kind: string, snapshot: XmlElement[],
   for (const [index, variable] of snapshot.entries()) {
     const slot = freshName('slot-');
     variables.push(elementVariable(slot, `v${index}`));
-    copies.push(copy(whole('from', variable), toVariable(slot), IF_SET), append(record, slot));
+    if (holdsText(variable)) {
+      copies.push(copy(fromVariable(declaredName(variable)), toVariable(slot), IF_SET), append(record, slot));
+    } else {
+      const empty = freshName('slot-');
+      variables.push(elementVariable(empty, `v${index}`));
+      const query = appending('query', `$${empty}`, '.');
+      const filled = copy(bpel('from', { variable: declaredName(variable) }, query), toVariable(slot), IF_SET);
+      copies.push(copy("''", toVariable(empty)), filled, append(record, slot));
+    }
   }
   return { variables, copies: [...copies, append(list, record)] };
 }
@@ -53,20 +62,29 @@ export function appendRecord(list: string, kind: string, snapshot: XmlElement[],
 /** Declares the variables of a snapshot anew, with the values that a record holds. */
 export function restoreRecord(record: string, snapshot: XmlElement[]): Fragment {
   return {
-    variables: snapshot.map((variable) => bpel('variable', { name: declaredName(variable), ...typeOf(variable) })),
-    copies: snapshot.map((variable, index) =>
-      copy(`$${record}/v${index}`, whole('to', variable), { ignoreMissingFromData: 'yes' }),
-    ),
+    variables: snapshot.map(redeclare),
+    copies: snapshot.map((variable, index) => {
+      const name = declaredName(variable);
+      if (holdsText(variable)) return copy(`$${record}/v${index}`, toVariable(name), { ignoreMissingFromData: 'yes' });
+      const options = { ignoreMissingFromData: 'yes', keepSrcElementName: 'yes' };
+      return copy(`$${record}/v${index}/*`, wholeVariable('to', name), options);
+    }),
   };
 }
 
-/** With a query, ODE treats a message as one element, with its parts and headers inside. */
-function whole(side: 'from' | 'to', variable: XmlElement): XmlElement {
-  return bpel(side, { variable: declaredName(variable) }, typeOf(variable).messageType && expression('query', '.'));
+/** It keeps its line, by which later passes know a variable of the user's. */
+function redeclare(variable: XmlElement): XmlElement {
+  const declaration = bpel('variable', { name: declaredName(variable), ...typeOf(variable) });
+  declaration.line = variable.line;
+  return declaration;
 }
 
 function append(parent: string, child: string): XmlElement {
-  const from = expression('from', '', XPATH_2);
-  from.text = `${declarePrefix(from, ODE_EXTENSION)}:insert-as-last-into($${parent}, $${child})`;
-  return copy(from, toVariable(parent), IF_SET);
+  return copy(appending('from', `$${parent}`, `$${child}`), toVariable(parent), IF_SET);
+}
+
+function appending(holder: 'from' | 'query', parent: string, child: string): XmlElement {
+  const written = expression(holder, '', XPATH_2);
+  written.text = `${declarePrefix(written, ODE_EXTENSION)}:insert-as-last-into(${parent}, ${child})`;
+  return written;
 }

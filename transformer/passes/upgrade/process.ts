@@ -1,5 +1,5 @@
 import { posix } from 'node:path';
-import type { XmlElement } from '../../../common/xml/index.js';
+import { declarePrefix, type XmlElement } from '../../../common/xml/index.js';
 import { renameNamespace } from '../../bpel/rename.js';
 import { bodyOf, bpel, elementsIn, isBpel } from '../../bpel/tree.js';
 import { refuse, type Findings } from '../../findings.js';
@@ -38,13 +38,21 @@ export function upgradeProcess(process: ProcessSource, findings: Findings): void
   }
 }
 
-/** Literals are data, and keep their namespaces. */
+/**
+ * Literals are data, and keep their namespaces. ODE copies the declarations of a literal's content into its target, so those
+ * that the content needs go on the `<literal>`, which gets a prefix of its own.
+ */
 function moveToFinalNamespace(root: XmlElement): void {
   const dialect = root.namespace;
-  const literals = root.descendants(dialect, 'literal').map((literal) => ({ literal, content: [...literal.children] }));
-  for (const { literal } of literals) literal.replaceChildren();
-  renameNamespace(root, dialect, BPEL);
-  for (const { literal, content } of literals) literal.append(...content);
+  const literals = root
+    .descendants(dialect, 'literal')
+    .filter((each) => !each.ancestors().some((outer) => outer.is(dialect, 'literal')));
+  const inherited = literals.map((literal) => [...literal.namespacesInScope()].filter(([, each]) => each === dialect));
+  renameNamespace(root, dialect, BPEL, (element) => !literals.includes(element));
+  for (const [index, literal] of literals.entries()) {
+    for (const [prefix] of inherited[index] ?? []) literal.declarations.set(prefix, dialect);
+    literal.prefix = declarePrefix(literal, BPEL);
+  }
 }
 
 /** BPEL4WS 1.1 has no import, so deploy.xml names the WSDL. */
