@@ -6,23 +6,22 @@ export class WrongReply extends Error {}
 
 /** A SOAP client of one gateway or engine. It never retries. */
 export class Client {
-  private readonly pool: Pool;
+  readonly #timeoutMs: number;
+  readonly #pool: Pool;
 
-  constructor(
-    origin: string,
-    private readonly timeoutMs = 120_000,
-  ) {
-    this.pool = new Pool(origin);
+  constructor(origin: string, timeoutMs = 120_000) {
+    this.#timeoutMs = timeoutMs;
+    this.#pool = new Pool(origin);
   }
 
   /** Sends an item, and checks that the reply has its id and one of the expected texts. */
   async ask(service: string, operation: string, item: Item, expected: string[]): Promise<void> {
-    const { statusCode, body } = await this.pool.request({
+    const { statusCode, body } = await this.#pool.request({
       method: 'POST',
       path: `/ode/processes/${service}`,
       headers: { 'content-type': CONTENT_TYPE, soapaction: `"${operation}"` },
       body: writeItem(operation, item),
-      headersTimeout: this.timeoutMs,
+      headersTimeout: this.#timeoutMs,
     });
     const envelope = await body.text();
     if (statusCode !== 200) throw new Error(`${service} answered ${statusCode}: ${envelope.slice(0, 400)}`);
@@ -33,6 +32,6 @@ export class Client {
   }
 
   close(): Promise<void> {
-    return this.pool.destroy();
+    return this.#pool.destroy();
   }
 }

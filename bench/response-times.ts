@@ -66,99 +66,101 @@ export async function compare(contenders: Contender[], workload: Workload, effor
 
 /** One side's samples of one workload, turn by turn. */
 class Trial {
-  private readonly client: Client;
-  private readonly pids: ByRole<number[]>;
-  private readonly turns: Record<'oneClient' | 'fixedRate' | 'peak', Sample[][]> = {
+  readonly #contender: Contender;
+  readonly #workload: Workload;
+  readonly #effort: Effort;
+  readonly #client: Client;
+  readonly #pids: ByRole<number[]>;
+  readonly #turns: Record<'oneClient' | 'fixedRate' | 'peak', Sample[][]> = {
     oneClient: [],
     fixedRate: [],
     peak: [],
   };
-  private readonly timings: Timings = new Map();
-  private failuresInARow = 0;
-  private spentMs: ByRole<number>;
-  private megabytes: ByRole<number>;
+  readonly #timings: Timings = new Map();
+  #failuresInARow = 0;
+  #spentMs: ByRole<number>;
+  #megabytes: ByRole<number>;
 
-  constructor(
-    private readonly contender: Contender,
-    private readonly workload: Workload,
-    private readonly effort: Effort,
-  ) {
-    this.client = new Client(contender.group.gateway, contender.side.patienceMs ?? PATIENCE_MS);
-    this.pids = contender.group.pids;
-    this.spentMs = this.megabytes = mapRoles(this.pids, () => 0);
+  constructor(contender: Contender, workload: Workload, effort: Effort) {
+    this.#contender = contender;
+    this.#workload = workload;
+    this.#effort = effort;
+    this.#client = new Client(contender.group.gateway, contender.side.patienceMs ?? PATIENCE_MS);
+    this.#pids = contender.group.pids;
+    this.#spentMs = this.#megabytes = mapRoles(this.#pids, () => 0);
   }
 
   async warmUp(): Promise<void> {
-    await closedLoop(this.task, 1, 1);
-    await closedLoop(this.task, Math.min(4, this.workload.clients), this.scaled(this.effort.warmUp));
+    await closedLoop(this.#task, 1, 1);
+    await closedLoop(this.#task, Math.min(4, this.#workload.clients), this.#scaled(this.#effort.warmUp));
   }
 
   async atOneClient(): Promise<void> {
-    await this.addTimings(-1);
-    const before = mapRoles(this.pids, processorMs);
-    this.turns.oneClient.push(await closedLoop(this.task, 1, this.scaled(this.effort.oneClient)));
-    this.spentMs = mapRoles(this.pids, (pids, role) => this.spentMs[role] + processorMs(pids) - before[role]);
-    await this.addTimings(1);
+    await this.#addTimings(-1);
+    const before = mapRoles(this.#pids, processorMs);
+    this.#turns.oneClient.push(await closedLoop(this.#task, 1, this.#scaled(this.#effort.oneClient)));
+    this.#spentMs = mapRoles(this.#pids, (pids, role) => this.#spentMs[role] + processorMs(pids) - before[role]);
+    await this.#addTimings(1);
   }
 
   async atFixedRate(): Promise<void> {
-    this.turns.fixedRate.push(await openLoop(this.task, this.perSecond, this.effort.fixedRateMs));
+    this.#turns.fixedRate.push(await openLoop(this.#task, this.#perSecond, this.#effort.fixedRateMs));
   }
 
   async atPeak(): Promise<void> {
-    const { clients } = this.workload;
-    const load = closedLoop(this.task, clients, Math.max(clients, this.scaled(this.effort.peak)));
-    const [samples, megabytes] = await peakMegabytesDuring(this.pids, load);
-    this.turns.peak.push(samples);
-    this.megabytes = mapRoles(megabytes, (now, role) => Math.max(now, this.megabytes[role]));
+    const { clients } = this.#workload;
+    const load = closedLoop(this.#task, clients, Math.max(clients, this.#scaled(this.#effort.peak)));
+    const [samples, megabytes] = await peakMegabytesDuring(this.#pids, load);
+    this.#turns.peak.push(samples);
+    this.#megabytes = mapRoles(megabytes, (now, role) => Math.max(now, this.#megabytes[role]));
   }
 
   result(): ResponseTimes {
-    const { oneClient, fixedRate, peak } = this.turns;
-    const means = Array.from(this.timings, ([name, { sum, count }]) => [name, (sum * 1000) / count] as const);
+    const { oneClient, fixedRate, peak } = this.#turns;
+    const means = Array.from(this.#timings, ([name, { sum, count }]) => [name, (sum * 1000) / count] as const);
     return {
-      side: this.contender.side.name,
-      workload: this.workload.name,
+      side: this.#contender.side.name,
+      workload: this.#workload.name,
       oneClient: latencyOf(oneClient.flat()),
       turnP50sMs: oneClient.map((samples) => latencyOf(samples).p50Ms),
-      fixedRate: { ...latencyOf(fixedRate.flat()), perSecond: this.perSecond },
+      fixedRate: { ...latencyOf(fixedRate.flat()), perSecond: this.#perSecond },
       peak: { ...latencyOf(peak.flat()), perSecond: throughputOf(...peak) },
-      processorMs: mapRoles(this.spentMs, (ms) => ms / oneClient.flat().length),
-      megabytes: this.megabytes,
+      processorMs: mapRoles(this.#spentMs, (ms) => ms / oneClient.flat().length),
+      megabytes: this.#megabytes,
       meanMs: Object.fromEntries(means.filter(([, mean]) => Number.isFinite(mean))),
     };
   }
 
   close(): Promise<void> {
-    return this.client.close();
+    return this.#client.close();
   }
 
-  private readonly task = async (id: string): Promise<void> => {
-    if (this.failuresInARow >= MAX_FAILURES_IN_A_ROW) throw new Error('The side has been given up.');
+  readonly #task = async (id: string): Promise<void> => {
+    if (this.#failuresInARow >= MAX_FAILURES_IN_A_ROW) throw new Error('The side has been given up.');
     try {
-      await this.workload.perform(this.client, id);
-      this.failuresInARow = 0;
+      await this.#workload.perform(this.#client, id);
+      this.#failuresInARow = 0;
     } catch (error) {
-      this.failuresInARow += 1;
+      this.#failuresInARow += 1;
       throw error;
     }
   };
 
-  private get perSecond(): number {
-    return FIXED_RATE_PER_SECOND / this.workload.weight;
+  get #perSecond(): number {
+    return FIXED_RATE_PER_SECOND / this.#workload.weight;
   }
 
-  private scaled(count: number): number {
-    return Math.ceil(count / this.workload.weight);
+  #scaled(count: number): number {
+    return Math.ceil(count / this.#workload.weight);
   }
 
   /** The metrics only grow, so a turn's share is what they read after it less what they read before. */
-  private async addTimings(sign: 1 | -1): Promise<void> {
-    const metrics = (await (await this.contender.group.admin('/metrics'))?.text()) ?? '';
+  async #addTimings(sign: 1 | -1): Promise<void> {
+    const metrics = (await (await this.#contender.group.admin('/metrics'))?.text()) ?? '';
     for (const [, name = '', part, value] of metrics.matchAll(/^lockstep_(\w+)_seconds_(sum|count)\S* (\S+)$/gm)) {
-      const timing = this.timings.get(name) ?? { sum: 0, count: 0 };
+      const timing = this.#timings.get(name) ?? { sum: 0, count: 0 };
       timing[part === 'sum' ? 'sum' : 'count'] += sign * Number(value);
-      this.timings.set(name, timing);
+      this.#timings.set(name, timing);
     }
   }
 }

@@ -46,26 +46,25 @@ export type Partners = Record<'Worker' | 'ReplicatedWorker', string>;
 
 /** What one `lockstep up` runs, in a folder of its own. */
 export class Group {
-  private constructor(
-    private readonly folder: string,
-    private readonly launcher: ChildProcess,
-  ) {}
+  readonly #folder: string;
+  readonly #launcher: ChildProcess;
+
+  private constructor(folder: string, launcher: ChildProcess) {
+    this.#folder = folder;
+    this.#launcher = launcher;
+  }
 
   static ofSide(side: Side, port: number, partners: Partners, flags: string[] = []): Promise<Group> {
-    return Group.start(port, (folder) => [placeUnit(folder, side, partners), ...side.flags, ...flags], side.env);
+    return Group.#start(port, (folder) => [placeUnit(folder, side, partners), ...side.flags, ...flags], side.env);
   }
 
   /** Three replicas of the worker, as a stateless service. */
   static ofWorkers(port: number): Promise<Group> {
     const script = fileURLToPath(new URL('worker-service.js', import.meta.url));
-    return Group.start(port, () => ['--service', 'stateless', '--', process.execPath, script]);
+    return Group.#start(port, () => ['--service', 'stateless', '--', process.execPath, script]);
   }
 
-  private static async start(
-    port: number,
-    argumentsIn: (folder: string) => string[],
-    env?: Side['env'],
-  ): Promise<Group> {
+  static async #start(port: number, argumentsIn: (folder: string) => string[], env?: Side['env']): Promise<Group> {
     const folder = mkdtempSync(join(tmpdir(), 'lockstep-bench-'));
     const command = [packageFile('bin/lockstep.js'), 'up', '--state', join(folder, 'state'), '--port', String(port)];
     const launcher = spawn(process.execPath, [...command, ...argumentsIn(folder)], {
@@ -81,13 +80,13 @@ export class Group {
     const group = new Group(folder, launcher);
     const failure = () => new Error(`lockstep up did not get ready:\n${said}`);
     const isReady = () =>
-      launcher.exitCode === null ? existsSync(group.file('cluster.json')) : Promise.reject(failure());
+      launcher.exitCode === null ? existsSync(group.#file('cluster.json')) : Promise.reject(failure());
     await waitFor(isReady, { timeoutMs: START_TIMEOUT_MS, failure });
     return group;
   }
 
   get cluster(): Cluster {
-    return JSON.parse(readFileSync(this.file('cluster.json'), 'utf8')) as Cluster;
+    return JSON.parse(readFileSync(this.#file('cluster.json'), 'utf8')) as Cluster;
   }
 
   get gateway(): string {
@@ -106,7 +105,7 @@ export class Group {
   /** Nothing for a baseline, which has no admin API. */
   async admin(path: string, replica = this.cluster.replicas[0]): Promise<Response | undefined> {
     if (!replica?.admin) return undefined;
-    const token = readFileSync(this.file('admin-token'), 'utf8').trim();
+    const token = readFileSync(this.#file('admin-token'), 'utf8').trim();
     return fetch(replica.admin + path, { headers: { authorization: `Bearer ${token}` } });
   }
 
@@ -115,12 +114,12 @@ export class Group {
   }
 
   async stop(): Promise<void> {
-    if (this.launcher.kill()) await once(this.launcher, 'exit');
-    rmSync(this.folder, { recursive: true, force: true });
+    if (this.#launcher.kill()) await once(this.#launcher, 'exit');
+    rmSync(this.#folder, { recursive: true, force: true });
   }
 
-  private file(name: string): string {
-    return join(this.folder, 'state', name);
+  #file(name: string): string {
+    return join(this.#folder, 'state', name);
   }
 }
 

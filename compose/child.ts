@@ -22,9 +22,9 @@ export interface Command {
 export class Child {
   /** Resolves with how it ended, in words. */
   readonly ended: Promise<string>;
-  private readonly process: ChildProcess;
-  private readonly logOffset: number;
-  private over = false;
+  readonly #process: ChildProcess;
+  readonly #logOffset: number;
+  #over = false;
 
   constructor(
     command: Command,
@@ -32,8 +32,8 @@ export class Child {
   ) {
     mkdirSync(dirname(logFile), { recursive: true });
     const log = openSync(logFile, 'a');
-    this.logOffset = endOf(logFile);
-    this.process = spawn(command.program, command.arguments, {
+    this.#logOffset = endOf(logFile);
+    this.#process = spawn(command.program, command.arguments, {
       cwd: command.cwd,
       env: command.env,
       detached: true,
@@ -41,43 +41,43 @@ export class Child {
     });
     closeSync(log);
     // A log that cannot be rotated is no reason to stop the program.
-    const rotation = setInterval(() => void this.rotateLog().catch(() => undefined), LOG_CHECK_MS).unref();
+    const rotation = setInterval(() => void this.#rotateLog().catch(() => undefined), LOG_CHECK_MS).unref();
     this.ended = new Promise<string>((resolve) => {
-      this.process.on('error', (error) => resolve(`could not be started (${error.message})`));
-      this.process.on('exit', (code, signal) => resolve(signal ? `was ended by ${signal}` : `exited with ${code}`));
+      this.#process.on('error', (error) => resolve(`could not be started (${error.message})`));
+      this.#process.on('exit', (code, signal) => resolve(signal ? `was ended by ${signal}` : `exited with ${code}`));
     }).finally(() => {
-      this.over = true;
-      this.process.stdin?.destroy();
+      this.#over = true;
+      this.#process.stdin?.destroy();
       clearInterval(rotation);
     });
   }
 
   get pid(): number | undefined {
-    return this.process.pid;
+    return this.#process.pid;
   }
 
   get running(): boolean {
-    return !this.over;
+    return !this.#over;
   }
 
   /** Asks it to end and kills it after `graceMs`; at once when there is no grace. */
   async stop(graceMs = 0): Promise<void> {
     if (graceMs > 0) {
-      this.process.kill('SIGTERM');
+      this.#process.kill('SIGTERM');
       // A paused process handles no signal.
-      this.process.kill('SIGCONT');
+      this.#process.kill('SIGCONT');
     }
-    const deadline = setTimeout(() => this.process.kill('SIGKILL'), graceMs);
+    const deadline = setTimeout(() => this.#process.kill('SIGKILL'), graceMs);
     await this.ended;
     clearTimeout(deadline);
   }
 
   /** The end of what this run wrote. */
   lastWords(): string {
-    return linesFrom(this.logFile, this.logOffset).slice(-LAST_LINES).join('\n');
+    return linesFrom(this.logFile, this.#logOffset).slice(-LAST_LINES).join('\n');
   }
 
-  private async rotateLog(): Promise<void> {
+  async #rotateLog(): Promise<void> {
     if ((await stat(this.logFile)).size < MAX_LOG_BYTES) return;
     await copyFile(this.logFile, `${this.logFile}.1`);
     await truncate(this.logFile);

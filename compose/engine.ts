@@ -42,39 +42,40 @@ export class LocalEngine {
   readonly processesDir: string;
   /** ODE's own log. It outlives the rest of the folder. */
   readonly logFile: string;
-  private readonly host: string;
-  private readonly application: string;
+  readonly #runtime: Runtime;
+  readonly #options: EngineOptions;
+  readonly #host: string;
+  readonly #application: string;
 
-  constructor(
-    private readonly runtime: Runtime,
-    private readonly options: EngineOptions,
-  ) {
-    this.host = options.host ?? '127.0.0.1';
-    this.url = `http://${this.host}:${options.port}/ode/processes`;
-    this.application = join(options.folder, 'ode');
-    this.processesDir = join(this.application, 'WEB-INF', 'processes');
+  constructor(runtime: Runtime, options: EngineOptions) {
+    this.#runtime = runtime;
+    this.#options = options;
+    this.#host = options.host ?? '127.0.0.1';
+    this.url = `http://${this.#host}:${options.port}/ode/processes`;
+    this.#application = join(options.folder, 'ode');
+    this.processesDir = join(this.#application, 'WEB-INF', 'processes');
     this.logFile = join(options.folder, 'ode.log');
   }
 
   /** Readies the folder for a start. A replica's engine starts empty; a plain one keeps its units and database. */
   prepare(): Command {
-    const { profile, port, endpointSettings, timeZone } = this.options;
-    if (profile === 'replica') rmSync(this.application, { recursive: true, force: true, maxRetries: 3 });
-    this.layOut();
+    const { profile, port, endpointSettings, timeZone } = this.#options;
+    if (profile === 'replica') rmSync(this.#application, { recursive: true, force: true, maxRetries: 3 });
+    this.#layOut();
     // The doctor reads it there.
-    if (timeZone) writeFileSync(timeZoneFileOf(this.options.folder), `${timeZone}\n`);
-    return tetheredJava(this.runtime, {
-      libraries: this.runtime.ode,
+    if (timeZone) writeFileSync(timeZoneFileOf(this.#options.folder), `${timeZone}\n`);
+    return tetheredJava(this.#runtime, {
+      libraries: this.#runtime.ode,
       options: [
-        ...installSettings(join(this.application, 'WEB-INF', 'conf'), endpointSettings),
+        ...installSettings(join(this.#application, 'WEB-INF', 'conf'), endpointSettings),
         '-Xms192m',
         '-Xmx3g',
         `-Dlog4j.configuration=${pathToFileURL(packageFile('compose/ode/log4j.properties')).href}`,
         `-Dode.log=${this.logFile}`,
       ],
       timeZone,
-      main: ['OdeHost', this.application, this.host, String(port), ...connectorSettings[profile]],
-      cwd: this.application,
+      main: ['OdeHost', this.#application, this.#host, String(port), ...connectorSettings[profile]],
+      cwd: this.#application,
       env: endpointSettings && environmentOf(endpointSettings),
     });
   }
@@ -90,17 +91,17 @@ export class LocalEngine {
     }
   }
 
-  private layOut(): void {
-    const inside = (...path: string[]) => join(this.application, 'WEB-INF', ...path);
+  #layOut(): void {
+    const inside = (...path: string[]) => join(this.#application, 'WEB-INF', ...path);
     const install = (asset: string, target: string) => copyFileSync(packageFile(`compose/ode/${asset}`), target);
-    const { profile } = this.options;
+    const { profile } = this.#options;
     for (const name of ['conf', 'processes', 'services', 'modules']) mkdirSync(inside(name), { recursive: true });
     writeFileSync(inside('conf', 'axis2.xml'), axis2Configuration(profile));
     install('deploy.wsdl', inside('deploy.wsdl'));
     install(`${profile}.properties`, inside('conf', 'ode-axis2.properties'));
     install(`${profile}.endpoint`, inside('conf', `${profile}.endpoint`));
     if (existsSync(inside('derby-jpadb'))) return;
-    cpSync(this.runtime.database, inside('derby-jpadb.new'), { recursive: true });
+    cpSync(this.#runtime.database, inside('derby-jpadb.new'), { recursive: true });
     renameSync(inside('derby-jpadb.new'), inside('derby-jpadb'));
   }
 }

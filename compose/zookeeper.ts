@@ -37,22 +37,23 @@ export interface ZooKeeperOptions {
 /** One bundled ZooKeeper server: its folder, its address and the command that runs it. */
 export class LocalZooKeeper {
   readonly address: string;
+  readonly #runtime: Runtime;
+  readonly #options: ZooKeeperOptions;
 
-  constructor(
-    private readonly runtime: Runtime,
-    private readonly options: ZooKeeperOptions,
-  ) {
+  constructor(runtime: Runtime, options: ZooKeeperOptions) {
+    this.#runtime = runtime;
+    this.#options = options;
     this.address = `${options.self.host}:${options.self.clientPort}`;
   }
 
   /** Readies the folder for a start. The data in it stays. */
   prepare(): Command {
-    const { folder, ensemble, self } = this.options;
+    const { folder, ensemble, self } = this.#options;
     mkdirSync(join(folder, 'data'), { recursive: true });
     writeFileSync(join(folder, 'data', 'myid'), `${ensemble.indexOf(self) + 1}\n`);
-    writeFileSync(join(folder, 'zoo.cfg'), this.configuration());
-    return tetheredJava(this.runtime, {
-      libraries: this.runtime.zookeeper,
+    writeFileSync(join(folder, 'zoo.cfg'), this.#configuration());
+    return tetheredJava(this.#runtime, {
+      libraries: this.#runtime.zookeeper,
       options: ZOOKEEPER_JAVA_OPTIONS,
       main: [ZOOKEEPER_MAIN, join(folder, 'zoo.cfg')],
       cwd: folder,
@@ -64,8 +65,8 @@ export class LocalZooKeeper {
     return (await askZooKeeper(this.address, 'srvr').catch(() => '')).includes('Mode: ');
   }
 
-  private configuration(): string {
-    const { ensemble, self } = this.options;
+  #configuration(): string {
+    const { ensemble, self } = this.#options;
     const servers = ensemble.map(
       ({ host, quorumPort, electionPort }, index) => `server.${index + 1}=${host}:${quorumPort}:${electionPort}`,
     );

@@ -52,10 +52,13 @@ export function lineOf(element: XmlElement): number | undefined {
 }
 
 export class Findings {
+  readonly #documents: ReadonlyMap<string, XmlDocument>;
   readonly #found = new Map<string, Finding>();
   readonly #notes = new Map<string, Note>();
 
-  constructor(private readonly documents: ReadonlyMap<string, XmlDocument>) {}
+  constructor(documents: ReadonlyMap<string, XmlDocument>) {
+    this.#documents = documents;
+  }
 
   add(severity: Severity, { code, at, message, remedy }: Problem): void {
     const finding = { severity, code, ...('file' in at ? at : this.#placeOf(at)), message, remedy };
@@ -105,7 +108,7 @@ export class Findings {
 
   #placeOf(element: XmlElement): Place {
     const root = element.ancestors().at(-1) ?? element;
-    const file = [...this.documents].find(([, document]) => document.root === root)?.[0];
+    const file = [...this.#documents].find(([, document]) => document.root === root)?.[0];
     return { file: file ?? '.', line: lineOf(element) };
   }
 }

@@ -23,17 +23,21 @@ export function resolveName(text: string, resolve: ResolvePrefix): string | unde
  * documents share an encoding. Text has no token of its own: how it was cut into pieces does not count.
  */
 export class CanonicalHash {
-  private pending = '';
-  private hash: Hash | undefined;
+  readonly #resolve: ResolvePrefix;
+  #pending = '';
+  #hash: Hash | undefined;
 
-  constructor(private readonly resolve: ResolvePrefix) {}
+  constructor(resolve: ResolvePrefix) {
+    this.#resolve = resolve;
+  }
 
   open(tag: SaxesTagNS): void {
     let attributes: string[] | undefined;
     for (const key in tag.attributes) {
       const { uri, local, value } = tag.attributes[key]!;
       if (uri === XMLNS_NAMESPACE) continue;
-      const type = local === 'type' && uri === SCHEMA_INSTANCE_NAMESPACE ? resolveName(value, this.resolve) : undefined;
+      const type =
+        local === 'type' && uri === SCHEMA_INSTANCE_NAMESPACE ? resolveName(value, this.#resolve) : undefined;
       (attributes ??= []).push(`\0@${local} ${uri}${type === undefined ? `\0=${value}` : `\0:${type}`}`);
     }
     this.text(`\0<${tag.local} ${tag.uri}${attributes?.sort().join('') ?? ''}\0>`);
@@ -49,13 +53,13 @@ export class CanonicalHash {
   }
 
   text(text: string): void {
-    this.pending += text;
-    if (this.pending.length < FLUSH_AT_CHARACTERS) return;
-    (this.hash ??= createHash('sha256')).update(this.pending);
-    this.pending = '';
+    this.#pending += text;
+    if (this.#pending.length < FLUSH_AT_CHARACTERS) return;
+    (this.#hash ??= createHash('sha256')).update(this.#pending);
+    this.#pending = '';
   }
 
   digest(): string {
-    return this.hash ? this.hash.update(this.pending).digest('hex') : digestOf(this.pending);
+    return this.#hash ? this.#hash.update(this.#pending).digest('hex') : digestOf(this.#pending);
   }
 }

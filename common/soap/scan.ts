@@ -57,33 +57,34 @@ export function scanHead(bytes: Buffer): Head {
 }
 
 class Scan implements XmlListener {
-  private readonly parser: StreamParser;
-  private readonly resolve = (prefix: string) => this.parser.resolve(prefix);
-  private readonly bodyHash = new CanonicalHash(this.resolve);
-  private hash = this.bodyHash;
-  private level = 0;
+  readonly #bytes: Buffer;
+  readonly #maxNesting: number;
+  readonly #parser: StreamParser;
+  readonly #resolve = (prefix: string) => this.#parser.resolve(prefix);
+  readonly #bodyHash = new CanonicalHash(this.#resolve);
+  #hash = this.#bodyHash;
+  #level = 0;
   /** The open elements that are outlined: all of them down to some level. */
-  private readonly path: Outline[] = [];
-  private region: keyof typeof DEEPEST_OUTLINED = 'payload';
-  private outlined = 0;
-  private stopsAtPayload = false;
+  readonly #path: Outline[] = [];
+  #region: keyof typeof DEEPEST_OUTLINED = 'payload';
+  #outlined = 0;
+  #stopsAtPayload = false;
   /** The text of a fault's code or reason, held back until it is known whether it is a QName. */
-  private heldText: string | undefined;
-  private version: SoapVersion = '1.1';
-  private root: Outline | undefined;
-  private header: Outline | undefined;
-  private body: Outline | undefined;
-  private readonly headers: HeaderBlock[] = [];
+  #heldText: string | undefined;
+  #version: SoapVersion = '1.1';
+  #root: Outline | undefined;
+  #header: Outline | undefined;
+  #body: Outline | undefined;
+  readonly #headers: HeaderBlock[] = [];
 
-  constructor(
-    private readonly bytes: Buffer,
-    private readonly maxNesting: number,
-  ) {
-    this.parser = new StreamParser(bytes);
+  constructor(bytes: Buffer, maxNesting: number) {
+    this.#bytes = bytes;
+    this.#maxNesting = maxNesting;
+    this.#parser = new StreamParser(bytes);
   }
 
   slices(): Generator<void> {
-    return this.parser.read(this);
+    return this.#parser.read(this);
   }
 
   whole(): Envelope {
@@ -92,11 +93,16 @@ class Scan implements XmlListener {
   }
 
   head(): Head {
-    this.stopsAtPayload = true;
+    this.#stopsAtPayload = true;
     try {
       return this.whole();
     } catch (error) {
-      const { bytes, version, root, header, headers, body } = this;
+      const bytes = this.#bytes;
+      const version = this.#version;
+      const root = this.#root;
+      const header = this.#header;
+      const headers = this.#headers;
+      const body = this.#body;
       if (error !== AT_PAYLOAD || !root || !body) throw error;
       root.end = body.end = bytes.length;
       return { bytes, version, root, header, headers, body };
@@ -104,101 +110,106 @@ class Scan implements XmlListener {
   }
 
   result(): Envelope {
-    const { bytes, version, root, header, headers, body } = this;
+    const bytes = this.#bytes;
+    const version = this.#version;
+    const root = this.#root;
+    const header = this.#header;
+    const headers = this.#headers;
+    const body = this.#body;
     if (!root || !body) throw new LockstepError('not-soap', 'The SOAP envelope has no Body.');
     const payload = body.children[0];
-    const fault = payload && this.isSoap(payload.namespace, payload.local, 'Fault') ? faultOf(payload) : undefined;
-    return { bytes, version, root, header, headers, body, payload, fault, bodyDigest: this.bodyHash.digest() };
+    const fault = payload && this.#isSoap(payload.namespace, payload.local, 'Fault') ? faultOf(payload) : undefined;
+    return { bytes, version, root, header, headers, body, payload, fault, bodyDigest: this.#bodyHash.digest() };
   }
 
   open(tag: SaxesTagNS): void {
-    if (++this.level > this.maxNesting) throw tooDeep(this.maxNesting);
-    this.releaseText();
-    if (this.level <= 2) return this.openFrame(tag);
-    if (this.level === ENTRY_LEVEL) this.openEntry(tag);
-    this.hash.open(tag);
-    if (this.path.length < this.level - 1) return;
-    const isBlock = this.level === ENTRY_LEVEL && this.region === 'header';
-    if (isBlock || (this.level <= DEEPEST_OUTLINED[this.region] && this.outlined++ < MAX_OUTLINED)) {
-      this.outline(tag);
-      if (this.region === 'fault' && this.mayHoldName(tag)) this.heldText = '';
+    if (++this.#level > this.#maxNesting) throw tooDeep(this.#maxNesting);
+    this.#releaseText();
+    if (this.#level <= 2) return this.#openFrame(tag);
+    if (this.#level === ENTRY_LEVEL) this.#openEntry(tag);
+    this.#hash.open(tag);
+    if (this.#path.length < this.#level - 1) return;
+    const isBlock = this.#level === ENTRY_LEVEL && this.#region === 'header';
+    if (isBlock || (this.#level <= DEEPEST_OUTLINED[this.#region] && this.#outlined++ < MAX_OUTLINED)) {
+      this.#outline(tag);
+      if (this.#region === 'fault' && this.#mayHoldName(tag)) this.#heldText = '';
     } else {
-      for (const ancestor of this.path) ancestor.partial = true;
+      for (const ancestor of this.#path) ancestor.partial = true;
     }
   }
 
   text(text: string): void {
-    if (this.level < ENTRY_LEVEL) return this.bodyHash.text(withoutWhitespace(text));
-    if (this.heldText === undefined) this.hash.text(text);
-    else this.heldText += text;
-    const element = this.path[this.level - 1];
-    if (!element || this.region === 'payload') return;
+    if (this.#level < ENTRY_LEVEL) return this.#bodyHash.text(withoutWhitespace(text));
+    if (this.#heldText === undefined) this.#hash.text(text);
+    else this.#heldText += text;
+    const element = this.#path[this.#level - 1];
+    if (!element || this.#region === 'payload') return;
     if (element.text.length + text.length <= MAX_KEPT_CHARACTERS) element.text += text;
-    else for (const ancestor of this.path) ancestor.partial = true;
+    else for (const ancestor of this.#path) ancestor.partial = true;
   }
 
   close(): void {
-    const element = this.path.length === this.level ? this.path.pop() : undefined;
-    this.level--;
-    if (element) this.finish(element);
-    if (element && element === this.header) return;
-    this.hash.close();
-    if (element && this.level === 2 && this.region === 'header') {
-      this.headers.push(Object.assign(element, { digest: this.hash.digest() }));
-      this.hash = this.bodyHash;
+    const element = this.#path.length === this.#level ? this.#path.pop() : undefined;
+    this.#level--;
+    if (element) this.#finish(element);
+    if (element && element === this.#header) return;
+    this.#hash.close();
+    if (element && this.#level === 2 && this.#region === 'header') {
+      this.#headers.push(Object.assign(element, { digest: this.#hash.digest() }));
+      this.#hash = this.#bodyHash;
     }
   }
 
   /** The envelope and its children. An empty header digests like none. */
-  private openFrame(tag: SaxesTagNS): void {
-    const element = this.outline(tag);
-    if (this.level === 1) {
-      this.version = versionOf(tag);
-      this.root = element;
-    } else if (!this.header && !this.body && this.isSoap(tag.uri, tag.local, 'Header')) {
-      this.header = element;
+  #openFrame(tag: SaxesTagNS): void {
+    const element = this.#outline(tag);
+    if (this.#level === 1) {
+      this.#version = versionOf(tag);
+      this.#root = element;
+    } else if (!this.#header && !this.#body && this.#isSoap(tag.uri, tag.local, 'Header')) {
+      this.#header = element;
       return;
-    } else if (!this.body && this.isSoap(tag.uri, tag.local, 'Body')) {
-      this.body = element;
-      this.outlined = 0;
+    } else if (!this.#body && this.#isSoap(tag.uri, tag.local, 'Body')) {
+      this.#body = element;
+      this.#outlined = 0;
     } else {
       throw new LockstepError('not-soap', 'A SOAP envelope holds an optional Header, one Body, and nothing else.');
     }
-    this.hash.open(tag);
+    this.#hash.open(tag);
   }
 
   /** A child of the header or of the body. */
-  private openEntry(tag: SaxesTagNS): void {
-    if (this.body) {
-      this.region = this.isSoap(tag.uri, tag.local, 'Fault') ? 'fault' : 'payload';
-      if (this.stopsAtPayload && this.region === 'payload' && this.body.children.length === 0) throw AT_PAYLOAD;
+  #openEntry(tag: SaxesTagNS): void {
+    if (this.#body) {
+      this.#region = this.#isSoap(tag.uri, tag.local, 'Fault') ? 'fault' : 'payload';
+      if (this.#stopsAtPayload && this.#region === 'payload' && this.#body.children.length === 0) throw AT_PAYLOAD;
       return;
     }
-    if (this.headers.length === MAX_HEADER_BLOCKS) {
+    if (this.#headers.length === MAX_HEADER_BLOCKS) {
       throw new LockstepError('too-complex', `The message has more than ${MAX_HEADER_BLOCKS} header blocks.`);
     }
-    this.region = 'header';
-    this.hash = new CanonicalHash(this.resolve);
+    this.#region = 'header';
+    this.#hash = new CanonicalHash(this.#resolve);
   }
 
-  private isSoap(namespace: string, local: string, expected: string): boolean {
-    return local === expected && namespace === ENVELOPE_NAMESPACE[this.version];
+  #isSoap(namespace: string, local: string, expected: string): boolean {
+    return local === expected && namespace === ENVELOPE_NAMESPACE[this.#version];
   }
 
-  private mayHoldName({ uri, local }: SaxesTagNS): boolean {
-    if (this.version === '1.1') return this.level === 4 && (local === 'faultcode' || local === 'faultstring');
-    const inDetail = this.path[ENTRY_LEVEL]?.local === 'Detail';
-    return !inDetail && (this.isSoap(uri, local, 'Value') || this.isSoap(uri, local, 'Text'));
+  #mayHoldName({ uri, local }: SaxesTagNS): boolean {
+    if (this.#version === '1.1') return this.#level === 4 && (local === 'faultcode' || local === 'faultstring');
+    const inDetail = this.#path[ENTRY_LEVEL]?.local === 'Detail';
+    return !inDetail && (this.#isSoap(uri, local, 'Value') || this.#isSoap(uri, local, 'Text'));
   }
 
-  private releaseText(): void {
-    if (this.heldText === undefined) return;
-    this.hash.text(this.heldText);
-    this.heldText = undefined;
+  #releaseText(): void {
+    if (this.#heldText === undefined) return;
+    this.#hash.text(this.#heldText);
+    this.#heldText = undefined;
   }
 
-  private outline(tag: SaxesTagNS): Outline {
-    const contentStart = this.parser.offset();
+  #outline(tag: SaxesTagNS): Outline {
+    const contentStart = this.#parser.offset();
     const element: Outline = {
       namespace: tag.uri,
       local: tag.local,
@@ -209,24 +220,24 @@ class Scan implements XmlListener {
       text: '',
       children: [],
       partial: false,
-      start: this.parser.tagStart(contentStart),
+      start: this.#parser.tagStart(contentStart),
       contentStart,
       contentEnd: contentStart,
       end: contentStart,
     };
-    this.path.at(-1)?.children.push(element);
-    this.path.push(element);
+    this.#path.at(-1)?.children.push(element);
+    this.#path.push(element);
     return element;
   }
 
-  private finish(element: Outline): void {
-    element.end = this.parser.offset();
-    if (element.end > element.contentStart) element.contentEnd = this.parser.tagStart(element.end);
-    if (this.heldText === undefined) return;
-    element.textAsName = resolveName(this.heldText, this.resolve);
-    if (element.textAsName === undefined) return this.releaseText();
-    this.hash.name(element.textAsName);
-    this.heldText = undefined;
+  #finish(element: Outline): void {
+    element.end = this.#parser.offset();
+    if (element.end > element.contentStart) element.contentEnd = this.#parser.tagStart(element.end);
+    if (this.#heldText === undefined) return;
+    element.textAsName = resolveName(this.#heldText, this.#resolve);
+    if (element.textAsName === undefined) return this.#releaseText();
+    this.#hash.name(element.textAsName);
+    this.#heldText = undefined;
   }
 }
 

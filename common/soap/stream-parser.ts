@@ -52,29 +52,31 @@ const OPTIONS = { xmlns: true, defaultXMLVersion: '1.0', forceXMLVersion: true }
 
 /** Parses UTF-8 in slices, so that no copy of the whole is made, and knows where it is in bytes. */
 export class StreamParser extends SaxesParser<typeof OPTIONS> {
-  private slice = '';
-  private sliceStart = 0;
+  readonly #bytes: Buffer;
+  #slice = '';
+  #sliceStart = 0;
   /** A point in the slice whose offset is known. It only moves on, so all offsets together cost one pass. */
-  private knownIndex = 0;
-  private knownOffset = 0;
-  private attributeCount = 0;
+  #knownIndex = 0;
+  #knownOffset = 0;
+  #attributeCount = 0;
 
-  constructor(private readonly bytes: Buffer) {
+  constructor(bytes: Buffer) {
     super(OPTIONS);
+    this.#bytes = bytes;
     (this as unknown as Internals).stateTable[STATE.text] = readText;
   }
 
   /** The offset of the byte after the tag that was just reported. */
   offset(): number {
-    const index = this.position - this.sliceStart;
-    this.knownOffset += Buffer.byteLength(this.slice.slice(this.knownIndex, index));
-    this.knownIndex = index;
-    return this.knownOffset;
+    const index = this.position - this.#sliceStart;
+    this.#knownOffset += Buffer.byteLength(this.#slice.slice(this.#knownIndex, index));
+    this.#knownIndex = index;
+    return this.#knownOffset;
   }
 
   /** The offset of the tag that ends at `end`. No attribute value can hold a "<". */
   tagStart(end: number): number {
-    return this.bytes.lastIndexOf(LESS_THAN, end - 1);
+    return this.#bytes.lastIndexOf(LESS_THAN, end - 1);
   }
 
   override makeError(message: string): Error {
@@ -87,31 +89,31 @@ export class StreamParser extends SaxesParser<typeof OPTIONS> {
 
   /** Pauses between slices. */
   *read(listener: XmlListener): Generator<void> {
-    const { bytes } = this;
+    const bytes = this.#bytes;
     if (!isUtf8(bytes)) throw new LockstepError('malformed-xml', 'The message is not well-formed XML: invalid UTF-8.');
-    this.listen(listener);
+    this.#listen(listener);
     for (let start = 0; start < bytes.length;) {
       let end = Math.min(start + SLICE_BYTES, bytes.length);
       while (((bytes[end] ?? 0) & 0xc0) === 0x80) end++;
-      this.sliceStart += this.slice.length;
-      this.slice = bytes.toString('utf8', start, end);
-      this.knownIndex = 0;
-      this.knownOffset = start;
-      this.write(this.slice);
-      this.drainText(listener);
+      this.#sliceStart += this.#slice.length;
+      this.#slice = bytes.toString('utf8', start, end);
+      this.#knownIndex = 0;
+      this.#knownOffset = start;
+      this.write(this.#slice);
+      this.#drainText(listener);
       start = end;
       if (start < bytes.length) yield;
     }
     this.close();
   }
 
-  private listen(listener: XmlListener): void {
+  #listen(listener: XmlListener): void {
     const onText = (text: string) => listener.text(text);
     this.on('text', onText);
     this.on('cdata', onText);
-    this.on('attribute', (attribute) => this.checkAttribute(attribute));
+    this.on('attribute', (attribute) => this.#checkAttribute(attribute));
     this.on('opentag', (tag) => {
-      this.attributeCount = 0;
+      this.#attributeCount = 0;
       listener.open(tag);
     });
     this.on('closetag', () => listener.close());
@@ -120,8 +122,8 @@ export class StreamParser extends SaxesParser<typeof OPTIONS> {
     });
   }
 
-  private checkAttribute({ name, prefix, value }: SaxesAttributeNSIncomplete): void {
-    if (++this.attributeCount > MAX_ATTRIBUTES) {
+  #checkAttribute({ name, prefix, value }: SaxesAttributeNSIncomplete): void {
+    if (++this.#attributeCount > MAX_ATTRIBUTES) {
       throw new LockstepError('too-complex', `An element has more than ${MAX_ATTRIBUTES} attributes.`);
     }
     if (value.length > MAX_NAMESPACE_CHARACTERS && (prefix === 'xmlns' || name === 'xmlns')) {
@@ -129,7 +131,7 @@ export class StreamParser extends SaxesParser<typeof OPTIONS> {
     }
   }
 
-  private drainText(listener: XmlListener): void {
+  #drainText(listener: XmlListener): void {
     const internals = this as unknown as Internals;
     const state = internals.state === STATE.entity ? internals.entityReturnState : internals.state;
     if (internals.text === '' || (state !== STATE.text && state !== STATE.cdata)) return;

@@ -5,7 +5,7 @@ import { readContract, SCHEMA_NAMESPACE, WSDL_NAMESPACE } from '../../common/soa
 
 /** The named things of a partner's WSDL and schemas. */
 export class Definitions {
-  private readonly byName = new Map<string, XmlElement>();
+  readonly #byName = new Map<string, XmlElement>();
 
   constructor(contracts: Files, wsdl: string) {
     // ODE also finds what a WSDL uses and does not import, in the unit's other files. What it imports comes last, and wins.
@@ -23,20 +23,20 @@ export class Definitions {
     for (const parent of [...roots, ...schemas]) {
       for (const child of parent.elements(parent.is(WSDL_NAMESPACE) ? WSDL_NAMESPACE : SCHEMA_NAMESPACE)) {
         const kind = child.local.replace(/^(simple|complex)Type$/, 'type');
-        if (child.attribute('name')) this.byName.set(`${kind} ${formatQName(nameOf(child))}`, child);
+        if (child.attribute('name')) this.#byName.set(`${kind} ${formatQName(nameOf(child))}`, child);
       }
     }
   }
 
   /** `kind` is the declaring element's name, or `type` for both kinds of type. */
   get(kind: string, name: QName | undefined): XmlElement {
-    const found = name && this.byName.get(`${kind} ${formatQName(name)}`);
+    const found = name && this.#byName.get(`${kind} ${formatQName(name)}`);
     if (found) return found;
     throw new LockstepError('no-sample', `the contract does not define the ${kind} ${name ? formatQName(name) : ''}`);
   }
 
   all(kind: string): XmlElement[] {
-    return [...this.byName].flatMap(([key, definition]) => (key.startsWith(`${kind} `) ? definition : []));
+    return [...this.#byName].flatMap(([key, definition]) => (key.startsWith(`${kind} `) ? definition : []));
   }
 
   /** The type that an attribute names or that stands inside: a definition, or the name of a built-in type. */

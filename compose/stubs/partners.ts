@@ -19,12 +19,15 @@ export interface StubOptions extends PartnerContext {
 
 /** Takes the place of the way out to partners. It connects to no partner's address, whoever chose it. */
 export class StubPartners implements Partners {
-  private readonly definitions = new Map<string, Definitions>();
+  readonly #options: StubOptions;
+  readonly #definitions = new Map<string, Definitions>();
 
-  constructor(private readonly options: StubOptions) {}
+  constructor(options: StubOptions) {
+    this.#options = options;
+  }
 
   async send(sending: Sending): Promise<AttemptResult<Buffer>> {
-    const { rules, ownGateway, real, logger } = this.options;
+    const { rules, ownGateway, real, logger } = this.#options;
     const { address, messageId, partner, timeoutMs } = sending;
     if (address.startsWith(serviceUrl(ownGateway, ''))) return real.send(withoutProxy(sending));
     if (rules.relayPort !== undefined) return relay(real, sending, rules.relayPort);
@@ -39,7 +42,7 @@ export class StubPartners implements Partners {
     if (delayMs >= timeoutMs) return { kind: 'noAnswer', reason: `no answer within ${timeoutMs} ms` };
     if (failure) return { kind: failure, reason: 'the stub failed, as its rules say' };
     try {
-      return { kind: 'answered', reply: await this.reply(sending, behaviour) };
+      return { kind: 'answered', reply: await this.#reply(sending, behaviour) };
     } catch (error) {
       return { kind: 'badAnswer', reason: `the stub cannot answer: ${messageOf(error)}` };
     }
@@ -55,18 +58,19 @@ export class StubPartners implements Partners {
   }
 
   close(): Promise<void> {
-    return this.options.real.close();
+    return this.#options.real.close();
   }
 
-  private async reply({ partner: called, contract, request, messageId }: Sending, behaviour: Behaviour) {
+  async #reply({ partner: called, contract, request, messageId }: Sending, behaviour: Behaviour) {
     const accepted: Reply<Buffer> = { status: 202, headers: {}, body: Buffer.alloc(0) };
     if (!called || !contract) return accepted;
     const { operation } = contract;
     const key = `${called.version}/${called.wsdl}`;
     const definitions =
-      this.definitions.get(key) ?? new Definitions((await this.options.bundle(called.version)).contracts, called.wsdl);
-    if (this.definitions.size >= KEPT_CONTRACTS) this.definitions.clear();
-    this.definitions.set(key, definitions);
+      this.#definitions.get(key) ??
+      new Definitions((await this.#options.bundle(called.version)).contracts, called.wsdl);
+    if (this.#definitions.size >= KEPT_CONTRACTS) this.#definitions.clear();
+    this.#definitions.set(key, definitions);
 
     const given = Object.fromEntries(Object.entries(behaviour.values ?? {}).map(([name, value]) => [name, `${value}`]));
     // Drawn from the call's id, so that every attempt of a call gets the same answer.

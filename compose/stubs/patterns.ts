@@ -28,49 +28,51 @@ interface Part {
 }
 
 export class Pattern {
-  private readonly root: Part;
-  private readonly expression: RegExp;
-  private readonly rest: string[];
+  readonly #text: string;
+  readonly #root: Part;
+  readonly #expression: RegExp;
+  readonly #rest: string[];
 
-  constructor(private readonly text: string) {
-    this.rest = [...text];
-    this.root = this.readChoice();
-    this.expression = new RegExp(`^${this.root.source}$`, 'v');
+  constructor(text: string) {
+    this.#text = text;
+    this.#rest = [...text];
+    this.#root = this.#readChoice();
+    this.#expression = new RegExp(`^${this.#root.source}$`, 'v');
   }
 
   test(value: string): boolean {
-    return this.expression.test(value);
+    return this.#expression.test(value);
   }
 
   /** Matching texts, among them one of `length` characters where the pattern readily allows it. */
   *samples(length: number): Generator<string> {
     for (let branch = 0; branch < 4; branch++) {
-      const shortest = this.root.sample({ extra: 0, branch });
-      yield this.root.sample({ extra: length - [...shortest].length, branch });
+      const shortest = this.#root.sample({ extra: 0, branch });
+      yield this.#root.sample({ extra: length - [...shortest].length, branch });
       yield shortest;
     }
   }
 
-  private readChoice(): Part {
-    const branches = [this.readBranch()];
-    while (this.skip('|')) branches.push(this.readBranch());
+  #readChoice(): Part {
+    const branches = [this.#readBranch()];
+    while (this.#skip('|')) branches.push(this.#readBranch());
     return {
       source: `(?:${branches.map(({ source }) => source).join('|')})`,
       sample: (wish) => branches[wish.branch % branches.length]!.sample(wish),
     };
   }
 
-  private readBranch(): Part {
+  #readBranch(): Part {
     const parts: Part[] = [];
-    while (this.rest.length > 0 && !'|)'.includes(this.rest[0]!)) parts.push(this.readRepeated(this.readAtom()));
+    while (this.#rest.length > 0 && !'|)'.includes(this.#rest[0]!)) parts.push(this.#readRepeated(this.#readAtom()));
     return {
       source: parts.map(({ source }) => source).join(''),
       sample: (wish) => parts.map((part) => part.sample(wish)).join(''),
     };
   }
 
-  private readRepeated(atom: Part): Part {
-    const bounds = this.readBounds();
+  #readRepeated(atom: Part): Part {
+    const bounds = this.#readBounds();
     if (!bounds) return atom;
     const [least, most] = bounds;
     return {
@@ -87,62 +89,62 @@ export class Pattern {
     };
   }
 
-  private readBounds(): [number, number] | undefined {
-    if (!this.skip('{')) return (this.rest[0] ?? '') in QUANTIFIERS ? QUANTIFIERS[this.take()] : undefined;
-    const [least = '', most = least] = this.takeUntil('}').split(',');
+  #readBounds(): [number, number] | undefined {
+    if (!this.#skip('{')) return (this.#rest[0] ?? '') in QUANTIFIERS ? QUANTIFIERS[this.#take()] : undefined;
+    const [least = '', most = least] = this.#takeUntil('}').split(',');
     return [Number(least), most === '' ? Infinity : Number(most)];
   }
 
-  private readAtom(): Part {
-    if (this.skip('(')) {
-      const inner = this.readChoice();
-      this.take();
+  #readAtom(): Part {
+    if (this.#skip('(')) {
+      const inner = this.#readChoice();
+      this.#take();
       return inner;
     }
-    const source = this.skip('[') ? this.readClass() : this.skip('.') ? '[^\\n\\r]' : this.readCharacter();
+    const source = this.#skip('[') ? this.#readClass() : this.#skip('.') ? '[^\\n\\r]' : this.#readCharacter();
     let character: string | undefined;
     return { source, sample: () => (character ??= firstOf(new RegExp(source, 'v'))) };
   }
 
-  private readClass(): string {
-    let items = this.skip('^') ? '^' : '';
-    while (!this.skip(']')) {
-      if (this.skip('-[')) {
-        const subtracted = this.readClass();
-        this.take();
+  #readClass(): string {
+    let items = this.#skip('^') ? '^' : '';
+    while (!this.#skip(']')) {
+      if (this.#skip('-[')) {
+        const subtracted = this.#readClass();
+        this.#take();
         return `[[${items}]--${subtracted}]`;
       }
-      items += this.readCharacter();
-      if (this.rest[0] === '-' && !'[]'.includes(this.rest[1] ?? ']')) items += this.take() + this.readCharacter();
+      items += this.#readCharacter();
+      if (this.#rest[0] === '-' && !'[]'.includes(this.#rest[1] ?? ']')) items += this.#take() + this.#readCharacter();
     }
     return `[${items}]`;
   }
 
-  private readCharacter(): string {
-    if (!this.skip('\\')) return literal(this.take());
-    const letter = this.take();
+  #readCharacter(): string {
+    if (!this.#skip('\\')) return literal(this.#take());
+    const letter = this.#take();
     const kind = letter.toLowerCase();
-    const property = kind === 'p' ? this.takeUntil('}').slice(1) : undefined;
+    const property = kind === 'p' ? this.#takeUntil('}').slice(1) : undefined;
     const members = property === undefined ? CLASS_ESCAPES[kind] : (BLOCKS[property] ?? `\\p{${property}}`);
     if (members === undefined) return literal(CONTROL_ESCAPES[letter] ?? letter);
     return letter === kind ? `[${members}]` : `[^${members}]`;
   }
 
-  private skip(expected: string): boolean {
-    const isNext = [...expected].every((character, index) => this.rest[index] === character);
-    if (isNext) this.rest.splice(0, expected.length);
+  #skip(expected: string): boolean {
+    const isNext = [...expected].every((character, index) => this.#rest[index] === character);
+    if (isNext) this.#rest.splice(0, expected.length);
     return isNext;
   }
 
-  private take(): string {
-    const character = this.rest.shift();
-    if (character === undefined) throw new LockstepError('no-sample', `the pattern ${this.text} ends too early`);
+  #take(): string {
+    const character = this.#rest.shift();
+    if (character === undefined) throw new LockstepError('no-sample', `the pattern ${this.#text} ends too early`);
     return character;
   }
 
-  private takeUntil(end: string): string {
+  #takeUntil(end: string): string {
     let text = '';
-    while (!this.skip(end)) text += this.take();
+    while (!this.#skip(end)) text += this.#take();
     return text;
   }
 }

@@ -30,49 +30,51 @@ export interface Wanted {
 
 /** Makes the elements of one message. A method that cannot throws `no-sample`, and a choice then tries its next. */
 export class Sampler {
-  private elementCount = 0;
-  private idCount = 0;
+  readonly #definitions: Definitions;
+  readonly #wanted: Wanted;
+  #elementCount = 0;
+  #idCount = 0;
   /** The types and groups being filled in. The smallest valid message never has one inside itself. */
-  private readonly open = new Set<XmlElement>();
+  readonly #open = new Set<XmlElement>();
 
-  constructor(
-    private readonly definitions: Definitions,
-    private readonly wanted: Wanted,
-  ) {}
+  constructor(definitions: Definitions, wanted: Wanted) {
+    this.#definitions = definitions;
+    this.#wanted = wanted;
+  }
 
   element(declaration: XmlElement): XmlElement {
-    const { definitions } = this;
+    const definitions = this.#definitions;
     const reference = declaration.qualifiedAttribute('ref');
     if (reference) return this.element(definitions.get('element', reference));
     const name = nameOf(declaration);
-    if (!isAbstract(declaration)) return this.typed(name, this.typeOf(declaration), declaration.attribute('fixed'));
+    if (!isAbstract(declaration)) return this.typed(name, this.#typeOf(declaration), declaration.attribute('fixed'));
     const members = definitions.all('element').filter((each) => sameQName(headOf(each), name));
     return firstPossible(members, (member) => this.element(member), `nothing can stand for ${name.local}`);
   }
 
   typed(name: QName, type: XmlElement | string, fixed?: string): XmlElement {
-    if (++this.elementCount > MAX_ELEMENTS) throw impossible(`a message would have over ${MAX_ELEMENTS} elements`);
-    if (typeof type !== 'string' && isAbstract(type)) return this.derived(name, type);
-    const { isRespelled } = this.wanted;
+    if (++this.#elementCount > MAX_ELEMENTS) throw impossible(`a message would have over ${MAX_ELEMENTS} elements`);
+    if (typeof type !== 'string' && isAbstract(type)) return this.#derived(name, type);
+    const { isRespelled } = this.#wanted;
     const element = buildElement({ ...name, prefix: isRespelled ? '' : name.namespace && 's' });
     if (isRespelled && typeof type === 'string') {
       setQualifiedAttribute(element, XSI_TYPE, lexicalName(element, { namespace: SCHEMA_NAMESPACE, local: type }));
     }
     const isComplex = typeof type !== 'string' && type.local === 'complexType';
-    if (isComplex) this.fillAttributes(element, type);
-    if (isComplex && !schemaChild(type, 'simpleContent')) element.append(...this.content(type));
-    else element.text = fixed ?? this.value(name.local, type);
+    if (isComplex) this.#fillAttributes(element, type);
+    if (isComplex && !schemaChild(type, 'simpleContent')) element.append(...this.#content(type));
+    else element.text = fixed ?? this.#value(name.local, type);
     return element;
   }
 
-  private typeOf(declaration: XmlElement): XmlElement | string {
+  #typeOf(declaration: XmlElement): XmlElement | string {
     const head = headOf(declaration);
-    const own = this.definitions.typeOf(declaration, 'type');
-    return own ?? (head ? this.typeOf(this.definitions.get('element', head)) : 'string');
+    const own = this.#definitions.typeOf(declaration, 'type');
+    return own ?? (head ? this.#typeOf(this.#definitions.get('element', head)) : 'string');
   }
 
-  private derived(name: QName, type: XmlElement): XmlElement {
-    const heirs = this.definitions.all('type').filter((each) => this.baseOf(each) === type);
+  #derived(name: QName, type: XmlElement): XmlElement {
+    const heirs = this.#definitions.all('type').filter((each) => this.#baseOf(each) === type);
     const make = (heir: XmlElement) => {
       const element = this.typed(name, heir);
       if (!isAbstract(heir)) setQualifiedAttribute(element, XSI_TYPE, lexicalName(element, nameOf(heir)));
@@ -81,58 +83,58 @@ export class Sampler {
     return firstPossible(heirs, make, `no type is derived from the abstract ${nameOf(type).local}`);
   }
 
-  private baseOf(type: XmlElement): XmlElement | undefined {
+  #baseOf(type: XmlElement): XmlElement | undefined {
     const name = derivationOf(type)?.qualifiedAttribute('base');
-    const base = name && this.definitions.type(name);
+    const base = name && this.#definitions.type(name);
     return typeof base === 'string' ? undefined : base;
   }
 
-  private content(type: XmlElement): XmlElement[] {
-    return this.inside(type, () => this.particlesOf(type).flatMap((particle) => this.repeated(particle)));
+  #content(type: XmlElement): XmlElement[] {
+    return this.#inside(type, () => this.#particlesOf(type).flatMap((particle) => this.#repeated(particle)));
   }
 
-  private particlesOf(type: XmlElement): XmlElement[] {
+  #particlesOf(type: XmlElement): XmlElement[] {
     const derivation = derivationOf(type);
-    const base = derivation?.local === 'extension' ? this.baseOf(type) : undefined;
-    return [...(base ? this.particlesOf(base) : []), ...particlesIn(derivation ?? type)];
+    const base = derivation?.local === 'extension' ? this.#baseOf(type) : undefined;
+    return [...(base ? this.#particlesOf(base) : []), ...particlesIn(derivation ?? type)];
   }
 
-  private inside(definition: XmlElement, fill: () => XmlElement[]): XmlElement[] {
-    if (this.open.has(definition)) throw impossible(`the definition on line ${definition.line} must hold itself`);
-    this.open.add(definition);
+  #inside(definition: XmlElement, fill: () => XmlElement[]): XmlElement[] {
+    if (this.#open.has(definition)) throw impossible(`the definition on line ${definition.line} must hold itself`);
+    this.#open.add(definition);
     try {
       return fill();
     } finally {
-      this.open.delete(definition);
+      this.#open.delete(definition);
     }
   }
 
-  private repeated(particle: XmlElement): XmlElement[] {
+  #repeated(particle: XmlElement): XmlElement[] {
     const least = Number(particle.attribute('minOccurs') ?? 1);
-    if (least > 0) return Array.from({ length: Math.min(least, MAX_ELEMENTS) }, () => this.once(particle)).flat();
+    if (least > 0) return Array.from({ length: Math.min(least, MAX_ELEMENTS) }, () => this.#once(particle)).flat();
     const isLeftOut = particle.local === 'any' || particle.attribute('maxOccurs') === '0';
-    if (isLeftOut || this.elementCount > AMPLE_ELEMENTS) return [];
-    return firstPossible([particle, undefined], (each) => (each ? this.once(each) : []), '');
+    if (isLeftOut || this.#elementCount > AMPLE_ELEMENTS) return [];
+    return firstPossible([particle, undefined], (each) => (each ? this.#once(each) : []), '');
   }
 
-  private once(particle: XmlElement): XmlElement[] {
+  #once(particle: XmlElement): XmlElement[] {
     switch (particle.local) {
       case 'element':
         return [this.element(particle)];
       case 'any':
-        return [this.wildcard(particle)];
+        return [this.#wildcard(particle)];
       case 'choice':
-        return firstPossible(particlesIn(particle), (each) => this.repeated(each), 'a choice is empty');
+        return firstPossible(particlesIn(particle), (each) => this.#repeated(each), 'a choice is empty');
       case 'group': {
-        const group = this.definitions.get('group', particle.qualifiedAttribute('ref'));
-        return this.inside(group, () => particlesIn(group).flatMap((each) => this.repeated(each)));
+        const group = this.#definitions.get('group', particle.qualifiedAttribute('ref'));
+        return this.#inside(group, () => particlesIn(group).flatMap((each) => this.#repeated(each)));
       }
       default:
-        return particlesIn(particle).flatMap((each) => this.repeated(each));
+        return particlesIn(particle).flatMap((each) => this.#repeated(each));
     }
   }
 
-  private wildcard(any: XmlElement): XmlElement {
+  #wildcard(any: XmlElement): XmlElement {
     const target = targetOf(any);
     const tokens = (any.attribute('namespace') ?? '##any').trim().split(/\s+/);
     const listed = tokens.map((token) => ({ '##targetNamespace': target, '##local': '' })[token] ?? token);
@@ -143,18 +145,18 @@ export class Sampler {
     if ((any.attribute('processContents') ?? 'strict') !== 'strict') {
       return this.typed({ namespace: ['urn:lockstep:stub', ...listed].find(allows) ?? '', local: 'stub' }, 'string');
     }
-    const declared = this.definitions.all('element').filter((each) => allows(targetOf(each)));
+    const declared = this.#definitions.all('element').filter((each) => allows(targetOf(each)));
     return firstPossible(declared, (each) => this.element(each), `no element fits the wildcard on line ${any.line}`);
   }
 
-  private fillAttributes(element: XmlElement, type: XmlElement): void {
-    const uses = new Map(this.attributesOf(type).map((use) => [formatQName(attributeName(use)), use]));
+  #fillAttributes(element: XmlElement, type: XmlElement): void {
+    const uses = new Map(this.#attributesOf(type).map((use) => [formatQName(attributeName(use)), use]));
     for (const use of uses.values()) {
       const name = attributeName(use);
       const make = () => {
-        const declaration = use.attribute('ref') ? this.definitions.get('attribute', name) : use;
+        const declaration = use.attribute('ref') ? this.#definitions.get('attribute', name) : use;
         const fixed = use.attribute('fixed') ?? declaration.attribute('fixed');
-        return fixed ?? this.value(name.local, this.definitions.typeOf(declaration, 'type') ?? 'string');
+        return fixed ?? this.#value(name.local, this.#definitions.typeOf(declaration, 'type') ?? 'string');
       };
       const ways = { required: [make], prohibited: [] }[use.attribute('use') ?? ''] ?? [make, () => undefined];
       const value = ways.length > 0 ? firstPossible(ways, (way) => way(), '') : undefined;
@@ -165,22 +167,22 @@ export class Sampler {
   }
 
   /** Inherited ones come first, so that a restriction's own replace them. */
-  private attributesOf(holder: XmlElement): XmlElement[] {
-    const base = this.baseOf(holder);
+  #attributesOf(holder: XmlElement): XmlElement[] {
+    const base = this.#baseOf(holder);
     const own = (derivationOf(holder) ?? holder).elements(SCHEMA_NAMESPACE).flatMap((child) => {
       if (child.local !== 'attributeGroup') return child.local === 'attribute' ? child : [];
-      return this.attributesOf(this.definitions.get('attributeGroup', child.qualifiedAttribute('ref')));
+      return this.#attributesOf(this.#definitions.get('attributeGroup', child.qualifiedAttribute('ref')));
     });
-    return [...(base ? this.attributesOf(base) : []), ...own];
+    return [...(base ? this.#attributesOf(base) : []), ...own];
   }
 
-  private value(local: string, type: XmlElement | string): string {
-    const { given, echoed } = this.wanted;
+  #value(local: string, type: XmlElement | string): string {
+    const { given, echoed } = this.#wanted;
     if (Object.hasOwn(given, local)) return given[local]!;
-    const builtIn = builtInOf(this.definitions, type) ?? '';
-    if (builtIn.startsWith('IDREF') && this.idCount === 0) throw impossible(`${local} has no ID to refer to`);
-    const wanted = builtIn === 'ID' ? `id${++this.idCount}` : builtIn.startsWith('IDREF') ? 'id1' : echoed.get(local);
-    return valueFor(this.definitions, type, wanted === undefined ? [] : [wanted]);
+    const builtIn = builtInOf(this.#definitions, type) ?? '';
+    if (builtIn.startsWith('IDREF') && this.#idCount === 0) throw impossible(`${local} has no ID to refer to`);
+    const wanted = builtIn === 'ID' ? `id${++this.#idCount}` : builtIn.startsWith('IDREF') ? 'id1' : echoed.get(local);
+    return valueFor(this.#definitions, type, wanted === undefined ? [] : [wanted]);
   }
 }
 

@@ -10,44 +10,45 @@ import type { Supervised } from '../supervisor.js';
 
 /** One plain ODE with the original units, to compare a group with. It keeps its units and database across starts. */
 export class Baseline implements Deployment {
-  private readonly engine: LocalEngine;
-  private readonly process: Supervised;
+  readonly #launch: Launch;
+  readonly #plan: BaselinePlan;
+  readonly #units: string[];
+  readonly #engine: LocalEngine;
+  readonly #process: Supervised;
 
-  constructor(
-    private readonly launch: Launch,
-    private readonly plan: BaselinePlan,
-    private readonly units: string[],
-    endpointSettings?: EngineWideSettings,
-  ) {
+  constructor(launch: Launch, plan: BaselinePlan, units: string[], endpointSettings?: EngineWideSettings) {
+    this.#launch = launch;
+    this.#plan = plan;
+    this.#units = units;
     const folder = launch.state.path('baseline');
-    this.engine = new LocalEngine(launch.runtime, { folder, profile: 'plain', port: plan.port, endpointSettings });
-    this.process = launch.supervisor.add({
+    this.#engine = new LocalEngine(launch.runtime, { folder, profile: 'plain', port: plan.port, endpointSettings });
+    this.#process = launch.supervisor.add({
       name: 'the engine',
       outputFile: join(folder, 'output.log'),
       graceMs: 0,
-      prepare: () => this.engine.prepare(),
+      prepare: () => this.#engine.prepare(),
     });
   }
 
   async start(): Promise<void> {
-    await requireFree('the engine', [this.plan.port]);
-    this.launch.state.writePlan(this.plan);
-    const signal = AbortSignal.any([this.launch.signal, this.process.failing]);
-    const inMemory = this.plan.mode === 'memory';
+    await requireFree('the engine', [this.#plan.port]);
+    this.#launch.state.writePlan(this.#plan);
+    const signal = AbortSignal.any([this.#launch.signal, this.#process.failing]);
+    const inMemory = this.#plan.mode === 'memory';
     // Deploying a unit again would end its open instances.
-    const fresh = this.units.filter((unit) => !isDeployed(this.engine, unit));
-    const deployed = deployPlain(this.engine, fresh, { inMemory, signal });
-    this.launch.say(`Starting plain Apache ODE in ${this.plan.mode} mode`);
-    this.process.start();
-    await Promise.all([deployed, untilAnswers('The engine', this.engine, signal)]);
+    const fresh = this.#units.filter((unit) => !isDeployed(this.#engine, unit));
+    const deployed = deployPlain(this.#engine, fresh, { inMemory, signal });
+    this.#launch.say(`Starting plain Apache ODE in ${this.#plan.mode} mode`);
+    this.#process.start();
+    await Promise.all([deployed, untilAnswers('The engine', this.#engine, signal)]);
   }
 
   describe(): Cluster {
-    const gateway = new URL(this.engine.url).origin;
-    return { replicas: [{ id: 'r1', gateway, enginePid: this.process.pid }], zookeeper: [] };
+    const gateway = new URL(this.#engine.url).origin;
+    return { replicas: [{ id: 'r1', gateway, enginePid: this.#process.pid }], zookeeper: [] };
   }
 
   windDown(): Promise<void> {
-    return this.process.stop();
+    return this.#process.stop();
   }
 }

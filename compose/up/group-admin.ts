@@ -6,16 +6,18 @@ import type { Status } from '../../proxy/admin/views.js';
 export class GroupAdmin {
   /** Who is recorded as making the change in hand. */
   actor: string | undefined;
+  readonly #urls: () => string[];
+  readonly #token: () => string;
 
-  constructor(
-    private readonly urls: () => string[],
-    private readonly token: () => string,
-  ) {}
+  constructor(urls: () => string[], token: () => string) {
+    this.#urls = urls;
+    this.#token = token;
+  }
 
   /** An abort ends the requests in flight, and is thrown as its reason. */
-  async use<T>(signal: AbortSignal, work: (client: AdminClient) => Promise<T>, urls = this.urls()): Promise<T> {
+  async use<T>(signal: AbortSignal, work: (client: AdminClient) => Promise<T>, urls = this.#urls()): Promise<T> {
     signal.throwIfAborted();
-    const client = new AdminClient({ urls, token: this.token(), actor: this.actor });
+    const client = new AdminClient({ urls, token: this.#token(), actor: this.actor });
     const close = () => void client.close();
     signal.addEventListener('abort', close);
     try {
@@ -40,7 +42,7 @@ export class GroupAdmin {
 
   /** The group as the most advanced of the replicas that take requests sees it. */
   async status(signal: AbortSignal): Promise<Status | undefined> {
-    const views = await Promise.all(this.urls().map((url) => this.statusAt(url, signal)));
+    const views = await Promise.all(this.#urls().map((url) => this.statusAt(url, signal)));
     const current = views.filter((view) => view !== undefined).filter((view) => view.ready);
     return current.sort((one, other) => other.position - one.position)[0];
   }

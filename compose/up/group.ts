@@ -16,21 +16,23 @@ const DEPLOYMENTS_AT_ONCE = 64;
 
 /** A replicated group on this machine: ZooKeeper, the replicas, and the port on which the launcher takes orders. */
 export class Group implements Deployment {
-  private readonly ports: PortPlan;
-  private readonly zookeepers: { server: LocalZooKeeper; process: Supervised }[];
-  private readonly membership: Membership;
-  private control: Server | undefined;
-  private lastTurn = Promise.resolve();
+  readonly #launch: Launch;
+  readonly #plan: GroupPlan;
+  readonly #bundles: Bundle[];
+  readonly #ports: PortPlan;
+  readonly #zookeepers: { server: LocalZooKeeper; process: Supervised }[];
+  readonly #membership: Membership;
+  #control: Server | undefined;
+  #lastTurn = Promise.resolve();
 
-  constructor(
-    private readonly launch: Launch,
-    private readonly plan: GroupPlan,
-    private readonly bundles: Bundle[],
-  ) {
-    this.ports = new PortPlan(plan.port);
-    this.membership = new Membership(launch, plan);
-    const ensemble = this.ports.ensemble(plan.zookeepers);
-    this.zookeepers = ensemble.map((self, index) => {
+  constructor(launch: Launch, plan: GroupPlan, bundles: Bundle[]) {
+    this.#launch = launch;
+    this.#plan = plan;
+    this.#bundles = bundles;
+    this.#ports = new PortPlan(plan.port);
+    this.#membership = new Membership(launch, plan);
+    const ensemble = this.#ports.ensemble(plan.zookeepers);
+    this.#zookeepers = ensemble.map((self, index) => {
       const folder = launch.state.path(`zookeeper${index + 1}`);
       const server = new LocalZooKeeper(launch.runtime, { folder, ensemble, self });
       const process = launch.supervisor.add({
@@ -44,48 +46,51 @@ export class Group implements Deployment {
   }
 
   start(): Promise<void> {
-    return this.inTurn('lockstep up', () => this.bringUp());
+    return this.#inTurn('lockstep up', () => this.#bringUp());
   }
 
   describe(): Cluster {
     return {
-      replicas: this.membership.replicas
+      replicas: this.#membership.replicas
         .filter(({ planned }) => planned.change !== 'joining')
         .map((each) => each.describe()),
-      zookeeper: this.zookeepers.map(({ server, process }) => ({ address: server.address, pid: process.pid })),
+      zookeeper: this.#zookeepers.map(({ server, process }) => ({ address: server.address, pid: process.pid })),
     };
   }
 
   /** Sidecars go first: they need ZooKeeper and their engines to finish what is in flight. */
   async windDown(): Promise<void> {
-    await this.lastTurn;
-    if (this.control) await closeServer(this.control);
-    await Promise.all(this.membership.replicas.map(({ sidecar }) => sidecar.stop()));
+    await this.#lastTurn;
+    if (this.#control) await closeServer(this.#control);
+    await Promise.all(this.#membership.replicas.map(({ sidecar }) => sidecar.stop()));
   }
 
-  private async bringUp(): Promise<void> {
-    const { launch, plan, membership } = this;
-    await this.requirePorts();
+  async #bringUp(): Promise<void> {
+    const launch = this.#launch;
+    const plan = this.#plan;
+    const membership = this.#membership;
+    await this.#requirePorts();
     launch.state.writePlan(plan);
     const token = launch.state.secret(ADMIN_TOKEN_FILE);
-    this.control = await serveControl(this.ports.control, token, (order) => this.obey(order));
+    this.#control = await serveControl(this.#ports.control, token, (order) => this.#obey(order));
 
     launch.say(`Starting ZooKeeper and the replicas ${membership.ids().join(', ')}`);
-    for (const { process } of this.zookeepers) process.start();
+    for (const { process } of this.#zookeepers) process.start();
     for (const { engine } of membership.replicas) engine.start();
-    const signal = AbortSignal.any([launch.signal, ...this.zookeepers.map(({ process }) => process.failing)]);
-    await Promise.all(this.zookeepers.map(({ server }) => untilAnswers('ZooKeeper', server, signal)));
+    const signal = AbortSignal.any([launch.signal, ...this.#zookeepers.map(({ process }) => process.failing)]);
+    await Promise.all(this.#zookeepers.map(({ server }) => untilAnswers('ZooKeeper', server, signal)));
     for (const { sidecar } of membership.replicas) sidecar.start();
     await membership.settle();
     await membership.leadFromFirst();
-    await this.upgrade();
+    await this.#upgrade();
 
-    await (plan.service ? this.untilServed() : this.deploy());
+    await (plan.service ? this.#untilServed() : this.#deploy());
   }
 
   /** All sidecars of a local group run this release, so a folder of an older one is raised at once. */
-  private async upgrade(): Promise<void> {
-    const { launch, membership } = this;
+  async #upgrade(): Promise<void> {
+    const launch = this.#launch;
+    const membership = this.#membership;
     try {
       const signal = membership.watching(membership.replicas);
       const { applied, summary } = await membership.admin.use(signal, (client) => client.call('upgrade', {}));
@@ -98,8 +103,8 @@ export class Group implements Deployment {
   }
 
   /** The sidecars deploy a service themselves. */
-  private async untilServed(): Promise<void> {
-    const { membership } = this;
+  async #untilServed(): Promise<void> {
+    const membership = this.#membership;
     const signal = membership.watching(membership.replicas);
     const isActive = async () => {
       const { units } = await membership.admin.use(signal, (client) => client.call('units', {}));
@@ -110,8 +115,10 @@ export class Group implements Deployment {
   }
 
   /** Many at once: an engine looks for new units only every three seconds. */
-  private async deploy(): Promise<void> {
-    const { launch, membership, bundles } = this;
+  async #deploy(): Promise<void> {
+    const launch = this.#launch;
+    const membership = this.#membership;
+    const bundles = this.#bundles;
     if (bundles.length === 0) return;
     launch.say(`Deploying ${bundles.length === 1 ? '1 unit' : `${bundles.length} units`}`);
     const waiting = bundles.values();
@@ -125,36 +132,36 @@ export class Group implements Deployment {
   }
 
   /** One change to the membership at a time, and none before the group is up. */
-  private inTurn(actor: string, work: () => Promise<void>): Promise<void> {
-    const done = this.lastTurn.then(() => {
-      this.membership.admin.actor = actor;
+  #inTurn(actor: string, work: () => Promise<void>): Promise<void> {
+    const done = this.#lastTurn.then(() => {
+      this.#membership.admin.actor = actor;
       return work();
     });
-    this.lastTurn = done.catch(() => undefined);
+    this.#lastTurn = done.catch(() => undefined);
     return done;
   }
 
-  private async requirePorts(): Promise<void> {
-    for (const replica of this.membership.replicas) await replica.requirePorts();
-    const servers = this.ports.ensemble(this.plan.zookeepers);
+  async #requirePorts(): Promise<void> {
+    for (const replica of this.#membership.replicas) await replica.requirePorts();
+    const servers = this.#ports.ensemble(this.#plan.zookeepers);
     const ports = servers.flatMap((each) => [each.clientPort, each.quorumPort, each.electionPort]);
     await requireFree('ZooKeeper', ports);
-    await requireFree('the launcher', [this.ports.control]);
+    await requireFree('the launcher', [this.#ports.control]);
   }
 
-  private async obey(order: Order): Promise<string[]> {
-    await this.carryOut(order);
-    return this.membership.ids();
+  async #obey(order: Order): Promise<string[]> {
+    await this.#carryOut(order);
+    return this.#membership.ids();
   }
 
-  private carryOut(order: Order): Promise<void> {
+  #carryOut(order: Order): Promise<void> {
     switch (order.kind) {
       case 'scale':
-        return this.inTurn(order.actor, () => this.membership.scale(order.replicas));
+        return this.#inTurn(order.actor, () => this.#membership.scale(order.replicas));
       case 'remove':
-        return this.inTurn(order.actor, () => this.membership.remove(order.replica));
+        return this.#inTurn(order.actor, () => this.#membership.remove(order.replica));
       case 'replaceEngine':
-        return this.membership.replica(order.replica).replaceEngine();
+        return this.#membership.replica(order.replica).replaceEngine();
     }
   }
 }

@@ -15,14 +15,15 @@ const MAJORITY_TIMEOUT_MS = 20_000;
 export class Membership {
   readonly admin: GroupAdmin;
   replicas: LocalReplica[];
+  readonly #launch: Launch;
+  readonly #plan: GroupPlan;
 
-  constructor(
-    private readonly launch: Launch,
-    private readonly plan: GroupPlan,
-  ) {
+  constructor(launch: Launch, plan: GroupPlan) {
+    this.#launch = launch;
+    this.#plan = plan;
     this.replicas = plan.replicas.map((planned) => new LocalReplica(launch, plan, planned));
     this.admin = new GroupAdmin(
-      () => this.staying().map(({ adminUrl }) => adminUrl),
+      () => this.#staying().map(({ adminUrl }) => adminUrl),
       () => launch.state.secret(ADMIN_TOKEN_FILE),
     );
   }
@@ -39,36 +40,36 @@ export class Membership {
 
   /** After a start: finishes the changes that the last launcher left half done, and waits for every replica. */
   async settle(): Promise<void> {
-    await this.dropRemoved(await this.currentStatus(START_TIMEOUT_MS, this.watching(this.staying())));
-    await this.admit(this.replicas.filter(({ planned }) => planned.change === 'joining'));
-    await this.untilLive(this.staying());
+    await this.#dropRemoved(await this.#currentStatus(START_TIMEOUT_MS, this.watching(this.#staying())));
+    await this.#admit(this.replicas.filter(({ planned }) => planned.change === 'joining'));
+    await this.untilLive(this.#staying());
     for (const replica of this.replicas.filter(({ planned }) => planned.change === 'leaving'))
-      await this.retire(replica);
+      await this.#retire(replica);
   }
 
   /** Clients are given the first gateway, and a request takes fewer hops where the leader is. */
   async leadFromFirst(): Promise<void> {
-    const [first] = this.staying();
-    const { leader, epoch } = await this.currentStatus(MAJORITY_TIMEOUT_MS);
+    const [first] = this.#staying();
+    const { leader, epoch } = await this.#currentStatus(MAJORITY_TIMEOUT_MS);
     if (!first || leader === first.id || epoch > 1) return;
-    if ((await this.member(first.id))?.role === 'voter')
-      await this.change((client) => client.call('handOver', { member: first.id }));
+    if ((await this.#member(first.id))?.role === 'voter')
+      await this.#change((client) => client.call('handOver', { member: first.id }));
   }
 
   async scale(size: number): Promise<void> {
     if (size < 1 || size > MAX_REPLICAS) {
       throw new LockstepError('bad-size', `A group has from 1 to ${MAX_REPLICAS} replicas.`);
     }
-    await this.dropRemoved(await this.currentStatus(MAJORITY_TIMEOUT_MS));
-    if (size > this.replicas.length) return this.grow(size - this.replicas.length);
+    await this.#dropRemoved(await this.#currentStatus(MAJORITY_TIMEOUT_MS));
+    if (size > this.replicas.length) return this.#grow(size - this.replicas.length);
     const deadThenNewest = this.replicas.toReversed().sort((one, other) => Number(one.running) - Number(other.running));
-    for (const replica of deadThenNewest.slice(0, this.replicas.length - size)) await this.retire(replica);
+    for (const replica of deadThenNewest.slice(0, this.replicas.length - size)) await this.#retire(replica);
   }
 
   async remove(id: string): Promise<void> {
     const replica = this.replica(id);
-    await this.dropRemoved(await this.currentStatus(MAJORITY_TIMEOUT_MS));
-    if (this.replicas.includes(replica)) await this.retire(replica);
+    await this.#dropRemoved(await this.#currentStatus(MAJORITY_TIMEOUT_MS));
+    if (this.replicas.includes(replica)) await this.#retire(replica);
   }
 
   /** Resolves once each of them sees them all live, with every unit installed. A drained one stays as it is. */
@@ -87,73 +88,73 @@ export class Membership {
     await waitFor(allLive, {
       timeoutMs: START_TIMEOUT_MS,
       signal,
-      failure: () => new LockstepError('not-ready', `Still not live: ${behind.join(', ')}. ${this.whereToLook()}`),
+      failure: () => new LockstepError('not-ready', `Still not live: ${behind.join(', ')}. ${this.#whereToLook()}`),
     });
   }
 
   /** Aborted when the launcher stops, or when one of these replicas is not going to start. */
   watching(replicas: LocalReplica[]): AbortSignal {
-    return AbortSignal.any([this.launch.signal, ...replicas.flatMap(({ failing }) => failing)]);
+    return AbortSignal.any([this.#launch.signal, ...replicas.flatMap(({ failing }) => failing)]);
   }
 
-  private async grow(count: number): Promise<void> {
-    const newcomers = Array.from({ length: count }, () => this.planNewcomer());
+  async #grow(count: number): Promise<void> {
+    const newcomers = Array.from({ length: count }, () => this.#planNewcomer());
     try {
       for (const newcomer of newcomers) await newcomer.requirePorts();
-      this.launch.say(`Adding ${newcomers.map(({ id }) => id).join(', ')}`);
+      this.#launch.say(`Adding ${newcomers.map(({ id }) => id).join(', ')}`);
       for (const { engine, sidecar } of newcomers) [engine, sidecar].forEach((process) => process.start());
-      await this.admit(newcomers);
+      await this.#admit(newcomers);
     } catch (error) {
       // One that cannot be taken back now stays in the plan, for the next change or start.
-      for (const newcomer of newcomers) await this.retire(newcomer).catch(() => undefined);
+      for (const newcomer of newcomers) await this.#retire(newcomer).catch(() => undefined);
       throw error;
     }
   }
 
-  private planNewcomer(): LocalReplica {
+  #planNewcomer(): LocalReplica {
     let slot = 0;
-    while (this.plan.replicas.some((planned) => planned.slot === slot)) slot++;
-    const planned: PlannedReplica = { id: `r${++this.plan.replicasEverMade}`, slot, change: 'joining' };
-    const newcomer = new LocalReplica(this.launch, this.plan, planned);
+    while (this.#plan.replicas.some((planned) => planned.slot === slot)) slot++;
+    const planned: PlannedReplica = { id: `r${++this.#plan.replicasEverMade}`, slot, change: 'joining' };
+    const newcomer = new LocalReplica(this.#launch, this.#plan, planned);
     this.replicas.push(newcomer);
-    this.save();
+    this.#save();
     return newcomer;
   }
 
   /** A newcomer joins as a learner, and promotes itself once it has caught up. */
-  private async admit(newcomers: LocalReplica[]): Promise<void> {
+  async #admit(newcomers: LocalReplica[]): Promise<void> {
     for (const { id } of newcomers) {
-      if (!(await this.member(id))) await this.change((client) => client.call('addMember', { member: id }));
+      if (!(await this.#member(id))) await this.#change((client) => client.call('addMember', { member: id }));
     }
     await this.untilLive(newcomers);
     for (const { planned } of newcomers) delete planned.change;
-    this.save();
+    this.#save();
   }
 
-  private async retire(replica: LocalReplica): Promise<void> {
+  async #retire(replica: LocalReplica): Promise<void> {
     const { id, planned } = replica;
-    const member = await this.member(id);
-    if (!member) return this.drop(replica);
-    await this.change((client) => client.call('removeMember', { member: id, dryRun: true }));
-    this.launch.say(`Removing ${id}`);
+    const member = await this.#member(id);
+    if (!member) return this.#drop(replica);
+    await this.#change((client) => client.call('removeMember', { member: id, dryRun: true }));
+    this.#launch.say(`Removing ${id}`);
     planned.change = 'leaving';
-    this.save();
+    this.#save();
     try {
-      if (member.role === 'voter') await this.change((client) => client.call('drainMember', { member: id }));
-      await this.change((client) => client.call('removeMember', { member: id }));
+      if (member.role === 'voter') await this.#change((client) => client.call('drainMember', { member: id }));
+      await this.#change((client) => client.call('removeMember', { member: id }));
     } catch (error) {
       if (error instanceof LockstepError && error.code === 'refused') delete planned.change;
-      this.save();
+      this.#save();
       throw error;
     }
-    await this.drop(replica);
+    await this.#drop(replica);
   }
 
   /** The others may be fetching large payloads from it. A sidecar gives that up after a minute. */
-  private async untilIndependentOf(leaver: LocalReplica): Promise<void> {
+  async #untilIndependentOf(leaver: LocalReplica): Promise<void> {
     const { id } = leaver;
-    const others = this.staying().filter((each) => each !== leaver);
-    const { signal } = this.launch;
+    const others = this.#staying().filter((each) => each !== leaver);
+    const { signal } = this.#launch;
     const isFetching = async ({ adminUrl }: LocalReplica) => {
       const view = await this.admin.statusAt(adminUrl, signal);
       return view?.ready && (memberOf(view, id) !== undefined || memberOf(view, view.self)?.state === 'rebuilding');
@@ -162,52 +163,52 @@ export class Membership {
       timeoutMs: START_TIMEOUT_MS,
       signal,
       failure: () =>
-        new LockstepError('not-ready', `${id} has left, but others are still rebuilding. ${this.whereToLook()}`),
+        new LockstepError('not-ready', `${id} has left, but others are still rebuilding. ${this.#whereToLook()}`),
     });
   }
 
   /** Those that were taken out of the group through the admin API, or just before the last launcher died. */
-  private async dropRemoved(status: Status): Promise<void> {
+  async #dropRemoved(status: Status): Promise<void> {
     const isRemoved = ({ id, planned }: LocalReplica) => planned.change !== 'joining' && !memberOf(status, id);
-    for (const replica of this.replicas.filter(isRemoved)) await this.drop(replica);
+    for (const replica of this.replicas.filter(isRemoved)) await this.#drop(replica);
   }
 
-  private async drop(replica: LocalReplica): Promise<void> {
-    await this.untilIndependentOf(replica);
+  async #drop(replica: LocalReplica): Promise<void> {
+    await this.#untilIndependentOf(replica);
     await replica.discard();
     this.replicas = this.replicas.filter((other) => other !== replica);
-    this.save();
-    this.launch.say(`${replica.id} has left the group`);
+    this.#save();
+    this.#launch.say(`${replica.id} has left the group`);
   }
 
-  private staying(): LocalReplica[] {
+  #staying(): LocalReplica[] {
     return this.replicas.filter(({ planned }) => !planned.change);
   }
 
-  private async member(id: string) {
-    return memberOf(await this.currentStatus(MAJORITY_TIMEOUT_MS), id);
+  async #member(id: string) {
+    return memberOf(await this.#currentStatus(MAJORITY_TIMEOUT_MS), id);
   }
 
-  private currentStatus(timeoutMs: number, signal = this.launch.signal): Promise<Status> {
+  #currentStatus(timeoutMs: number, signal = this.#launch.signal): Promise<Status> {
     return waitFor(() => this.admin.status(signal), {
       timeoutMs,
       signal,
-      failure: () => new LockstepError('unavailable', `No replica is ready to take requests. ${this.whereToLook()}`),
+      failure: () => new LockstepError('unavailable', `No replica is ready to take requests. ${this.#whereToLook()}`),
     });
   }
 
-  private change(work: (client: AdminClient) => Promise<unknown>): Promise<unknown> {
-    return this.admin.use(this.launch.signal, work);
+  #change(work: (client: AdminClient) => Promise<unknown>): Promise<unknown> {
+    return this.admin.use(this.#launch.signal, work);
   }
 
-  private save(): void {
-    this.plan.replicas = this.replicas.map(({ planned }) => planned);
-    this.launch.state.writePlan(this.plan);
-    this.launch.changed();
+  #save(): void {
+    this.#plan.replicas = this.replicas.map(({ planned }) => planned);
+    this.#launch.state.writePlan(this.#plan);
+    this.#launch.changed();
   }
 
-  private whereToLook(): string {
-    return `Each sidecar's log is ${this.launch.state.path('ID', 'sidecar.log')}.`;
+  #whereToLook(): string {
+    return `Each sidecar's log is ${this.#launch.state.path('ID', 'sidecar.log')}.`;
   }
 }
 

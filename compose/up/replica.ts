@@ -24,37 +24,41 @@ export class LocalReplica {
   readonly engine: Supervised;
   readonly sidecar: Supervised;
   readonly adminUrl: string;
-  private readonly ports: ReplicaPorts;
-  private readonly folder: string;
-  private readonly ode: LocalEngine;
+  readonly #launch: Launch;
+  readonly #plan: GroupPlan;
+  readonly #ports: ReplicaPorts;
+  readonly #folder: string;
+  readonly #ode: LocalEngine;
 
   constructor(
-    private readonly launch: Launch,
-    private readonly plan: GroupPlan,
+    launch: Launch,
+    plan: GroupPlan,
     readonly planned: PlannedReplica,
   ) {
+    this.#launch = launch;
+    this.#plan = plan;
     this.id = planned.id;
-    this.ports = new PortPlan(plan.port).replica(planned.slot);
-    this.adminUrl = `http://${LOOPBACK}:${this.ports.admin}`;
-    this.folder = launch.state.path(this.id);
-    const engineFolder = join(this.folder, 'engine');
-    this.ode = new LocalEngine(launch.runtime, {
+    this.#ports = new PortPlan(plan.port).replica(planned.slot);
+    this.adminUrl = `http://${LOOPBACK}:${this.#ports.admin}`;
+    this.#folder = launch.state.path(this.id);
+    const engineFolder = join(this.#folder, 'engine');
+    this.#ode = new LocalEngine(launch.runtime, {
       folder: engineFolder,
       profile: 'replica',
-      port: this.ports.engine,
+      port: this.#ports.engine,
       timeZone: plan.timeZone,
     });
     this.engine = launch.supervisor.add({
       name: `the engine of ${this.id}`,
       outputFile: join(engineFolder, 'output.log'),
       graceMs: 0,
-      prepare: () => (plan.service ? serviceCommand(plan.service, this.id, this.ports.engine) : this.ode.prepare()),
+      prepare: () => (plan.service ? serviceCommand(plan.service, this.id, this.#ports.engine) : this.#ode.prepare()),
     });
     this.sidecar = launch.supervisor.add({
       name: `the sidecar of ${this.id}`,
-      outputFile: join(this.folder, 'sidecar.log'),
+      outputFile: join(this.#folder, 'sidecar.log'),
       graceMs: SIDECAR_GRACE_MS,
-      prepare: () => tetheredLockstep(['sidecar', '--config', this.writeConfig()], this.folder),
+      prepare: () => tetheredLockstep(['sidecar', '--config', this.#writeConfig()], this.#folder),
     });
   }
 
@@ -67,47 +71,49 @@ export class LocalReplica {
   }
 
   requirePorts(): Promise<void> {
-    return requireFree(`replica ${this.id}`, Object.values(this.ports));
+    return requireFree(`replica ${this.id}`, Object.values(this.#ports));
   }
 
   /** An engine that does not listen is dead or still starting, and so will be empty anyway. */
   async replaceEngine(): Promise<void> {
-    if (await isListening(this.ports.engine)) await this.engine.replace();
+    if (await isListening(this.#ports.engine)) await this.engine.replace();
   }
 
   /** Stops it for good and deletes its folder. */
   async discard(): Promise<void> {
-    await this.launch.supervisor.remove(this.sidecar, REMOVAL_GRACE_MS);
-    await this.launch.supervisor.remove(this.engine);
-    rmSync(this.folder, { recursive: true, force: true });
+    await this.#launch.supervisor.remove(this.sidecar, REMOVAL_GRACE_MS);
+    await this.#launch.supervisor.remove(this.engine);
+    rmSync(this.#folder, { recursive: true, force: true });
   }
 
   describe(): Cluster['replicas'][number] {
     return {
       id: this.id,
-      gateway: `http://${LOOPBACK}:${this.ports.gateway}`,
+      gateway: `http://${LOOPBACK}:${this.#ports.gateway}`,
       admin: this.adminUrl,
       sidecarPid: this.sidecar.pid,
       enginePid: this.engine.pid,
     };
   }
 
-  private writeConfig(): string {
+  #writeConfig(): string {
     const file = join(this.id, 'sidecar.json');
-    mkdirSync(this.folder, { recursive: true });
-    this.launch.state.writeJson(file, this.config(), { mode: 0o600 });
-    return this.launch.state.path(file);
+    mkdirSync(this.#folder, { recursive: true });
+    this.#launch.state.writeJson(file, this.#config(), { mode: 0o600 });
+    return this.#launch.state.path(file);
   }
 
-  private config(): SidecarConfigFile {
-    const { id, plan, ports } = this;
-    const { state } = this.launch;
+  #config(): SidecarConfigFile {
+    const id = this.id;
+    const plan = this.#plan;
+    const ports = this.#ports;
+    const { state } = this.#launch;
     const at = (port: number) => ({ listen: `${LOOPBACK}:${port}` });
     const ensemble = new PortPlan(plan.port).ensemble(plan.zookeepers);
     return {
       format: CONFIG_FORMAT,
       id,
-      dataDir: join(this.folder, 'data'),
+      dataDir: join(this.#folder, 'data'),
       zookeeper: { servers: ensemble.map(({ host, clientPort }) => `${host}:${clientPort}`) },
       ...(plan.founders.includes(id) && {
         founders: plan.founders,
@@ -117,22 +123,24 @@ export class LocalReplica {
       admin: { ...at(ports.admin), token: state.secret(ADMIN_TOKEN_FILE) },
       peer: { ...at(ports.peer), secret: state.secret('peer-secret') },
       stubPartners: plan.stubs,
-      engine: { ...this.engineConfig(), restartCommand: this.restartCommand() },
+      engine: { ...this.#engineConfig(), restartCommand: this.#restartCommand() },
     };
   }
 
-  private engineConfig(): SidecarConfigFile['engine'] {
-    const { plan, ports, ode } = this;
+  #engineConfig(): SidecarConfigFile['engine'] {
+    const plan = this.#plan;
+    const ports = this.#ports;
+    const ode = this.#ode;
     if (plan.service) return { kind: 'service', url: `http://${LOOPBACK}:${ports.engine}`, ...plan.service.options };
     const outputProxy = { listen: `${LOOPBACK}:${ports.outputProxy}` };
     return { url: ode.url, processesDir: ode.processesDir, logFile: ode.logFile, outputProxy, restsWhenSpare: true };
   }
 
-  private restartCommand(): string[] | undefined {
+  #restartCommand(): string[] | undefined {
     // A stateful service cannot join a running group unless its sidecar can make sure that it is empty.
-    const isNeeded = this.plan.service?.options.mode === 'stateful';
-    if (this.launch.supervisor.options.restartAfterMs === 'never' && !isNeeded) return undefined;
+    const isNeeded = this.#plan.service?.options.mode === 'stateful';
+    if (this.#launch.supervisor.options.restartAfterMs === 'never' && !isNeeded) return undefined;
     const script = fileURLToPath(new URL('replace-engine.js', import.meta.url));
-    return [process.execPath, script, this.launch.state.root, this.id];
+    return [process.execPath, script, this.#launch.state.root, this.id];
   }
 }

@@ -40,18 +40,20 @@ interface Exchange {
 
 /** Throws the server's `LockstepError`, or one with the code `unreachable`. */
 export class AdminClient {
-  private readonly agent: Agent;
+  readonly #target: AdminTarget;
+  readonly #agent: Agent;
   /** The one that answered last comes first. */
-  private urls: string[];
+  #urls: string[];
 
-  constructor(private readonly target: AdminTarget) {
-    this.urls = target.urls;
-    this.agent = new Agent({ connect: { ...target.tls, timeout: CONNECT_TIMEOUT_MS } });
+  constructor(target: AdminTarget) {
+    this.#target = target;
+    this.#urls = target.urls;
+    this.#agent = new Agent({ connect: { ...target.tls, timeout: CONNECT_TIMEOUT_MS } });
   }
 
   async call<Name extends RouteName>(name: Name, input: ArgumentsOf<Name>, upload?: Buffer): Promise<OutputOf<Name>> {
     const route: Route = routes[name];
-    const { token, actor } = this.target;
+    const { token, actor } = this.#target;
     const { path, json } = place(route, input);
     const headers = {
       authorization: token && `Bearer ${token}`,
@@ -61,7 +63,7 @@ export class AdminClient {
       [CHANGE_ID_HEADER]: randomUUID(),
     };
     const exchange = { method: route.method, path, headers, body: upload ?? json, timeoutMs: timeoutOf(name, input) };
-    return (await this.askInTurn(exchange)) as OutputOf<Name>;
+    return (await this.#askInTurn(exchange)) as OutputOf<Name>;
   }
 
   /** Resolves once the version is active. One that is active already changes nothing. */
@@ -70,21 +72,21 @@ export class AdminClient {
   }
 
   close(): Promise<void> {
-    return this.agent.destroy();
+    return this.#agent.destroy();
   }
 
-  private async askInTurn(exchange: Exchange): Promise<unknown> {
+  async #askInTurn(exchange: Exchange): Promise<unknown> {
     const reasons: string[] = [];
     let code = 'unreachable';
     let stale: Answer | undefined;
-    for (const url of this.urls) {
+    for (const url of this.#urls) {
       try {
-        const answer = await this.ask(url, exchange);
+        const answer = await this.#ask(url, exchange);
         if (answer.stale) {
           stale ??= answer;
           continue;
         }
-        this.urls = [url, ...this.urls.filter((other) => other !== url)];
+        this.#urls = [url, ...this.#urls.filter((other) => other !== url)];
         return answer.value;
       } catch (error) {
         if (error instanceof LockstepError) {
@@ -95,13 +97,13 @@ export class AdminClient {
       }
     }
     if (!stale) throw new LockstepError(code, `No replica could answer:\n${reasons.join('\n')}`);
-    this.target.onStale?.();
+    this.#target.onStale?.();
     return stale.value;
   }
 
-  private async ask(url: string, { path, timeoutMs, ...options }: Exchange): Promise<Answer> {
+  async #ask(url: string, { path, timeoutMs, ...options }: Exchange): Promise<Answer> {
     const limits = { headersTimeout: timeoutMs, bodyTimeout: timeoutMs };
-    const response = await request(url.replace(/\/$/, '') + path, { ...options, ...limits, dispatcher: this.agent });
+    const response = await request(url.replace(/\/$/, '') + path, { ...options, ...limits, dispatcher: this.#agent });
     const text = await response.body.text();
     const isJson = String(response.headers['content-type']).startsWith('application/json');
     if (response.statusCode === 200 && (isJson || path === routes.metrics.path)) {

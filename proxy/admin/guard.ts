@@ -8,15 +8,17 @@ import type { Route } from './routes.js';
 
 /** Decides who may use the admin port. Its methods throw `forbidden` or `unauthorized`. */
 export class Guard {
-  private readonly onLoopback: boolean;
+  readonly #config: SidecarConfig['admin'];
+  readonly #onLoopback: boolean;
 
-  constructor(private readonly config: SidecarConfig['admin']) {
-    this.onLoopback = listensOnLoopback(config);
+  constructor(config: SidecarConfig['admin']) {
+    this.#config = config;
+    this.#onLoopback = listensOnLoopback(config);
   }
 
   /** Keeps out the pages of other sites, which the operator's browser would otherwise let reach a loopback port. */
   checkOrigin({ host = '', origin }: IncomingHttpHeaders): void {
-    if (this.onLoopback && !this.isOwnName(host)) {
+    if (this.#onLoopback && !this.#isOwnName(host)) {
       // Beyond loopback everything but the probes needs the token, so a rebound name gains nothing there.
       throw new LockstepError('forbidden', 'The Host header names neither loopback nor admin.advertise.');
     }
@@ -26,8 +28,8 @@ export class Guard {
   }
 
   checkAccess(access: Route['access'], { authorization = '' }: IncomingHttpHeaders): void {
-    if (access === 'open' || (access === 'local' && this.onLoopback)) return;
-    const { token } = this.config;
+    if (access === 'open' || (access === 'local' && this.#onLoopback)) return;
+    const { token } = this.#config;
     if (token === undefined) {
       throw new LockstepError('forbidden', 'This needs the admin token, and this sidecar has none. Set admin.token.');
     }
@@ -38,9 +40,9 @@ export class Guard {
     }
   }
 
-  private isOwnName(hostHeader: string): boolean {
+  #isOwnName(hostHeader: string): boolean {
     const name = URL.parse(`http://${hostHeader}`)?.hostname.replace(/^\[|\]$/g, '') ?? '';
-    const { advertise } = this.config;
+    const { advertise } = this.#config;
     return isLoopback(name) || (advertise !== undefined && name === splitAddress(advertise).host.toLowerCase());
   }
 }

@@ -12,12 +12,15 @@ interface Interval {
 
 /** The last few minutes of throughput and latency, for the console. */
 export class TrafficWindow {
-  private readonly intervals = new Map<number, Interval>();
+  readonly #now: () => number;
+  readonly #intervals = new Map<number, Interval>();
 
-  constructor(private readonly now: () => number) {}
+  constructor(now: () => number) {
+    this.#now = now;
+  }
 
   add(durationMs: number): void {
-    const interval = this.current();
+    const interval = this.#current();
     interval.requests += 1;
     const slot =
       interval.requests <= MAX_DURATIONS ? interval.requests - 1 : Math.floor(Math.random() * interval.requests);
@@ -26,9 +29,9 @@ export class TrafficWindow {
 
   /** Whole intervals only: the one under way would always look like a dip. */
   read(): Traffic {
-    const first = Math.floor(this.now() / INTERVAL_MS) - INTERVALS;
+    const first = Math.floor(this.#now() / INTERVAL_MS) - INTERVALS;
     const samples = Array.from({ length: INTERVALS }, (_, offset) => {
-      const { requests = 0, durationsMs = [] } = this.intervals.get(first + offset) ?? {};
+      const { requests = 0, durationsMs = [] } = this.#intervals.get(first + offset) ?? {};
       const sorted = durationsMs.toSorted((a, b) => a - b);
       const quantile = (share: number) => sorted[Math.ceil(sorted.length * share) - 1];
       return { at: (first + offset) * INTERVAL_MS, requests, medianMs: quantile(0.5), p99Ms: quantile(0.99) };
@@ -36,13 +39,13 @@ export class TrafficWindow {
     return { intervalMs: INTERVAL_MS, samples };
   }
 
-  private current(): Interval {
-    const index = Math.floor(this.now() / INTERVAL_MS);
-    const known = this.intervals.get(index);
+  #current(): Interval {
+    const index = Math.floor(this.#now() / INTERVAL_MS);
+    const known = this.#intervals.get(index);
     if (known) return known;
-    for (const old of this.intervals.keys()) if (old < index - INTERVALS) this.intervals.delete(old);
+    for (const old of this.#intervals.keys()) if (old < index - INTERVALS) this.#intervals.delete(old);
     const interval = { requests: 0, durationsMs: [] };
-    this.intervals.set(index, interval);
+    this.#intervals.set(index, interval);
     return interval;
   }
 }

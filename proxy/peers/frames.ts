@@ -24,23 +24,23 @@ export function encodeHeader({ kind, serial, payload }: Frame): Buffer {
 
 /** Cuts a byte stream into frames. A frame's bytes are joined once, however many chunks bring them. */
 export class FrameReader {
-  private chunks: Buffer[] = [];
-  private heldBytes = 0;
-  private neededBytes = HEADER_BYTES;
+  #chunks: Buffer[] = [];
+  #heldBytes = 0;
+  #neededBytes = HEADER_BYTES;
 
   constructor(public maxPayloadBytes: number) {}
 
   push(chunk: Buffer): void {
-    this.chunks.push(chunk);
-    this.heldBytes += chunk.length;
+    this.#chunks.push(chunk);
+    this.#heldBytes += chunk.length;
   }
 
   /** Throws on a bad header, before any of its payload is awaited. */
   next(): Frame | undefined {
-    if (this.heldBytes < this.neededBytes) return undefined;
-    const [only] = this.chunks;
-    const bytes = only && this.chunks.length === 1 ? only : Buffer.concat(this.chunks);
-    this.chunks = [bytes];
+    if (this.#heldBytes < this.#neededBytes) return undefined;
+    const [only] = this.#chunks;
+    const bytes = only && this.#chunks.length === 1 ? only : Buffer.concat(this.#chunks);
+    this.#chunks = [bytes];
 
     const format = bytes.readUInt8(0);
     if (format !== PEER_FORMAT) throw new Error(`it speaks format ${format}, not ${PEER_FORMAT}, or only one uses TLS`);
@@ -50,10 +50,10 @@ export class FrameReader {
     if (payloadBytes > this.maxPayloadBytes) throw new Error(`it sent a frame of ${payloadBytes} bytes`);
 
     const end = HEADER_BYTES + payloadBytes;
-    this.neededBytes = bytes.length < end ? end : HEADER_BYTES;
+    this.#neededBytes = bytes.length < end ? end : HEADER_BYTES;
     if (bytes.length < end) return undefined;
-    this.chunks = bytes.length > end ? [bytes.subarray(end)] : [];
-    this.heldBytes -= end;
+    this.#chunks = bytes.length > end ? [bytes.subarray(end)] : [];
+    this.#heldBytes -= end;
     return { kind, serial: bytes.readUIntBE(6, 6), payload: bytes.subarray(HEADER_BYTES, end) };
   }
 }

@@ -27,34 +27,36 @@ export interface HandshakeOptions {
  * proves first, so a stranger who connects gets nothing to guess the secret from.
  */
 export class Handshake {
-  private readonly hello: Buffer;
-  private theirs?: { hello: Buffer; identity: Identity };
+  readonly #options: HandshakeOptions;
+  readonly #hello: Buffer;
+  #theirs?: { hello: Buffer; identity: Identity };
 
-  constructor(private readonly options: HandshakeOptions) {
-    this.hello = Buffer.from(JSON.stringify({ ...options.self, nonce: randomBytes(24).toString('hex') }));
-    if (options.dialled) options.send('hello', this.hello);
+  constructor(options: HandshakeOptions) {
+    this.#options = options;
+    this.#hello = Buffer.from(JSON.stringify({ ...options.self, nonce: randomBytes(24).toString('hex') }));
+    if (options.dialled) options.send('hello', this.#hello);
   }
 
   /** Returns who the other side is, once proven. Throws the reason to refuse it. */
   take({ kind, payload }: Frame): Identity | undefined {
-    const { dialled, send } = this.options;
-    if (kind !== (this.theirs ? 'proof' : 'hello')) throw new Error(`it sent a ${kind} out of turn`);
-    if (!this.theirs) {
-      this.theirs = { hello: payload, identity: this.identify(payload) };
-      if (dialled) send('proof', this.proof('dialler', payload));
-      else send('hello', this.hello);
+    const { dialled, send } = this.#options;
+    if (kind !== (this.#theirs ? 'proof' : 'hello')) throw new Error(`it sent a ${kind} out of turn`);
+    if (!this.#theirs) {
+      this.#theirs = { hello: payload, identity: this.#identify(payload) };
+      if (dialled) send('proof', this.#proof('dialler', payload));
+      else send('hello', this.#hello);
       return undefined;
     }
-    const expected = this.proof(dialled ? 'listener' : 'dialler', this.theirs.hello);
+    const expected = this.#proof(dialled ? 'listener' : 'dialler', this.#theirs.hello);
     if (payload.length !== expected.length || !timingSafeEqual(payload, expected)) {
       throw new Error('it has another peer.secret');
     }
-    if (!dialled) send('proof', this.proof('listener', this.theirs.hello));
-    return this.theirs.identity;
+    if (!dialled) send('proof', this.#proof('listener', this.#theirs.hello));
+    return this.#theirs.identity;
   }
 
-  private identify(hello: Buffer): Identity {
-    const { self, dialled } = this.options;
+  #identify(hello: Buffer): Identity {
+    const { self, dialled } = this.#options;
     let identity;
     try {
       identity = helloSchema.parse(JSON.parse(hello.toString()));
@@ -67,9 +69,9 @@ export class Handshake {
     return identity;
   }
 
-  private proof(role: 'dialler' | 'listener', theirHello: Buffer): Buffer {
-    const { secret, dialled, channel } = this.options;
-    const hellos = dialled ? [this.hello, theirHello] : [theirHello, this.hello];
+  #proof(role: 'dialler' | 'listener', theirHello: Buffer): Buffer {
+    const { secret, dialled, channel } = this.#options;
+    const hellos = dialled ? [this.#hello, theirHello] : [theirHello, this.#hello];
     const transcript = [role, ...[...hellos, channel()].map((part) => part.toString('hex'))].join(' ');
     return createHmac('sha256', secret).update(transcript).digest();
   }

@@ -23,23 +23,23 @@ export interface LinkEvents {
 export class Link {
   peer?: Identity;
   readonly remoteAddress: string | undefined;
-  private readonly frames = new FrameReader(MAX_HANDSHAKE_FRAME_BYTES);
-  private readonly handshake: Handshake;
-  private readonly ticker = setInterval(() => this.tick(), TICK_MS);
-  private silentTicks = 0;
-  private isClosed = false;
+  readonly #socket: Socket;
+  readonly #events: LinkEvents;
+  readonly #frames = new FrameReader(MAX_HANDSHAKE_FRAME_BYTES);
+  readonly #handshake: Handshake;
+  readonly #ticker = setInterval(() => this.#tick(), TICK_MS);
+  #silentTicks = 0;
+  #isClosed = false;
 
-  constructor(
-    private readonly socket: Socket,
-    options: Pick<HandshakeOptions, 'self' | 'secret' | 'dialled'>,
-    private readonly events: LinkEvents,
-  ) {
+  constructor(socket: Socket, options: Pick<HandshakeOptions, 'self' | 'secret' | 'dialled'>, events: LinkEvents) {
+    this.#socket = socket;
+    this.#events = events;
     this.remoteAddress = socket.remoteAddress;
     socket.setNoDelay(true);
-    socket.on('data', (chunk: Buffer) => this.receive(chunk));
+    socket.on('data', (chunk: Buffer) => this.#receive(chunk));
     socket.on('error', (error) => this.close(error.message));
     socket.on('close', () => this.close('it closed the connection'));
-    this.handshake = new Handshake({
+    this.#handshake = new Handshake({
       ...options,
       channel: () =>
         socket instanceof TLSSocket ? socket.exportKeyingMaterial(32, 'EXPORTER-lockstep', NOTHING) : NOTHING,
@@ -49,8 +49,8 @@ export class Link {
 
   /** The frames of one turn of the event loop leave in one write. */
   send(frame: Frame): void {
-    const { socket } = this;
-    if (this.isClosed || socket.writableLength > MAX_UNSENT_BYTES) return;
+    const socket = this.#socket;
+    if (this.#isClosed || socket.writableLength > MAX_UNSENT_BYTES) return;
     if (!socket.writableCorked) {
       socket.cork();
       process.nextTick(() => socket.uncork());
@@ -60,44 +60,44 @@ export class Link {
   }
 
   close(reason: string): void {
-    if (this.isClosed) return;
-    this.isClosed = true;
-    clearInterval(this.ticker);
+    if (this.#isClosed) return;
+    this.#isClosed = true;
+    clearInterval(this.#ticker);
     // What was sent in this turn, such as a leader's last words, is still handed to the kernel.
-    this.socket.uncork();
-    this.socket.destroy();
-    this.events.closed(this, reason);
+    this.#socket.uncork();
+    this.#socket.destroy();
+    this.#events.closed(this, reason);
   }
 
-  private receive(chunk: Buffer): void {
-    if (this.peer) this.silentTicks = 0;
-    this.frames.push(chunk);
-    while (!this.isClosed) {
+  #receive(chunk: Buffer): void {
+    if (this.peer) this.#silentTicks = 0;
+    this.#frames.push(chunk);
+    while (!this.#isClosed) {
       let frame, proven;
       try {
-        frame = this.frames.next();
+        frame = this.#frames.next();
         if (!frame) return;
-        if (!this.peer) proven = this.handshake.take(frame);
+        if (!this.peer) proven = this.#handshake.take(frame);
       } catch (error) {
         return this.close(messageOf(error));
       }
-      if (proven) this.trust(proven);
-      else if (this.peer && frame.kind === 'message') this.events.message(this.peer, frame.serial, frame.payload);
+      if (proven) this.#trust(proven);
+      else if (this.peer && frame.kind === 'message') this.#events.message(this.peer, frame.serial, frame.payload);
     }
   }
 
-  private trust(peer: Identity): void {
+  #trust(peer: Identity): void {
     this.peer = peer;
-    this.silentTicks = 0;
-    this.frames.maxPayloadBytes = MAX_MESSAGE_BYTES;
-    this.events.proven(this, peer);
+    this.#silentTicks = 0;
+    this.#frames.maxPayloadBytes = MAX_MESSAGE_BYTES;
+    this.#events.proven(this, peer);
   }
 
-  private tick(): void {
-    this.silentTicks += 1;
+  #tick(): void {
+    this.#silentTicks += 1;
     if (!this.peer) {
-      if (this.silentTicks > HANDSHAKE_TICKS) this.close('it did not finish the handshake in time');
-    } else if (this.silentTicks > SILENT_TICKS) this.close('it fell silent');
+      if (this.#silentTicks > HANDSHAKE_TICKS) this.close('it did not finish the handshake in time');
+    } else if (this.#silentTicks > SILENT_TICKS) this.close('it fell silent');
     else this.send({ kind: 'heartbeat', serial: 0, payload: NOTHING });
   }
 }

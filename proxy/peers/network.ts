@@ -32,129 +32,131 @@ export function createNetwork(options: NetworkOptions, logger: Logger): Network 
 }
 
 class PeerNetwork implements Network {
-  private readonly self: Identity;
-  private readonly peers = new Map<string, Peer>();
+  readonly #options: NetworkOptions;
+  readonly #logger: Logger;
+  readonly #self: Identity;
+  readonly #peers = new Map<string, Peer>();
   /** Links still in their handshake: those that were dialled, by peer, and those that came in, oldest first. */
-  private readonly dialling = new Map<string, Link>();
-  private readonly arriving = new Set<Link>();
-  private readonly events: LinkEvents = {
-    proven: (link, peer) => this.adopt(link, peer),
-    message: (peer, serial, message) => this.deliver(peer, serial, message),
-    closed: (link, reason) => this.forget(link, reason),
+  readonly #dialling = new Map<string, Link>();
+  readonly #arriving = new Set<Link>();
+  readonly #events: LinkEvents = {
+    proven: (link, peer) => this.#adopt(link, peer),
+    message: (peer, serial, message) => this.#deliver(peer, serial, message),
+    closed: (link, reason) => this.#forget(link, reason),
   };
-  private addresses = new Map<string, string>();
-  private listener?: NetworkListener;
-  private server?: Server;
-  private redialler?: NodeJS.Timeout;
-  private serial = 0;
-  private warnAt = 0;
+  #addresses = new Map<string, string>();
+  #listener?: NetworkListener;
+  #server?: Server;
+  #redialler?: NodeJS.Timeout;
+  #serial = 0;
+  #warnAt = 0;
 
-  constructor(
-    private readonly options: NetworkOptions,
-    private readonly logger: Logger,
-  ) {
-    this.self = { group: options.group, id: options.id, incarnation: randomUUID() };
+  constructor(options: NetworkOptions, logger: Logger) {
+    this.#options = options;
+    this.#logger = logger;
+    this.#self = { group: options.group, id: options.id, incarnation: randomUUID() };
   }
 
   async listen(listener: NetworkListener): Promise<void> {
-    const { tls, listen } = this.options.config;
-    this.server = createPeerServer(tls, this.accept.bind(this), (reason) => this.warnOfStranger({ reason }));
-    this.listener = listener;
-    await bind(this.server, listen, 'peer port');
-    this.server.on('error', (error) => this.warnOfStranger({ reason: error.message }));
-    if (!this.listener) return;
-    this.redialler = setInterval(() => this.dialMissing(), REDIAL_MS);
-    this.dialMissing();
+    const { tls, listen } = this.#options.config;
+    this.#server = createPeerServer(tls, this.#accept.bind(this), (reason) => this.#warnOfStranger({ reason }));
+    this.#listener = listener;
+    await bind(this.#server, listen, 'peer port');
+    this.#server.on('error', (error) => this.#warnOfStranger({ reason: error.message }));
+    if (!this.#listener) return;
+    this.#redialler = setInterval(() => this.#dialMissing(), REDIAL_MS);
+    this.#dialMissing();
   }
 
   setPeers(addresses: Map<string, string>): void {
-    const earlier = this.addresses;
-    this.addresses = new Map(addresses);
-    for (const [id, link] of this.dialling)
+    const earlier = this.#addresses;
+    this.#addresses = new Map(addresses);
+    for (const [id, link] of this.#dialling)
       if (addresses.get(id) !== earlier.get(id)) link.close('its address changed');
-    if (this.redialler) this.dialMissing();
+    if (this.#redialler) this.#dialMissing();
   }
 
   send(to: string, message: Buffer): void {
     invariant(message.length <= MAX_MESSAGE_BYTES, 'a peer message fits in one frame');
-    this.peers.get(to)?.links[0]?.send({ kind: 'message', serial: ++this.serial, payload: message });
+    this.#peers.get(to)?.links[0]?.send({ kind: 'message', serial: ++this.#serial, payload: message });
   }
 
   async close(): Promise<void> {
-    const { server } = this;
-    clearInterval(this.redialler);
-    this.listener = this.redialler = this.server = undefined;
-    const proven = [...this.peers.values()].flatMap((peer) => peer.links);
-    for (const link of [...proven, ...this.dialling.values(), ...this.arriving]) link.close('this sidecar is stopping');
+    const server = this.#server;
+    clearInterval(this.#redialler);
+    this.#listener = this.#redialler = this.#server = undefined;
+    const proven = [...this.#peers.values()].flatMap((peer) => peer.links);
+    for (const link of [...proven, ...this.#dialling.values(), ...this.#arriving])
+      link.close('this sidecar is stopping');
     if (server) await new Promise((resolve) => server.close(resolve));
   }
 
-  private dialMissing(): void {
-    const { tls, secret } = this.options.config;
-    for (const [id, address] of this.addresses) {
-      if (id === this.self.id || this.peers.has(id) || this.dialling.has(id)) continue;
+  #dialMissing(): void {
+    const { tls, secret } = this.#options.config;
+    for (const [id, address] of this.#addresses) {
+      if (id === this.#self.id || this.#peers.has(id) || this.#dialling.has(id)) continue;
       try {
-        this.dialling.set(id, new Link(dial(address, tls), { self: this.self, secret, dialled: id }, this.events));
+        this.#dialling.set(id, new Link(dial(address, tls), { self: this.#self, secret, dialled: id }, this.#events));
       } catch (error) {
-        this.warnOfStranger({ peer: id, reason: messageOf(error) });
+        this.#warnOfStranger({ peer: id, reason: messageOf(error) });
       }
     }
   }
 
-  private accept(socket: Socket): void {
-    if (!this.listener) return void socket.destroy();
-    const [oldest] = this.arriving;
-    if (this.arriving.size >= MAX_UNPROVEN_LINKS) oldest?.close('too many others wait for a handshake');
-    this.arriving.add(new Link(socket, { self: this.self, secret: this.options.config.secret }, this.events));
+  #accept(socket: Socket): void {
+    if (!this.#listener) return void socket.destroy();
+    const [oldest] = this.#arriving;
+    if (this.#arriving.size >= MAX_UNPROVEN_LINKS) oldest?.close('too many others wait for a handshake');
+    this.#arriving.add(new Link(socket, { self: this.#self, secret: this.#options.config.secret }, this.#events));
   }
 
-  private adopt(link: Link, { id, incarnation }: Identity): void {
-    this.arriving.delete(link);
-    if (this.dialling.get(id) === link) this.dialling.delete(id);
-    const known = this.peers.get(id);
+  #adopt(link: Link, { id, incarnation }: Identity): void {
+    this.#arriving.delete(link);
+    if (this.#dialling.get(id) === link) this.#dialling.delete(id);
+    const known = this.#peers.get(id);
     if (known?.incarnation === incarnation) return void known.links.push(link);
     for (const stale of known?.links.toReversed() ?? []) stale.close('it has restarted');
-    this.peers.set(id, { incarnation, links: [link], lastSerial: 0 });
-    this.logger.info({ peer: id }, 'linked to a peer');
-    this.listener?.linked(id);
+    this.#peers.set(id, { incarnation, links: [link], lastSerial: 0 });
+    this.#logger.info({ peer: id }, 'linked to a peer');
+    this.#listener?.linked(id);
   }
 
-  private deliver({ id }: Identity, serial: number, message: Buffer): void {
-    const peer = this.peers.get(id);
+  #deliver({ id }: Identity, serial: number, message: Buffer): void {
+    const peer = this.#peers.get(id);
     if (!peer || serial <= peer.lastSerial) return;
     peer.lastSerial = serial;
-    this.listener?.message(id, message);
+    this.#listener?.message(id, message);
   }
 
-  private forget(link: Link, reason: string): void {
-    if (!link.peer) return this.forgetUnproven(link, reason);
+  #forget(link: Link, reason: string): void {
+    if (!link.peer) return this.#forgetUnproven(link, reason);
     const { id } = link.peer;
-    const peer = this.peers.get(id);
+    const peer = this.#peers.get(id);
     if (!peer) return;
     const wasSentOn = peer.links[0] === link;
     peer.links = peer.links.filter((other) => other !== link);
     if (peer.links.length === 0) {
-      this.peers.delete(id);
-      this.logger.info({ peer: id, reason }, 'lost the link to a peer');
+      this.#peers.delete(id);
+      this.#logger.info({ peer: id, reason }, 'lost the link to a peer');
     }
     if (!wasSentOn) return;
     // Messages may have been lost with it, which the listener must learn even when another link takes over.
-    this.listener?.unlinked(id);
-    if (peer.links.length > 0) this.listener?.linked(id);
+    this.#listener?.unlinked(id);
+    if (peer.links.length > 0) this.#listener?.linked(id);
   }
 
-  private forgetUnproven(link: Link, reason: string): void {
-    if (this.arriving.delete(link)) this.warnOfStranger({ from: link.remoteAddress, reason });
-    for (const [id, dialled] of this.dialling) {
+  #forgetUnproven(link: Link, reason: string): void {
+    if (this.#arriving.delete(link)) this.#warnOfStranger({ from: link.remoteAddress, reason });
+    for (const [id, dialled] of this.#dialling) {
       if (dialled !== link) continue;
-      this.dialling.delete(id);
-      if (!reason.includes('ECONNREFUSED')) this.warnOfStranger({ peer: id, reason });
+      this.#dialling.delete(id);
+      if (!reason.includes('ECONNREFUSED')) this.#warnOfStranger({ peer: id, reason });
     }
   }
 
-  private warnOfStranger(fields: object): void {
-    if (!this.listener || performance.now() < this.warnAt) return;
-    this.warnAt = performance.now() + WARN_EVERY_MS;
-    this.logger.warn(fields, 'a peer connection failed before both sides were proven');
+  #warnOfStranger(fields: object): void {
+    if (!this.#listener || performance.now() < this.#warnAt) return;
+    this.#warnAt = performance.now() + WARN_EVERY_MS;
+    this.#logger.warn(fields, 'a peer connection failed before both sides were proven');
   }
 }

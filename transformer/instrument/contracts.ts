@@ -51,14 +51,13 @@ export class Contracts {
   readonly settings: { port: PortName; settings: Settings }[] = [];
   /** Several versions of a unit share an engine, so whatever it knows by name carries this. */
   readonly suffix: string;
+  readonly #unit: Unit;
   readonly #mirrors = new Map<string, Mirror>();
   #notes?: { file: string; root: XmlElement; port: PortName };
   #count = 0;
 
-  constructor(
-    private readonly unit: Unit,
-    version: string,
-  ) {
+  constructor(unit: Unit, version: string) {
+    this.#unit = unit;
     this.suffix = `_${version.slice(0, VERSION_CHARACTERS)}`;
     for (const { port, settings } of unit.processes.flatMap((process) => [...process.invokes.values()])) {
       this.settings.push({ port: { service: port.service, port: port.name }, settings });
@@ -70,7 +69,7 @@ export class Contracts {
     if (this.#notes) return this.#notes;
     const file = `lockstep${this.suffix}.wsdl`;
     const root = notesDefinitions();
-    this.unit.documents.set(file, { root, before: [], after: [] });
+    this.#unit.documents.set(file, { root, before: [], after: [] });
     return (this.#notes = { file, root, port: this.#addService(root, NOTES, WITHOUT_ADDRESSING) });
   }
 

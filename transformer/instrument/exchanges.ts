@@ -36,14 +36,16 @@ export function expandExchanges(rewrite: Rewrite, tracked: boolean): void {
 }
 
 class ExchangeWriter {
+  readonly #rewrite: Rewrite;
+  readonly #tracked: boolean;
+  readonly #verdictSite: number;
   readonly #proxy: string;
   readonly #serial: string;
 
-  constructor(
-    private readonly rewrite: Rewrite,
-    private readonly tracked: boolean,
-    private readonly verdictSite: number,
-  ) {
+  constructor(rewrite: Rewrite, tracked: boolean, verdictSite: number) {
+    this.#rewrite = rewrite;
+    this.#tracked = tracked;
+    this.#verdictSite = verdictSite;
     this.#proxy = `$${rewrite.contextVariable('proxy')}`;
     this.#serial = rewrite.nameFor('Serial');
   }
@@ -51,7 +53,7 @@ class ExchangeWriter {
   /** `label` is a list of XPath expressions. */
   scopeFor({ carrier, values = [], answerTo, verdicts = [], moreVerdicts }: Exchange, label: string[]): XmlElement {
     const sending = carrier ? this.#carry(carrier, label) : this.#note(label, values, answerTo);
-    const variables = [sending.variable, this.tracked && stringVariable(this.#serial)];
+    const variables = [sending.variable, this.#tracked && stringVariable(this.#serial)];
     const finish = [this.#leave(), sending.finish].filter((each) => each !== undefined);
     return bpel(
       'scope',
@@ -66,18 +68,18 @@ class ExchangeWriter {
           { faultName: ACTIVITY_FAILURE },
           verdicts.length > 0 ? this.#obey(verdicts, label, moreVerdicts) : this.#exit(),
         ),
-        this.tracked && bpel('catchAll', {}, sequence(assign(this.#leave()), bpel('rethrow'))),
+        this.#tracked && bpel('catchAll', {}, sequence(assign(this.#leave()), bpel('rethrow'))),
       ),
-      this.tracked && bpel('terminationHandler', {}, assign(this.#leave())),
+      this.#tracked && bpel('terminationHandler', {}, assign(this.#leave())),
       sequence(assign(this.#enter(), sending.prepare), sending.invoke, finish.length > 0 && assign(finish)),
     );
   }
 
   /** Threads share nothing while they set an exchange up, so each site has a partner link of its own. */
   #carry({ partnerLinkType, role, port, operation, inputVariable, output }: Carrier, label: string[]): Sending {
-    const name = this.rewrite.freshName('lockstepLink');
-    this.rewrite.invokes.set(name, port);
-    const outputVariable = typeof output === 'string' ? output : this.rewrite.nameFor('Nothing');
+    const name = this.#rewrite.freshName('lockstepLink');
+    this.#rewrite.invokes.set(name, port);
+    const outputVariable = typeof output === 'string' ? output : this.#rewrite.nameFor('Nothing');
     return {
       partnerLink: bpel('partnerLink', { name, partnerLinkType, partnerRole: role, initializePartnerRole: 'yes' }),
       variable:
@@ -88,8 +90,8 @@ class ExchangeWriter {
   }
 
   #note(label: string[], values: string[], answerTo?: string): Sending {
-    const variable = this.rewrite.nameFor('Note');
-    const partnerLink = this.rewrite.nameFor('Sidecar');
+    const variable = this.#rewrite.nameFor('Note');
+    const partnerLink = this.#rewrite.nameFor('Sidecar');
     const text = concat([...this.#withSerial(label), ...values.flatMap((value) => [this.#proxy, value])]);
     return {
       variable: bpel('variable', { name: variable, messageType: NOTES }),
@@ -106,29 +108,29 @@ class ExchangeWriter {
 
   /** Asks for the verdict and throws it. The failed exchange stays live until then. */
   #obey(verdicts: Verdict[], label: string[], more: Exchange['moreVerdicts']): XmlElement {
-    const { variable, prepare, invoke } = this.#note([`'${this.verdictSite}'`], [concat(label)]);
-    const answer = `$${this.rewrite.nameFor('Note')}.${NOTE.part}`;
+    const { variable, prepare, invoke } = this.#note([`'${this.#verdictSite}'`], [concat(label)]);
+    const answer = `$${this.#rewrite.nameFor('Note')}.${NOTE.part}`;
     const throws = verdicts.map((verdict): [string, XmlElement] => [
       `${answer} = '${verdict}'`,
       throwFault(faultNameOf(verdict)),
     ]);
-    throws.push(...(more?.(this.rewrite.nameFor('Note')) ?? []));
+    throws.push(...(more?.(this.#rewrite.nameFor('Note')) ?? []));
     const asking = bpel('scope', {}, bpel('faultHandlers', {}, bpel('catchAll', {}, this.#exit())), invoke);
-    const steps = [assign(prepare), asking, this.tracked && assign(this.#leave()), choose(throws, throwExit())];
+    const steps = [assign(prepare), asking, this.#tracked && assign(this.#leave()), choose(throws, throwExit())];
     return bpel('scope', {}, bpel('variables', {}, variable), sequence(steps));
   }
 
   #exit(): XmlElement {
-    return this.tracked ? sequence(assign(this.#leave()), throwExit()) : throwExit();
+    return this.#tracked ? sequence(assign(this.#leave()), throwExit()) : throwExit();
   }
 
   #withSerial(label: string[]): string[] {
-    return this.tracked ? [...label, "'~'", `$${this.#serial}`] : label;
+    return this.#tracked ? [...label, "'~'", `$${this.#serial}`] : label;
   }
 
   #enter(): Content {
-    if (!this.tracked) return undefined;
-    const [last, live] = [this.rewrite.variable('LastSerial'), this.rewrite.variable('Live')];
+    if (!this.#tracked) return undefined;
+    const [last, live] = [this.#rewrite.variable('LastSerial'), this.#rewrite.variable('Live')];
     return [
       set(this.#serial, `$${last} + 1`),
       set(last, `$${this.#serial}`),
@@ -137,8 +139,8 @@ class ExchangeWriter {
   }
 
   #leave(): XmlElement | undefined {
-    if (!this.tracked) return undefined;
-    const live = this.rewrite.variable('Live');
+    if (!this.#tracked) return undefined;
+    const live = this.#rewrite.variable('Live');
     const around = `$${live}, concat(',', $${this.#serial}, ',')`;
     return set(live, `concat(substring-before(${around}), ',', substring-after(${around}))`);
   }

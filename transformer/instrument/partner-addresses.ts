@@ -18,11 +18,13 @@ const UNREADABLE = 'no endpoint reference';
 const TEXT = lockstepName('text');
 
 export class PartnerAddresses {
+  readonly #rewrite: Rewrite;
   /** For each link that the process assigns, the variable that says whether ODE can read what it holds. */
   readonly #assigned = new Map<XmlElement, string>();
 
   /** Rewrites the copies to and from partner links. */
-  constructor(private readonly rewrite: Rewrite) {
+  constructor(rewrite: Rewrite) {
+    this.#rewrite = rewrite;
     const linksIn = (activity: XmlElement, side: string) =>
       new Set(elementsIn(activity, side).flatMap((each) => partnerRoleOf(each) ?? []));
     for (const activity of elementsIn(rewrite.root, 'assign')) {
@@ -42,7 +44,7 @@ export class PartnerAddresses {
 
   /** Whether a request's callback header can change the link's address. Only a process that calls back is stepped. */
   #learns(link: XmlElement): boolean {
-    const isInvoked = () => elementsIn(this.rewrite.root, 'invoke').some((invoke) => partnerLinkOf(invoke) === link);
+    const isInvoked = () => elementsIn(this.#rewrite.root, 'invoke').some((invoke) => partnerLinkOf(invoke) === link);
     return Boolean(link.attribute('myRole')) && link.attribute('initializePartnerRole') !== 'yes' && isInvoked();
   }
 
@@ -61,7 +63,7 @@ export class PartnerAddresses {
         ...(inherited ? [inherited] : []),
       );
     }
-    const given = this.rewrite.freshName('lockstepGiven');
+    const given = this.#rewrite.freshName('lockstepGiven');
     sectionOf(ownerOf(link), 'variables').append(bpel('variable', { name: given, element: TEXT }));
     const keepName = { keepSrcElementName: 'yes' };
     const again = original.clone().setAttribute('keepSrcElementName', 'yes');
@@ -78,14 +80,14 @@ export class PartnerAddresses {
   #verdictOf(link: XmlElement): string {
     const known = this.#assigned.get(link);
     if (known) return known;
-    const name = this.rewrite.freshName('lockstepReadable');
+    const name = this.#rewrite.freshName('lockstepReadable');
     sectionOf(ownerOf(link), 'variables').append(stringVariable(name));
     this.#assigned.set(link, name);
     return name;
   }
 
   #report(link: XmlElement, isNew?: boolean): XmlElement {
-    const { rewrite } = this;
+    const rewrite = this.#rewrite;
     const address = rewrite.nameFor('Address');
     const from = bpel('from', { partnerLink: link.attribute('name'), endpointReference: 'partnerRole' });
     const site = { kind: 'address', link: rewrite.linkNumber(link), isNew } as const;
@@ -101,7 +103,7 @@ export class PartnerAddresses {
 
   /** Gives the link the reference that ODE would have made of a request's callback header. */
   #fetchLearnt(link: XmlElement): XmlElement {
-    const { rewrite } = this;
+    const rewrite = this.#rewrite;
     const [learnt, reference] = [rewrite.nameFor('Learnt'), rewrite.nameFor('Callback')];
     const element = { namespace: ADDRESSING, local: 'EndpointReference' };
     const children = [

@@ -4,10 +4,12 @@ import type { OdeEngineConfig } from '../../config-schema.js';
 
 /** The way in to the engine. A request may stay open for as long as its instance lives. */
 export class EngineClient {
+  readonly #config: OdeEngineConfig;
   readonly #pool: Pool;
   readonly #path: string;
 
-  constructor(private readonly config: OdeEngineConfig) {
+  constructor(config: OdeEngineConfig) {
+    this.#config = config;
     const { origin, pathname } = new URL(config.url);
     this.#path = pathname.replace(/\/$/, '');
     this.#pool = new Pool(origin, { headersTimeout: 0, bodyTimeout: 0, connect: config.tls });
@@ -39,7 +41,7 @@ export class EngineClient {
     const { statusCode, body } = await this.#pool.request({
       method: 'GET',
       path: `${this.#path}/${service}?wsdl`,
-      signal: AbortSignal.timeout(this.config.hangTimeoutMs),
+      signal: AbortSignal.timeout(this.#config.hangTimeoutMs),
     });
     await body.dump();
     return statusCode === 200;

@@ -16,16 +16,18 @@ interface OpenRequest {
 
 /** The correlation sets and open requests of one stepped instance. */
 export class Conversation {
+  readonly #sites: ProcessSites;
+  readonly #links: Links;
   readonly #keys = new Map<string, string>();
   readonly #open: OpenRequest[] = [];
 
-  constructor(
-    private readonly sites: ProcessSites,
-    private readonly links: Links,
-  ) {}
+  constructor(sites: ProcessSites, links: Links) {
+    this.#sites = sites;
+    this.#links = links;
+  }
 
   receiver(number: number): Receiver {
-    const receiver = this.sites.receivers[number];
+    const receiver = this.#sites.receivers[number];
     invariant(receiver, `the process has a receiver ${number}`);
     return receiver;
   }
@@ -44,16 +46,16 @@ export class Conversation {
     const keys: Record<string, string> = {};
     for (const { set, required } of sets) {
       const value = this.#keys.get(this.#copyOf(set, lanes));
-      if (value !== undefined) keys[this.sites.sets[set]?.key ?? ''] = value;
+      if (value !== undefined) keys[this.#sites.sets[set]?.key ?? ''] = value;
       else if (required) return undefined;
     }
-    if (!starts && Object.keys(keys).length === 0) keys[SESSION_KEY] = keyValue([this.links.session(link, lanes)]);
+    if (!starts && Object.keys(keys).length === 0) keys[SESSION_KEY] = keyValue([this.#links.session(link, lanes)]);
     return { service, operation, keys };
   }
 
   /** Returns false when the same thread has not yet replied to such a request. */
   accept(receiver: Receiver, lanes: number[], request: Request<Buffer>): boolean {
-    this.links.learn(receiver.link, lanes, request);
+    this.#links.learn(receiver.link, lanes, request);
     if (request.oneWay) return true;
     const pairing = this.#pairingOf(receiver, lanes);
     if (this.#open.some((open) => open.pairing === pairing && open.lanes.join() === lanes.join())) return false;
@@ -72,10 +74,10 @@ export class Conversation {
   }
 
   #pairingOf({ link, operation, messageExchange }: Pairing, lanes: number[]): string {
-    return JSON.stringify([this.links.identify(link, lanes), operation, messageExchange]);
+    return JSON.stringify([this.#links.identify(link, lanes), operation, messageExchange]);
   }
 
   #copyOf(set: number, lanes: number[]): string {
-    return [set, ...lanes.slice(0, this.sites.sets[set]?.depth)].join('.');
+    return [set, ...lanes.slice(0, this.#sites.sets[set]?.depth)].join('.');
   }
 }

@@ -23,15 +23,16 @@ export interface Installed {
 
 /** The units in the engine's `processes` folder. */
 export class Deployments {
+  readonly #config: OdeEngineConfig;
+  readonly #client: EngineClient;
   readonly #installed = new Map<string, Installed>();
   readonly #installing = new Map<string, Promise<void>>();
   /** Aborted while the engine is down. */
   #life = new AbortController();
 
-  constructor(
-    private readonly config: OdeEngineConfig,
-    private readonly client: EngineClient,
-  ) {
+  constructor(config: OdeEngineConfig, client: EngineClient) {
+    this.#config = config;
+    this.#client = client;
     this.#life.abort();
   }
 
@@ -81,7 +82,7 @@ export class Deployments {
       life.throwIfAborted();
       const isThere = (await ageOf(this.#folder(version))) !== undefined;
       if (!isThere || !(await this.#answers(sites))) {
-        const logOffset = await endOfLog(this.config.logFile);
+        const logOffset = await endOfLog(this.#config.logFile);
         await (isThere ? this.#deployAgain(version, sites, life) : this.#place(version, transformed, life));
         await this.#untilDeployed(manifest, sites, logOffset, life);
       }
@@ -129,19 +130,19 @@ export class Deployments {
       const age = await ageOf(this.#marker(version));
       if (age === undefined) continue;
       if (await this.#answers(sites)) return;
-      const reason = await rejectionIn(this.config.logFile, logOffset, folderName(version));
+      const reason = await rejectionIn(this.#config.logFile, logOffset, folderName(version));
       if (reason === undefined && age < COMPILE_TIMEOUT_MS) continue;
       await this.#remove(version);
       throw new LockstepError('unit-rejected', `ODE rejected ${unit}: ${reason ?? 'its own log says why.'}`);
     }
-    throw new Error(`it does not look in ${this.config.processesDir}`);
+    throw new Error(`it does not look in ${this.#config.processesDir}`);
   }
 
   async #answers({ processes }: UnitSites): Promise<boolean> {
     const services = Object.values(processes).flatMap(({ mode }) =>
       mode.kind === 'stepped' ? [mode.service] : Object.values(mode.services),
     );
-    return (await Promise.all(services.map((service) => this.client.serves(service)))).every(Boolean);
+    return (await Promise.all(services.map((service) => this.#client.serves(service)))).every(Boolean);
   }
 
   async #remove(version: string): Promise<void> {
@@ -151,13 +152,13 @@ export class Deployments {
 
   /** On the same file system, and one level too deep for ODE to take it for a unit. */
   async #emptyDraft(version: string): Promise<string> {
-    const draft = join(this.config.processesDir, '.lockstep-drafts', version);
+    const draft = join(this.#config.processesDir, '.lockstep-drafts', version);
     await rm(draft, { recursive: true, force: true });
     return draft;
   }
 
   #folder(version: string): string {
-    return join(this.config.processesDir, folderName(version));
+    return join(this.#config.processesDir, folderName(version));
   }
 
   #marker(version: string): string {

@@ -24,6 +24,8 @@ export function createOdeEngine(config: OdeEngineConfig, logger: Logger): Engine
 /** Apache ODE in its in-memory mode, running units that the transformer has instrumented. */
 class OdeEngine implements Engine {
   readonly isSealed = true;
+  readonly #config: OdeEngineConfig;
+  readonly #logger: Logger;
   readonly #client: EngineClient;
   readonly #proxy: OutputProxy;
   readonly #deployments: Deployments;
@@ -34,10 +36,9 @@ class OdeEngine implements Engine {
   #health?: Health;
   #sweeper?: NodeJS.Timeout;
 
-  constructor(
-    private readonly config: OdeEngineConfig,
-    private readonly logger: Logger,
-  ) {
+  constructor(config: OdeEngineConfig, logger: Logger) {
+    this.#config = config;
+    this.#logger = logger;
     this.#client = new EngineClient(config);
     this.#proxy = new OutputProxy(config.outputProxy, () => (this.#invokes += 1));
     this.#deployments = new Deployments(config, this.#client);
@@ -50,13 +51,13 @@ class OdeEngine implements Engine {
   }
 
   get isWorn(): boolean {
-    const { restartCommand, renewAfterInvokes } = this.config;
+    const { restartCommand, renewAfterInvokes } = this.#config;
     return restartCommand !== undefined && renewAfterInvokes > 0 && this.#invokes >= renewAfterInvokes;
   }
 
   async open(watcher: EngineWatcher): Promise<void> {
     await this.#proxy.open();
-    this.#health = new Health(this.config, () => this.#deployments.areIntact(), {
+    this.#health = new Health(this.#config, () => this.#deployments.areIntact(), {
       up: () => {
         this.#deployments.engineUp();
         watcher.up();
@@ -69,7 +70,7 @@ class OdeEngine implements Engine {
       },
     });
     this.#sweeper = setInterval(
-      () => this.#runs.forEach((run) => run.sweep(this.config.hangTimeoutMs)),
+      () => this.#runs.forEach((run) => run.sweep(this.#config.hangTimeoutMs)),
       SWEEP_INTERVAL_MS,
     );
   }
@@ -98,9 +99,9 @@ class OdeEngine implements Engine {
   }
 
   async restart(): Promise<boolean> {
-    const { restartCommand } = this.config;
+    const { restartCommand } = this.#config;
     if (!restartCommand) return false;
-    await runRestartCommand(restartCommand, this.logger);
+    await runRestartCommand(restartCommand, this.#logger);
     this.#invokes = 0;
     await this.#health?.check();
     return true;

@@ -11,6 +11,9 @@ type Finding = 'answers' | 'gone' | 'hung';
  * then is it worth asking whether its units are still there.
  */
 export class Health {
+  readonly #config: OdeEngineConfig;
+  readonly #unitsAreIntact: () => Promise<boolean>;
+  readonly #watcher: EngineWatcher;
   readonly #client: Client;
   readonly #path: string;
   #isUp = false;
@@ -21,11 +24,10 @@ export class Health {
   #latest: Promise<void> = Promise.resolve();
   #queued?: Promise<void>;
 
-  constructor(
-    private readonly config: OdeEngineConfig,
-    private readonly unitsAreIntact: () => Promise<boolean>,
-    private readonly watcher: EngineWatcher,
-  ) {
+  constructor(config: OdeEngineConfig, unitsAreIntact: () => Promise<boolean>, watcher: EngineWatcher) {
+    this.#config = config;
+    this.#unitsAreIntact = unitsAreIntact;
+    this.#watcher = watcher;
     const { origin, pathname } = new URL(config.url);
     this.#path = `${pathname.replace(/\/$/, '')}/DeploymentService?wsdl`;
     this.#client = new Client(origin, { connect: config.tls, keepAliveTimeout: 10 * INTERVAL_MS.up });
@@ -64,22 +66,22 @@ export class Health {
     if (finding === 'gone' && this.#isUp) finding = await this.#ask('GET');
     const isSuspect = finding === 'answers' && this.#isUp && this.#wasCutOff;
     this.#wasCutOff = false;
-    const restarted = (isSuspect && !(await this.unitsAreIntact().catch(() => false))) || this.#hasLostUnit;
+    const restarted = (isSuspect && !(await this.#unitsAreIntact().catch(() => false))) || this.#hasLostUnit;
     this.#hasLostUnit = false;
     if (this.#isClosed) return;
     if (this.#isUp && (restarted || finding !== 'answers')) {
       this.#isUp = false;
-      this.watcher.down(finding === 'answers' ? 'restarted' : finding);
+      this.#watcher.down(finding === 'answers' ? 'restarted' : finding);
     }
     if (!this.#isUp && finding === 'answers') {
       this.#isUp = true;
-      this.watcher.up();
+      this.#watcher.up();
     }
     this.#timer = setTimeout(() => void this.check(), this.#isUp ? INTERVAL_MS.up : INTERVAL_MS.down);
   }
 
   async #ask(method: 'GET' | 'OPTIONS'): Promise<Finding> {
-    const signal = AbortSignal.timeout(this.config.hangTimeoutMs);
+    const signal = AbortSignal.timeout(this.#config.hangTimeoutMs);
     try {
       const { statusCode, body } = await this.#client.request({ method, path: this.#path, signal });
       await body.arrayBuffer();

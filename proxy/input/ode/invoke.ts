@@ -19,23 +19,27 @@ export interface InvokeRequest {
 
 /** One request of the engine, held until it is answered. */
 export class Invoke {
+  readonly #response: ServerResponse;
+
   constructor(
     /** As the URL has it. */
     readonly label: string,
     readonly request: InvokeRequest,
-    private readonly response: ServerResponse,
-  ) {}
+    response: ServerResponse,
+  ) {
+    this.#response = response;
+  }
 
   answer({ status, headers, body }: Reply<Buffer>): void {
     const { [REASON_PHRASE]: reason, ...fields } = headers;
     if (reason === undefined) {
-      this.response.writeHead(status, { ...headers, 'content-length': body.length }).end(body);
+      this.#response.writeHead(status, { ...headers, 'content-length': body.length }).end(body);
       return;
     }
     // The process can read every header, so Node must add none of its own.
-    this.response.sendDate = false;
-    this.response.removeHeader('connection');
-    this.response.writeHead(status, reason, fields).end(body);
+    this.#response.sendDate = false;
+    this.#response.removeHeader('connection');
+    this.#response.writeHead(status, reason, fields).end(body);
   }
 
   fail(): void {
@@ -44,6 +48,6 @@ export class Invoke {
 
   /** The listener is called if the engine hangs up before it has an answer. */
   onBroken(listener: () => void): void {
-    this.response.once('close', () => this.response.writableEnded || listener());
+    this.#response.once('close', () => this.#response.writableEnded || listener());
   }
 }

@@ -20,13 +20,15 @@ interface LinkState {
 
 /** What ODE would keep for the user's partner links in one instance, with nothing random in it. */
 export class Links {
+  readonly #links: Link[];
+  /** Unique in the group. */
+  readonly #instance: string;
   readonly #states = new Map<string, LinkState>();
 
-  constructor(
-    private readonly links: Link[],
-    /** Unique in the group. */
-    private readonly instance: string,
-  ) {}
+  constructor(links: Link[], instance: string) {
+    this.#links = links;
+    this.#instance = instance;
+  }
 
   /** Tells apart the copies of a link that is declared inside a parallel loop. */
   identify(link: number, lanes: number[]): string {
@@ -35,7 +37,7 @@ export class Links {
 
   /** The session by which a request without a correlation set finds this instance. */
   session(link: number, lanes: number[]): string {
-    return digestOf(JSON.stringify([this.instance, this.identify(link, lanes)])).slice(0, SESSION_CHARACTERS);
+    return digestOf(JSON.stringify([this.#instance, this.identify(link, lanes)])).slice(0, SESSION_CHARACTERS);
   }
 
   assign(link: number, lanes: number[], address: string, isNew = false): void {
@@ -104,7 +106,7 @@ export class Links {
   }
 
   #declared(link: number): Link {
-    const declared = this.links[link];
+    const declared = this.#links[link];
     invariant(declared, `the process has a partner link ${link}`);
     return declared;
   }

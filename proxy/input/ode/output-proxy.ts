@@ -23,14 +23,16 @@ export interface Route {
  * else, and an instance that outlived its run is refused and ends itself.
  */
 export class OutputProxy {
+  readonly #config: ListenerConfig;
+  /** Told of each invoke that a run takes. */
+  readonly #onInvoke: () => void;
   readonly #handlers = new Map<string, (invoke: Invoke) => void>();
   #server?: Server;
 
-  constructor(
-    private readonly config: ListenerConfig,
-    /** Told of each invoke that a run takes. */
-    private readonly onInvoke: () => void,
-  ) {}
+  constructor(config: ListenerConfig, onInvoke: () => void) {
+    this.#config = config;
+    this.#onInvoke = onInvoke;
+  }
 
   async open(): Promise<void> {
     const options = {
@@ -42,7 +44,7 @@ export class OutputProxy {
       maxHeaderSize: MAX_HEADER_BYTES,
     };
     this.#server = await serve(
-      this.config,
+      this.#config,
       'output proxy',
       (request, response) => this.#take(request, response),
       options,
@@ -53,7 +55,7 @@ export class OutputProxy {
     const token = randomUUID();
     this.#handlers.set(token, handler);
     return {
-      url: `${urlOf(this.config)}/${token}`,
+      url: `${urlOf(this.#config)}/${token}`,
       redirect: (next) => this.#handlers.set(token, next),
       close: () => this.#handlers.delete(token),
     };
@@ -78,7 +80,7 @@ export class OutputProxy {
       const invoke = new Invoke(label, { method, path, headers, headerNames, body: Buffer.concat(chunks) }, response);
       const handler = this.#handlers.get(token);
       if (!handler) return invoke.fail();
-      this.onInvoke();
+      this.#onInvoke();
       handler(invoke);
     });
   }

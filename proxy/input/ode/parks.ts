@@ -21,16 +21,18 @@ export type Listen = Park & { exchange: Exchange<ListenSite> };
 
 /** The live parks of one instance. Everything here is in an order that every replica shares. */
 export class Parks {
+  readonly #conversation: Conversation;
+  /** The sites of the `onEvent` handlers that have more than one lane. */
+  readonly #pools: Set<number>;
   /** In the order of their arrival. */
   readonly #all = new Map<Exchange, Park>();
   /** In the order in which they became ready. */
   readonly #ready = new Set<Park>();
 
-  constructor(
-    private readonly conversation: Conversation,
-    /** The sites of the `onEvent` handlers that have more than one lane. */
-    private readonly pools: Set<number>,
-  ) {}
+  constructor(conversation: Conversation, pools: Set<number>) {
+    this.#conversation = conversation;
+    this.#pools = pools;
+  }
 
   add(park: Park): void {
     this.#all.set(park.exchange, park);
@@ -73,12 +75,12 @@ export class Parks {
 
   /** The same for all the lanes of one handler, and unique for any other listen. */
   handlerOf({ number, lanes }: Exchange): string {
-    return [number, ...(this.pools.has(number) ? lanes.slice(0, -POOL_LANES) : lanes)].join('.');
+    return [number, ...(this.#pools.has(number) ? lanes.slice(0, -POOL_LANES) : lanes)].join('.');
   }
 
   /** The first spare generation of a handler whose lanes are all busy. */
   wantedSpare(): Park | undefined {
-    if (this.pools.size === 0) return undefined;
+    if (this.#pools.size === 0) return undefined;
     const listening = new Set(this.listens().map(({ exchange }) => this.handlerOf(exchange)));
     return this.blocked().find(
       ({ exchange: { site, lanes } }) =>
@@ -114,7 +116,7 @@ export class Parks {
   }
 
   #matches(receiver: number, lanes: number[]): Match[] {
-    const match = this.conversation.matchOf(this.conversation.receiver(receiver), lanes);
+    const match = this.#conversation.matchOf(this.#conversation.receiver(receiver), lanes);
     return match ? [match] : [];
   }
 }

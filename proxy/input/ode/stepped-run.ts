@@ -35,6 +35,7 @@ interface Step {
  * rests before it lets the next. The step's one output follows when no thread can go on.
  */
 export class SteppedRun extends EngineRun {
+  readonly #mode: Mode & { kind: 'stepped' };
   readonly #conversation = new Conversation(this.sites, this.links);
   readonly #parks: Parks;
   readonly #threads: Threads;
@@ -47,11 +48,9 @@ export class SteppedRun extends EngineRun {
   /** The request that the running thread is about to take. */
   #announced?: Reply<Buffer>;
 
-  constructor(
-    setup: RunSetup,
-    private readonly mode: Mode & { kind: 'stepped' },
-  ) {
+  constructor(setup: RunSetup, mode: Mode & { kind: 'stepped' }) {
     super(setup);
+    this.#mode = mode;
     const pools = setup.sites.sites.flatMap((site) => (site.kind === 'spare' ? [site.listen] : []));
     this.#parks = new Parks(this.#conversation, new Set(pools));
     const rested = (rest: Rest): void => this.#rested(rest);
@@ -147,7 +146,7 @@ export class SteppedRun extends EngineRun {
     invariant(input.kind === 'request', 'an instance starts with a request');
     this.#first = input.request;
     this.start(
-      this.mode.service,
+      this.#mode.service,
       NOTE.operation,
       noteEnvelope(NOTE.operation, '', this.contextFor(input.request, input.at)),
     );

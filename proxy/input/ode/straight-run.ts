@@ -23,6 +23,7 @@ const SILENT_ENDINGS = new Map<string | undefined, Ending>([
 
 /** Passes a request to the process's own `receive`, and gives one output for each effect as it happens. */
 export class StraightRun extends EngineRun {
+  readonly #mode: Mode & { kind: 'straight' };
   #request?: Request<Buffer>;
   /** Outcomes that came before their calls, and calls that wait for theirs. */
   readonly #outcomes = new Map<string, Outcome<Buffer>>();
@@ -33,11 +34,9 @@ export class StraightRun extends EngineRun {
   #answer?: StartAnswer;
   #report?: { how: Ending; replied: boolean };
 
-  constructor(
-    setup: RunSetup,
-    private readonly mode: Mode & { kind: 'straight' },
-  ) {
+  constructor(setup: RunSetup, mode: Mode & { kind: 'straight' }) {
     super(setup);
+    this.#mode = mode;
   }
 
   protected take(input: Input<Buffer>): void {
@@ -70,7 +69,7 @@ export class StraightRun extends EngineRun {
     const answer = this.#withNameOfBareFault(given);
     const { status, envelope } = (this.#answer = answer);
     const isRefusal = envelope?.fault && (envelope.fault.reasonName ?? ENGINE_ERROR) === ENGINE_ERROR;
-    if (!this.mode.reportsEnd || isRefusal) return this.#endWith(answer);
+    if (!this.#mode.reportsEnd || isRefusal) return this.#endWith(answer);
     // The process reports before it lets a fault out, so an answer that comes first is its reply.
     if (envelope && this.#report?.replied !== false) {
       this.#emit(
@@ -94,7 +93,7 @@ export class StraightRun extends EngineRun {
     const { service, operation, message } = request;
     const described = this.setup.manifest.services.find(({ name }) => name === service);
     const soapAction = described?.operations.find(({ name }) => name === operation)?.soapAction;
-    const served = this.mode.services[service];
+    const served = this.#mode.services[service];
     invariant(!this.#request && served && soapAction !== undefined, 'a straight instance takes one request, its first');
     this.#request = request;
     const context = this.contextFor(request, at);
@@ -152,7 +151,7 @@ export class StraightRun extends EngineRun {
     const silent = SILENT_ENDINGS.get(name);
     if (silent) return this.#end([endEffect(silent)]);
     const reply = forCaller(this.#request, replyFrom(status, envelope));
-    const isReply = !envelope.fault || (!this.mode.reportsEnd && this.mode.replyFaults.includes(name ?? ''));
+    const isReply = !envelope.fault || (!this.#mode.reportsEnd && this.#mode.replyFaults.includes(name ?? ''));
     this.#end(
       isReply ? [replyEffect(this.#request?.id ?? '', reply), endEffect('completed')] : [endEffect('faulted', reply)],
     );

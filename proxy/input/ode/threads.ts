@@ -39,6 +39,8 @@ export function singleThread(rested: (rest: Rest) => void): Threads {
  * that takes.
  */
 export class ProbedThreads implements Threads {
+  readonly #rested: (rest: Rest) => void;
+  readonly #releaseProbe: (probe: Exchange) => void;
   /** By serial. */
   readonly #held = new Map<string, Exchange>();
   readonly #fresh = new Set<Exchange>();
@@ -51,10 +53,10 @@ export class ProbedThreads implements Threads {
   #quietMs = QUIET_MS.first;
   #timer?: NodeJS.Timeout;
 
-  constructor(
-    private readonly rested: (rest: Rest) => void,
-    private readonly releaseProbe: (probe: Exchange) => void,
-  ) {}
+  constructor(rested: (rest: Rest) => void, releaseProbe: (probe: Exchange) => void) {
+    this.#rested = rested;
+    this.#releaseProbe = releaseProbe;
+  }
 
   parked(exchange: Exchange): void {
     this.#held.set(exchange.serial, exchange);
@@ -105,7 +107,7 @@ export class ProbedThreads implements Threads {
     this.#probe = undefined;
     this.#hasSign = false;
     this.#probeReleasedAt = performance.now();
-    if (probe) this.releaseProbe(probe);
+    if (probe) this.#releaseProbe(probe);
   }
 
   #rest(live: Set<string>, locked: boolean): void {
@@ -115,6 +117,6 @@ export class ProbedThreads implements Threads {
     this.#fresh.clear();
     this.#released.clear();
     this.#isRunning = false;
-    this.rested({ arrived, dead, locked });
+    this.#rested({ arrived, dead, locked });
   }
 }

@@ -16,155 +16,164 @@ const NEEDS_RESTART =
  * itself, because a request that faster replicas have answered has no run here and must be applied all the same.
  */
 export class OrderedFeed implements Feed {
+  readonly #config: ServiceEngineConfig;
+  readonly #client: ServiceClient;
+  readonly #group: () => GroupView;
+  /** Runs the restart command, and says whether there is one. */
+  readonly #restart: () => Promise<boolean>;
   /** The last instance whose request the service holds. Absent when that is not known. */
-  private applied?: number;
+  #applied?: number;
   /** Whether the service is a new process that has been sent nothing. */
-  private isEmpty = false;
-  private hasBegun = false;
+  #isEmpty = false;
+  #hasBegun = false;
   /** The session in which the service has caught up with the history. */
-  private caughtUpIn?: Session;
-  private turn = Promise.resolve();
-  private isCatchingUp = false;
+  #caughtUpIn?: Session;
+  #turn = Promise.resolve();
+  #isCatchingUp = false;
   /** Both are by instance, for as long as that is open. */
-  private readonly outputs = new Map<number, Output<Buffer>>();
-  private readonly sinks = new Map<number, RunSink>();
+  readonly #outputs = new Map<number, Output<Buffer>>();
+  readonly #sinks = new Map<number, RunSink>();
 
   constructor(
-    private readonly config: ServiceEngineConfig,
-    private readonly client: ServiceClient,
-    private readonly group: () => GroupView,
-    /** Runs the restart command, and says whether there is one. */
-    private readonly restart: () => Promise<boolean>,
-  ) {}
+    config: ServiceEngineConfig,
+    client: ServiceClient,
+    group: () => GroupView,
+    restart: () => Promise<boolean>,
+  ) {
+    this.#config = config;
+    this.#client = client;
+    this.#group = group;
+    this.#restart = restart;
+  }
 
   prepare(session: Session): Promise<void> {
-    return this.inTurn(async () => {
-      if (this.caughtUpIn !== session && !session.isOver) await this.reset(session);
-      await this.catchUp(session);
+    return this.#inTurn(async () => {
+      if (this.#caughtUpIn !== session && !session.isOver) await this.#reset(session);
+      await this.#catchUp(session);
       if (session.isOver) throw new LockstepError('engine-down', 'The service went away while it was rebuilt.');
-      this.caughtUpIn = session;
+      this.#caughtUpIn = session;
     });
   }
 
   run({ number, sink }: FedRun, session: Session): void {
-    this.sinks.set(number, sink);
-    queueMicrotask(() => this.answer(number));
-    this.wake(session);
+    this.#sinks.set(number, sink);
+    queueMicrotask(() => this.#answer(number));
+    this.#wake(session);
   }
 
   emptied(): void {
-    this.isEmpty = true;
+    this.#isEmpty = true;
   }
 
   tick(session: Session): void {
-    const { instances, tables, group } = this.group().state;
-    for (const number of this.outputs.keys()) {
+    const { instances, tables, group } = this.#group().state;
+    for (const number of this.#outputs.keys()) {
       if (instances.has(number)) continue;
-      this.outputs.delete(number);
+      this.#outputs.delete(number);
       // An operator has discarded a request that this service applied.
       if (number > (group.service?.cutAt ?? 0) && !tables.history.get(numberKey(number))) session.end('gone');
     }
-    for (const number of this.sinks.keys()) {
-      if (!instances.has(number) && number <= (this.applied ?? 0)) this.answer(number);
+    for (const number of this.#sinks.keys()) {
+      if (!instances.has(number) && number <= (this.#applied ?? 0)) this.#answer(number);
     }
-    this.wake(session);
+    this.#wake(session);
   }
 
-  private wake(session: Session): void {
-    if (this.isCatchingUp || this.caughtUpIn !== session) return;
-    this.isCatchingUp = true;
-    this.inTurn(() => this.catchUp(session)).catch(() => session.end('gone'));
+  #wake(session: Session): void {
+    if (this.#isCatchingUp || this.#caughtUpIn !== session) return;
+    this.#isCatchingUp = true;
+    this.#inTurn(() => this.#catchUp(session)).catch(() => session.end('gone'));
   }
 
   /** A request of an earlier session may still be on its way, so a new session waits for it too. */
-  private inTurn(work: () => Promise<void>): Promise<void> {
-    const done = this.turn.then(work);
-    this.turn = done.catch(() => undefined);
+  #inTurn(work: () => Promise<void>): Promise<void> {
+    const done = this.#turn.then(work);
+    this.#turn = done.catch(() => undefined);
     return done;
   }
 
   /** Brings the service to a known place in the history. A restart is preferred, since it also ends what is in flight. */
-  private async reset(session: Session): Promise<void> {
-    const { requests = 0, snapshot } = this.group().state.group.service ?? {};
-    const isEmpty = this.isEmpty || (requests === 0 && !this.hasBegun);
-    this.applied = undefined;
-    this.outputs.clear();
-    this.sinks.clear();
-    if (!isEmpty && (await this.restart())) return;
-    if (snapshot !== undefined) return this.restore(session);
+  async #reset(session: Session): Promise<void> {
+    const { requests = 0, snapshot } = this.#group().state.group.service ?? {};
+    const isEmpty = this.#isEmpty || (requests === 0 && !this.#hasBegun);
+    this.#applied = undefined;
+    this.#outputs.clear();
+    this.#sinks.clear();
+    if (!isEmpty && (await this.#restart())) return;
+    if (snapshot !== undefined) return this.#restore(session);
     if (!isEmpty) throw new LockstepError('unit-rejected', NEEDS_RESTART);
-    this.applied = 0;
+    this.#applied = 0;
   }
 
-  private async restore(session: Session): Promise<void> {
-    const { group, tables } = this.group().state;
+  async #restore(session: Session): Promise<void> {
+    const { group, tables } = this.#group().state;
     const number = group.service?.snapshot ?? 0;
     const row = tables.history.get(numberKey(number));
-    const path = this.config.snapshots?.restorePath;
+    const path = this.#config.snapshots?.restorePath;
     if (row?.kind !== 'snapshot' || !row.reply || !path) throw new LockstepError('unit-rejected', NEEDS_RESTART);
-    const body = await this.group().load(row.reply.body);
-    const complaint = await this.client.restore(path, { ...row.reply, body }, () => this.mayStart(session));
-    if (complaint === undefined) return void (this.applied = number);
+    const body = await this.#group().load(row.reply.body);
+    const complaint = await this.#client.restore(path, { ...row.reply, body }, () => this.#mayStart(session));
+    if (complaint === undefined) return void (this.#applied = number);
     await session.verify();
     if (!session.isOver) throw new LockstepError('unit-rejected', `the service's restore route failed: ${complaint}`);
   }
 
-  private async catchUp(session: Session): Promise<void> {
+  async #catchUp(session: Session): Promise<void> {
     try {
-      while (!session.isOver && this.applied !== undefined) {
-        const { group, tables, instances } = this.group().state;
+      while (!session.isOver && this.#applied !== undefined) {
+        const { group, tables, instances } = this.#group().state;
         const { cutAt = 0, agreedUpTo = 0 } = group.service ?? {};
-        const number = this.applied + 1;
+        const number = this.#applied + 1;
         // What was set aside may be what kills the service. Only others getting past it show that it is not.
-        if (number >= group.nextInstance || (number > agreedUpTo && this.isHeldBack(number))) return;
-        if (number <= cutAt) await this.restore(session);
-        else await this.apply(number, tables.history.get(numberKey(number)), instances.has(number), session);
+        if (number >= group.nextInstance || (number > agreedUpTo && this.#isHeldBack(number))) return;
+        if (number <= cutAt) await this.#restore(session);
+        else await this.#apply(number, tables.history.get(numberKey(number)), instances.has(number), session);
       }
     } finally {
-      this.isCatchingUp = false;
+      this.#isCatchingUp = false;
     }
   }
 
-  private isHeldBack(number: number): boolean {
-    const { instances, tables } = this.group().state;
+  #isHeldBack(number: number): boolean {
+    const { instances, tables } = this.#group().state;
     return instances.get(number)?.setAside !== undefined && tables.history.get(numberKey(number))?.kind === 'request';
   }
 
-  private async apply(number: number, row: HistoryRow | undefined, isOpen: boolean, session: Session): Promise<void> {
-    const isWanted = row?.kind === 'request' || isOpen || this.sinks.has(number);
-    const result = row && isWanted ? await this.send(row, session) : undefined;
+  async #apply(number: number, row: HistoryRow | undefined, isOpen: boolean, session: Session): Promise<void> {
+    const isWanted = row?.kind === 'request' || isOpen || this.#sinks.has(number);
+    const result = row && isWanted ? await this.#send(row, session) : undefined;
     if (result && result.kind !== 'output') {
       await session.verify();
       return session.end(result.kind === 'noAnswer' ? 'hung' : 'gone');
     }
-    this.applied = number;
-    if (result && (this.group().state.instances.has(number) || this.sinks.has(number))) {
-      this.outputs.set(number, result.output);
+    this.#applied = number;
+    if (result && (this.#group().state.instances.has(number) || this.#sinks.has(number))) {
+      this.#outputs.set(number, result.output);
     }
-    this.answer(number);
+    this.#answer(number);
   }
 
-  private async send(row: HistoryRow, session: Session): Promise<Delivered | undefined> {
-    const mayStart = () => this.mayStart(session);
+  async #send(row: HistoryRow, session: Session): Promise<Delivered | undefined> {
+    const mayStart = () => this.#mayStart(session);
     if (row.kind === 'snapshot') {
-      return this.config.snapshots && this.client.snapshot(this.config.snapshots.snapshotPath, mayStart);
+      return this.#config.snapshots && this.#client.snapshot(this.#config.snapshots.snapshotPath, mayStart);
     }
-    const body = await this.group().load(row.message.body);
-    return this.client.deliver({ ...row.message, body }, row.at, mayStart);
+    const body = await this.#group().load(row.message.body);
+    return this.#client.deliver({ ...row.message, body }, row.at, mayStart);
   }
 
-  private mayStart(session: Session): boolean {
+  #mayStart(session: Session): boolean {
     if (session.isOver) return false;
-    this.isEmpty = false;
-    this.hasBegun = true;
+    this.#isEmpty = false;
+    this.#hasBegun = true;
     return true;
   }
 
-  private answer(number: number): void {
-    const sink = this.sinks.get(number);
-    if (!sink || number > (this.applied ?? 0)) return;
-    this.sinks.delete(number);
-    const output = this.outputs.get(number);
+  #answer(number: number): void {
+    const sink = this.#sinks.get(number);
+    if (!sink || number > (this.#applied ?? 0)) return;
+    this.#sinks.delete(number);
+    const output = this.#outputs.get(number);
     if (output) sink.output(output);
     else sink.failed('the service was restored from a snapshot that is later than this request');
   }

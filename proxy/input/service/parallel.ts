@@ -6,35 +6,38 @@ import type { FedRun, Feed, GroupView, Session } from './feed.js';
  * state, so a request that may have reached it is set aside, and is sent again only when an operator resumes it.
  */
 export class ParallelFeed implements Feed {
+  readonly #client: ServiceClient;
+  readonly #group: () => GroupView;
+  readonly #isFilter: boolean;
   /** By instance, for as long as that is open. */
-  private readonly sent = new Map<number, { resumes: number; result: Promise<Delivered> }>();
-  private hasBegun = false;
+  readonly #sent = new Map<number, { resumes: number; result: Promise<Delivered> }>();
+  #hasBegun = false;
 
-  constructor(
-    private readonly client: ServiceClient,
-    private readonly group: () => GroupView,
-    private readonly isFilter: boolean,
-  ) {}
+  constructor(client: ServiceClient, group: () => GroupView, isFilter: boolean) {
+    this.#client = client;
+    this.#group = group;
+    this.#isFilter = isFilter;
+  }
 
   prepare(): Promise<void> {
-    const inherited = this.isFilter && !this.hasBegun ? this.group().state.instances.values() : [];
+    const inherited = this.#isFilter && !this.#hasBegun ? this.#group().state.instances.values() : [];
     const result = Promise.resolve<Delivered>({ kind: 'noAnswer', reason: 'the sidecar restarted' });
-    for (const { number, resumes } of inherited) this.sent.set(number, { resumes, result });
-    this.hasBegun = true;
+    for (const { number, resumes } of inherited) this.#sent.set(number, { resumes, result });
+    this.#hasBegun = true;
     return Promise.resolve();
   }
 
   run({ number, input, sink }: FedRun, session: Session): void {
-    const resumes = this.group().state.instances.get(number)?.resumes ?? 0;
-    let sending = this.sent.get(number);
+    const resumes = this.#group().state.instances.get(number)?.resumes ?? 0;
+    let sending = this.#sent.get(number);
     if (sending?.resumes !== resumes) {
-      sending = { resumes, result: this.client.deliver(input.request.message, input.at, () => true) };
-      this.sent.set(number, sending);
+      sending = { resumes, result: this.#client.deliver(input.request.message, input.at, () => true) };
+      this.#sent.set(number, sending);
     }
     void sending.result.then(async (result) => {
       if (result.kind === 'output') return sink.output(result.output);
-      const mustNotRepeat = this.isFilter && result.kind === 'noAnswer';
-      if (!mustNotRepeat && this.sent.get(number) === sending) this.sent.delete(number);
+      const mustNotRepeat = this.#isFilter && result.kind === 'noAnswer';
+      if (!mustNotRepeat && this.#sent.get(number) === sending) this.#sent.delete(number);
       if (result.kind === 'neverReached') return session.end('gone');
       await session.verify();
       sink.failed(`the service ${mustNotRepeat ? 'may have run it' : 'gave no reply'}: ${result.reason}`);
@@ -44,7 +47,7 @@ export class ParallelFeed implements Feed {
   emptied(): void {}
 
   tick(): void {
-    const { instances } = this.group().state;
-    for (const number of this.sent.keys()) if (!instances.has(number)) this.sent.delete(number);
+    const { instances } = this.#group().state;
+    for (const number of this.#sent.keys()) if (!instances.has(number)) this.#sent.delete(number);
   }
 }

@@ -15,89 +15,93 @@ export interface WatchListener {
  * gap, and none lives long enough for the service to close it for being idle.
  */
 export class ServiceWatch {
-  private held?: Socket;
-  private isUp = false;
-  private isClosed = false;
-  private isCheckingHealth = false;
-  private timer?: NodeJS.Timeout;
-  private looking = Promise.resolve();
+  readonly #url: URL;
+  readonly #timeoutMs: number;
+  readonly #isHealthy: (() => Promise<boolean>) | undefined;
+  readonly #listener: WatchListener;
+  #held?: Socket;
+  #isUp = false;
+  #isClosed = false;
+  #isCheckingHealth = false;
+  #timer?: NodeJS.Timeout;
+  #looking = Promise.resolve();
 
-  constructor(
-    private readonly url: URL,
-    private readonly timeoutMs: number,
-    private readonly isHealthy: (() => Promise<boolean>) | undefined,
-    private readonly listener: WatchListener,
-  ) {}
+  constructor(url: URL, timeoutMs: number, isHealthy: (() => Promise<boolean>) | undefined, listener: WatchListener) {
+    this.#url = url;
+    this.#timeoutMs = timeoutMs;
+    this.#isHealthy = isHealthy;
+    this.#listener = listener;
+  }
 
   /** Resolves after a look that began after this call. The looks go on from there. */
   look(): Promise<void> {
-    return (this.looking = this.looking.then(async () => {
-      clearTimeout(this.timer);
-      if (this.isClosed) return;
-      await this.renew();
-      if (!this.isClosed) this.timer = setTimeout(() => void this.look(), LOOK_MS);
+    return (this.#looking = this.#looking.then(async () => {
+      clearTimeout(this.#timer);
+      if (this.#isClosed) return;
+      await this.#renew();
+      if (!this.#isClosed) this.#timer = setTimeout(() => void this.look(), LOOK_MS);
     }));
   }
 
   /** The service counts as down until the next look finds it. */
   suspect(cause: 'gone' | 'hung'): void {
-    if (!this.isUp || this.isClosed) return;
-    this.isUp = false;
-    this.listener.down(cause);
+    if (!this.#isUp || this.#isClosed) return;
+    this.#isUp = false;
+    this.#listener.down(cause);
   }
 
   close(): void {
-    this.isClosed = true;
-    clearTimeout(this.timer);
-    this.hold(undefined);
+    this.#isClosed = true;
+    clearTimeout(this.#timer);
+    this.#hold(undefined);
   }
 
-  private async renew(): Promise<void> {
-    const socket = await this.open();
+  async #renew(): Promise<void> {
+    const socket = await this.#open();
     if (socket instanceof Error) {
-      this.hold(undefined);
+      this.#hold(undefined);
       this.suspect(socket.code === 'ETIMEDOUT' ? 'hung' : 'gone');
-      if (socket.code === 'ECONNREFUSED') this.listener.absent();
-    } else if (this.isClosed) socket.destroy();
+      if (socket.code === 'ECONNREFUSED') this.#listener.absent();
+    } else if (this.#isClosed) socket.destroy();
     else {
-      this.hold(socket);
-      void this.checkHealth();
+      this.#hold(socket);
+      void this.#checkHealth();
     }
   }
 
   /** Beside the looks, since a slow answer must not leave the held connection idle. */
-  private async checkHealth(): Promise<void> {
-    if (this.isCheckingHealth) return;
-    this.isCheckingHealth = true;
-    const isHealthy = this.isHealthy ? await this.isHealthy() : true;
-    this.isCheckingHealth = false;
+  async #checkHealth(): Promise<void> {
+    if (this.#isCheckingHealth) return;
+    this.#isCheckingHealth = true;
+    const isHealthy = this.#isHealthy ? await this.#isHealthy() : true;
+    this.#isCheckingHealth = false;
     if (!isHealthy) this.suspect('gone');
-    else if (!this.isUp && this.held) {
-      this.isUp = true;
-      this.listener.up();
+    else if (!this.#isUp && this.#held) {
+      this.#isUp = true;
+      this.#listener.up();
     }
   }
 
-  private hold(socket: Socket | undefined): void {
-    const last = this.held;
-    this.held = socket;
+  #hold(socket: Socket | undefined): void {
+    const last = this.#held;
+    this.#held = socket;
     // A dead peer's close may still be unread, so the last connection gets one more turn of the event loop.
     setImmediate(() => last?.removeAllListeners('end').removeAllListeners('error').on('error', noop).destroy());
     const broke = () => {
-      if (this.held === socket) this.held = undefined;
+      if (this.#held === socket) this.#held = undefined;
       this.suspect('gone');
       void this.look();
     };
     socket?.once('end', broke).on('error', broke).resume();
   }
 
-  private open(): Promise<Socket | NodeJS.ErrnoException> {
-    const { hostname, port, protocol } = this.url;
+  #open(): Promise<Socket | NodeJS.ErrnoException> {
+    const { hostname, port, protocol } = this.#url;
     return new Promise((resolve) => {
       const socket = connect(Number(port || (protocol === 'https:' ? 443 : 80)), hostname.replace(/^\[|\]$/g, ''));
       const timer = setTimeout(
         () => socket.destroy(Object.assign(new Error('no connection'), { code: 'ETIMEDOUT' })),
-        this.timeoutMs,
+        this.#timeoutMs,
       );
       const settle = (result: Socket | Error) => {
         clearTimeout(timer);

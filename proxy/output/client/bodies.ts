@@ -17,10 +17,13 @@ const ignore = () => undefined;
 
 /** Reads request bodies within a bound on each, and on all that are being read together. */
 export class BodyReader {
-  private heldBytes = 0;
-  private lastInLine: Promise<unknown> = Promise.resolve();
+  readonly #patienceMs: number;
+  #heldBytes = 0;
+  #lastInLine: Promise<unknown> = Promise.resolve();
 
-  constructor(private readonly patienceMs = 20_000) {}
+  constructor(patienceMs = 20_000) {
+    this.#patienceMs = patienceMs;
+  }
 
   /** What a request says it will send. Too much is refused before any of it is read. */
   declaredBytes({ headers }: IncomingMessage, { maxPayloadBytes }: BodyLimits): number {
@@ -36,9 +39,9 @@ export class BodyReader {
   decode<T>({ headers }: IncomingMessage, body: Buffer, work: () => Promise<T>): Promise<T> {
     const mayGrow = headers['content-encoding'] !== undefined || /multipart/i.test(headers['content-type'] ?? '');
     if (body.length <= SMALL_BODY_BYTES && !mayGrow) return work();
-    this.heldBytes += body.length;
-    const result = this.lastInLine.then(work).finally(() => (this.heldBytes -= body.length));
-    this.lastInLine = result.then(ignore, ignore);
+    this.#heldBytes += body.length;
+    const result = this.#lastInLine.then(work).finally(() => (this.#heldBytes -= body.length));
+    this.#lastInLine = result.then(ignore, ignore);
     return result;
   }
 
@@ -54,16 +57,16 @@ export class BodyReader {
       const finish = (error?: LockstepError) => {
         clearInterval(watch);
         request.off('data', take).off('end', finish).off('close', breakOff);
-        this.heldBytes -= sizeBytes;
+        this.#heldBytes -= sizeBytes;
         if (error) reject(error);
         else resolve(chunks.length === 1 ? chunks[0]! : Buffer.concat(chunks));
       };
       const take = (chunk: Buffer) => {
         chunks.push(chunk);
         sizeBytes += chunk.length;
-        this.heldBytes += chunk.length;
+        this.#heldBytes += chunk.length;
         if (sizeBytes > limits.maxPayloadBytes) finish(tooLarge(limits.maxPayloadBytes));
-        else if (this.heldBytes > Math.max(limits.maxBytesInFlight, sizeBytes)) finish(refused('overloaded'));
+        else if (this.#heldBytes > Math.max(limits.maxBytesInFlight, sizeBytes)) finish(refused('overloaded'));
       };
       const breakOff = () =>
         finish(new LockstepError('incomplete-body', 'The connection closed before the body ended.'));
@@ -73,10 +76,10 @@ export class BodyReader {
           finish(
             new LockstepError(
               'slow-body',
-              `The body came too slowly: under ${MIN_PROGRESS_BYTES} bytes in ${this.patienceMs} ms.`,
+              `The body came too slowly: under ${MIN_PROGRESS_BYTES} bytes in ${this.#patienceMs} ms.`,
             ),
           );
-      }, this.patienceMs);
+      }, this.#patienceMs);
 
       request.on('data', take).on('end', finish).on('close', breakOff);
       if (request.destroyed) breakOff();

@@ -10,41 +10,44 @@ const MAX_PAUSE_MS = 2000;
 
 /** Sends a request to one gateway after another. That is safe only because the request has an id. */
 export class Failover {
+  readonly #upstreams: Upstream[];
+  readonly #retryForMs: number;
+  readonly #logger: Logger;
   /** The gateway that answered last is tried first. */
-  private preferred = 0;
-  private closed = false;
+  #preferred = 0;
+  #closed = false;
 
-  constructor(
-    private readonly upstreams: Upstream[],
-    private readonly retryForMs: number,
-    private readonly logger: Logger,
-  ) {}
+  constructor(upstreams: Upstream[], retryForMs: number, logger: Logger) {
+    this.#upstreams = upstreams;
+    this.#retryForMs = retryForMs;
+    this.#logger = logger;
+  }
 
   async send(request: HttpRequest<Buffer>): Promise<Reply<Buffer>> {
-    const { upstreams } = this;
-    const first = this.preferred;
+    const upstreams = this.#upstreams;
+    const first = this.#preferred;
     const startedAt = performance.now();
     let deadline = Infinity;
     let mayRun = false;
     let refusal: Reply<Buffer> | undefined;
-    for (let tries = 1; !this.closed; tries++) {
+    for (let tries = 1; !this.#closed; tries++) {
       const index = (first + tries - 1) % upstreams.length;
       const result = await upstreams[index]!.send(request);
       if (result.kind === 'badAnswer') throw new LockstepError('no-gateway', `The request ran, but ${result.reason}.`);
-      const isEarly = tries < upstreams.length && performance.now() - startedAt < this.retryForMs;
+      const isEarly = tries < upstreams.length && performance.now() - startedAt < this.#retryForMs;
       if (result.kind === 'answered' && !isPassingRefusal(result.reply, isEarly)) {
-        this.preferred = index;
+        this.#preferred = index;
         return result.reply;
       }
       if (result.kind === 'answered') refusal = result.reply;
       mayRun ||= result.kind === 'noAnswer' || (result.kind === 'answered' && result.reply.status !== 503);
-      this.passOver(
+      this.#passOver(
         index,
         result.kind === 'answered' ? `it says ${result.reply.headers[CAUSE_HEADER]}` : result.reason,
         tries,
       );
 
-      deadline = Math.min(deadline, performance.now() + this.retryForMs);
+      deadline = Math.min(deadline, performance.now() + this.#retryForMs);
       if (tries >= upstreams.length && performance.now() >= deadline) break;
       if (tries % upstreams.length === 0) await sleep(pauseMs(tries / upstreams.length));
     }
@@ -56,14 +59,14 @@ export class Failover {
   }
 
   close(): void {
-    this.closed = true;
+    this.#closed = true;
   }
 
-  private passOver(index: number, reason: string, tries: number): void {
-    if (this.preferred !== index) return;
-    this.preferred = (index + 1) % this.upstreams.length;
-    const level = tries <= this.upstreams.length ? 'warn' : 'debug';
-    this.logger[level]({ gateway: this.upstreams[index]?.url, reason }, 'passing over a gateway');
+  #passOver(index: number, reason: string, tries: number): void {
+    if (this.#preferred !== index) return;
+    this.#preferred = (index + 1) % this.#upstreams.length;
+    const level = tries <= this.#upstreams.length ? 'warn' : 'debug';
+    this.#logger[level]({ gateway: this.#upstreams[index]?.url, reason }, 'passing over a gateway');
   }
 }
 

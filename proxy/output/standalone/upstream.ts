@@ -13,22 +13,27 @@ const MAX_REPLY_GROWTH = 4;
 
 /** One of the group's gateways. A slow process and a frozen gateway look alike, so a waiting request has it probed. */
 export class Upstream {
-  private probing: Promise<boolean> | undefined;
+  readonly #agent: Dispatcher;
+  readonly #config: GatewayConfig;
+  #probing: Promise<boolean> | undefined;
 
   constructor(
     readonly url: string,
-    private readonly agent: Dispatcher,
-    private readonly config: GatewayConfig,
-  ) {}
+    agent: Dispatcher,
+    config: GatewayConfig,
+  ) {
+    this.#agent = agent;
+    this.#config = config;
+  }
 
   async send(request: HttpRequest<Buffer>): Promise<AttemptResult<Buffer>> {
-    const { timeoutMs, frozenAfterMs, maxPayloadBytes } = this.config;
+    const { timeoutMs, frozenAfterMs, maxPayloadBytes } = this.#config;
     const giveUp = new AbortController();
     const watch = setInterval(() => {
-      void this.answers().then((alive) => alive || giveUp.abort(new Error('it does not answer a probe')));
+      void this.#answers().then((alive) => alive || giveUp.abort(new Error('it does not answer a probe')));
     }, frozenAfterMs / 2);
     const maxReplyBytes = maxPayloadBytes * MAX_REPLY_GROWTH;
-    const result = await exchange(this.agent, {
+    const result = await exchange(this.#agent, {
       address: this.url,
       request,
       timeoutMs,
@@ -41,11 +46,11 @@ export class Upstream {
   }
 
   /** All waiting requests share one probe, whose result holds for a while. */
-  private answers(): Promise<boolean> {
-    const { frozenAfterMs } = this.config;
+  #answers(): Promise<boolean> {
+    const { frozenAfterMs } = this.#config;
     const probe = { address: this.url, request: PROBE, timeoutMs: frozenAfterMs, maxReplyBytes: MAX_PROBE_REPLY_BYTES };
-    return (this.probing ??= exchange(this.agent, { ...probe, mayStart: () => true }).then(({ kind }) => {
-      setTimeout(() => (this.probing = undefined), frozenAfterMs / 4).unref();
+    return (this.#probing ??= exchange(this.#agent, { ...probe, mayStart: () => true }).then(({ kind }) => {
+      setTimeout(() => (this.#probing = undefined), frozenAfterMs / 4).unref();
       return kind === 'answered';
     }));
   }

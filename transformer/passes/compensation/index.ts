@@ -27,10 +27,13 @@ export function takeOverCompensation(process: XmlElement): void {
 }
 
 class Takeover {
+  readonly #freshName: NameSource;
   readonly #childrenOf = new Map<XmlElement, Children>();
   #elements = 0;
 
-  constructor(private readonly freshName: NameSource) {}
+  constructor(freshName: NameSource) {
+    this.#freshName = freshName;
+  }
 
   rewrite(scope: XmlElement): void {
     const children = this.#childrenOf.get(scope);
@@ -57,19 +60,19 @@ class Takeover {
         remedy: 'Use fewer <compensate> activities in nested handlers, or split the process.',
       });
     }
-    expandCompensate(activity, children, this.freshName);
+    expandCompensate(activity, children, this.#freshName);
   }
 
   /** Hands the scope's handler to its parent, and makes the scope add a record when it completes. */
   #register(scope: XmlElement, parent: XmlElement): void {
     const isCustom = scope.element(BPEL, 'compensationHandler') !== undefined;
-    const kind = this.freshName('completed-');
+    const kind = this.#freshName('completed-');
     const handler = this.#detach(scope, parent, { kinds: [kind], target: { name: scope.attribute('name'), kind } });
     afterCompletion(scope, this.#record(scope, parent, handler, kind));
 
     // When no catch matches, ODE does not compensate the children, but leaves them to the parent.
     if (!this.#childrenOf.has(scope) || catchesOf(scope).some(catchesEverything)) return;
-    const faulted = this.freshName('faulted-');
+    const faulted = this.#freshName('faulted-');
     const forChildren = isCustom ? this.#detach(scope, parent, { kinds: [] }) : handler;
     forChildren.kinds.push(faulted);
     addCatchAll(scope, this.#record(scope, parent, forChildren, faulted));
@@ -83,7 +86,7 @@ class Takeover {
       section.append(compensate);
       this.expand(compensate, this.#childrenOf.get(scope));
     }
-    const handler = { ...names, ...detachHandler(bodyOf(section) ?? section, scope, parent, this.freshName) };
+    const handler = { ...names, ...detachHandler(bodyOf(section) ?? section, scope, parent, this.#freshName) };
     section.remove();
     this.#listOf(parent).handlers.unshift(handler);
     return handler;
@@ -91,7 +94,7 @@ class Takeover {
 
   #record(scope: XmlElement, parent: XmlElement, handler: Handler, kind: string): XmlElement {
     const { list } = this.#listOf(parent);
-    const { variables, copies } = appendRecord(list, kind, handler.snapshot, this.freshName);
+    const { variables, copies } = appendRecord(list, kind, handler.snapshot, this.#freshName);
     // With a line, the list is known to later passes as holding trees of the user's.
     const tree = handler.snapshot.find((variable) => variable.line > 0 && !holdsText(variable));
     if (tree) requireDeclaration('variable', list, parent).line = tree.line;
@@ -104,7 +107,7 @@ class Takeover {
   #listOf(scope: XmlElement): Children {
     const known = this.#childrenOf.get(scope);
     if (known) return known;
-    const children = { list: this.freshName('compensable-'), handlers: [] };
+    const children = { list: this.#freshName('compensable-'), handlers: [] };
     const purpose = bpel('documentation', {}, 'the order of compensation');
     sectionOf(scope, 'variables').append(elementVariable(children.list).append(purpose));
     this.#childrenOf.set(scope, children);
