@@ -16,7 +16,7 @@ const REPLY = '<reply partnerLink="client" operation="run" variable="out"/>';
 const CALL = '<invoke partnerLink="client" operation="run" inputVariable="in" outputVariable="out"/>';
 
 export const ADDRESS_CASES = ['myRole', 'partnerRole'].flatMap((role) =>
-  ['ref', 'address', 'text'].map((form) => `${role} ${form}`),
+  Object.keys(FORMS).map((form) => `${role} ${form}`),
 );
 
 function unitOf(name, { own, partner, body, callee, files }) {
