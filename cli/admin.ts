@@ -2,9 +2,10 @@
 import { existsSync } from 'node:fs';
 import { hostname, userInfo } from 'node:os';
 import { join } from 'node:path';
-import { Option, type Command } from 'commander';
+import { Option, type Command, type CommandOptions } from 'commander';
 import { z } from 'zod';
 import { LockstepError } from '../common/errors.js';
+import { FIRST_RELEASE } from '../common/levels.js';
 import { validated } from '../common/problems.js';
 import type { AdminClient, AdminTarget } from '../proxy/admin/client.js';
 import type { Changed } from '../proxy/admin/views.js';
@@ -29,11 +30,11 @@ export interface ChangeOptions extends AdminOptions {
 
 const clusterSchema = z.object({ replicas: z.array(z.object({ admin: z.string().optional() })) });
 
-export function adminCommand(parent: Command, nameAndArguments: string): Command {
+export function adminCommand(parent: Command, nameAndArguments: string, options?: CommandOptions): Command {
   const reaching = (flags: string, description: string) =>
     new Option(flags, description).helpGroup('Reaching the group:');
   return parent
-    .command(nameAndArguments)
+    .command(nameAndArguments, options)
     .option('--json', 'print JSON')
     .addOption(reaching('--state <dir>', 'the state folder of a local group').env('LOCKSTEP_STATE'))
     .addOption(reaching('--admin <urls>', 'admin URLs, with commas between; tried in turn').env('LOCKSTEP_ADMIN'))
@@ -117,6 +118,13 @@ export async function withAdmin<T>(options: ChangeOptions, work: (client: AdminC
   } finally {
     await client.close();
   }
+}
+
+/** For a route that the first release lacks, and that has no other cause to answer `not-found`. */
+export function explainMissingRoute(error: unknown): never {
+  if (!(error instanceof LockstepError) || error.code !== 'not-found') throw error;
+  const cause = `the sidecar that answered runs release ${FIRST_RELEASE.version}, which does not know this command`;
+  throw new LockstepError('refused', `Refused: ${cause}. Restart every sidecar with this release first.`);
 }
 
 export function describeChange({ dryRun }: ChangeOptions, { summary }: Changed): string {

@@ -8,6 +8,7 @@ import { registerEngine } from './commands/engine.js';
 import { registerEvents } from './commands/events.js';
 import { registerGateway } from './commands/gateway.js';
 import { registerInstances } from './commands/instances.js';
+import { registerPartners } from './commands/partners.js';
 import { registerReplica } from './commands/replica.js';
 import { registerResolve } from './commands/resolve.js';
 import { registerScale } from './commands/scale.js';
@@ -44,6 +45,7 @@ export function createProgram(): Command {
   registerUpgrade(program);
   registerUnits(program);
   registerSettings(program);
+  registerPartners(program);
   registerInstances(program);
   registerTrace(program);
   registerCalls(program);

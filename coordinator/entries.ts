@@ -38,6 +38,9 @@ export const changeSchema = z.discriminatedUnion('kind', [
   z.object({ kind: z.literal('resumeInstance'), instance: z.number() }),
   /** Ends an instance that was set aside, without running it. */
   z.object({ kind: z.literal('discardInstance'), instance: z.number() }),
+  /** With no name, every partner. */
+  z.object({ kind: since(2, z.literal('pausePartners')), partner: z.string().optional() }),
+  z.object({ kind: since(2, z.literal('resumePartners')), partner: z.string().optional() }),
   /** Raises the group's level. */
   z.object({ kind: since(2, z.literal('upgrade')), level: z.int() }),
 ]);

@@ -38,6 +38,10 @@ export const historyRow = z.discriminatedUnion('kind', [
 ]);
 export type HistoryRow = z.infer<typeof historyRow>;
 
+/** The partners that get no calls for now, by sorted names. `allBut` also covers those that no unit names yet. */
+const paused = z.union([z.object({ only: z.array(z.string()) }), z.object({ allBut: z.array(z.string()) })]);
+export type Paused = z.infer<typeof paused>;
+
 export const group = z.object({
   /** Random, and empty until the group is founded. It keeps one group's call ids apart from another's. */
   nonce: z.string(),
@@ -56,6 +60,7 @@ export const group = z.object({
   service: serviceProgress.optional(),
   /** How many messages of reliable sequences wait for earlier ones. */
   earlyRequests: z.number().default(0),
+  paused: since(2, paused.optional()),
   /** Absent at the first level. */
   level: since(2, z.int().optional()),
 });

@@ -98,6 +98,7 @@ export class CurrentParts {
     this.#execution?.installer.review();
     this.#keyReader.review();
     this.#leaderTasks?.activateInstalled();
+    this.#calls.reviewPaused();
   }
 
   groupChanged(): void {
@@ -106,6 +107,7 @@ export class CurrentParts {
     this.#blobSync.followMembers();
     this.voter.resend(0);
     this.tally.lookAtAll();
+    this.#calls.reviewPaused();
     this.#base.liveness.beat();
     this.#base.admission.tick();
     this.reviewRoles();

@@ -33,6 +33,10 @@ function describeLevel({ level = FIRST_LEVEL, replicas }: Partial<Status> & Pick
   return `Level: ${level}${canRise ? `, and every member can run level ${possible} (lockstep upgrade)` : ''}`;
 }
 
+function describePauses({ pausedPartners = [] }: Partial<Status>): string[] {
+  return pausedPartners.length > 0 ? [`Paused partners (lockstep partners resume): ${pausedPartners.join(', ')}`] : [];
+}
+
 function describe(status: Status): string {
   const live = status.replicas.filter(({ state }) => state === 'live').length;
   const rows = status.replicas.map((replica) => [
@@ -50,6 +54,7 @@ function describe(status: Status): string {
   const counts: [number, string][] = [
     [status.callsInDoubt, 'Calls in doubt (lockstep calls)'],
     [status.callsHeld, 'Calls held (lockstep calls)'],
+    [status.callsPaused, 'Calls that wait for a paused partner'],
     [status.instancesSetAside, 'Instances set aside (lockstep instances --show stuck)'],
     [status.unmatchedRequests, 'Requests that wait for an instance'],
   ];
@@ -60,6 +65,7 @@ function describe(status: Status): string {
     '',
     describeLevel(status),
     `Open instances: ${status.openInstances}`,
+    ...describePauses(status),
     ...counts.filter(([count]) => count > 0).map(([count, what]) => `${what}: ${count}`),
   ].join('\n');
 }

@@ -6,6 +6,7 @@ import type { ChangeOf, EntryOf, Failure } from '../entries.js';
 import { depthOf, isOfFirstFormat, maxCallDepthOf } from '../inner-calls.js';
 import { TOO_DEEP, type Outcome } from '../messages.js';
 import type { Attempt, Call, Instance } from '../model.js';
+import { isPaused } from '../pauses.js';
 import { isVoter } from '../quorum.js';
 import type { State } from '../state.js';
 import { abandonSequence, assignOutbox, awaitsTurn, keepInOutbox } from './outboxes.js';
@@ -55,7 +56,7 @@ export function applyAttempt(state: State, entry: EntryOf<'attempt'>, by: string
   const placed = findCall(state, entry);
   if (entry.epoch !== state.group.epoch.number || !isVoter(state.group, by)) return;
   if (placed?.call.state !== 'ready' || entry.number !== attemptsMade(placed.call) + 1) return;
-  if (awaitsTurn(placed.call)) return;
+  if (awaitsTurn(placed.call) || isPaused(state, placed)) return;
   invariant(placed.call.request, 'a call keeps its request until it is done');
   const { number, epoch, incarnation, address, keyed } = entry;
   const attempt = { number, by, incarnation, epoch, address, keyed, startedAt: state.group.clock };

@@ -8,6 +8,7 @@ import { planCancelInstance, planResolveCall } from './calls.js';
 import { planDiscardInstance, planResumeInstance } from './instances.js';
 import { planUpgrade, refusalByLevel } from './level.js';
 import * as members from './members.js';
+import { planPause } from './pauses.js';
 import type { Plan, Preview } from './plan.js';
 import { planDeploy, planRollback, planUndeploy } from './units.js';
 
@@ -63,6 +64,9 @@ function planByKind(state: State, change: Change, rules: number): Plan {
       return planResumeInstance(state, change);
     case 'discardInstance':
       return planDiscardInstance(state, change);
+    case 'pausePartners':
+    case 'resumePartners':
+      return planPause(state, change);
     case 'upgrade':
       return planUpgrade(state, change);
   }

@@ -21,6 +21,8 @@ const GROUP_GAUGES: [name: string, help: string, read: (status: Status) => numbe
   ['unmatched_requests', 'Requests that no instance has taken yet', (status) => status.unmatchedRequests],
   ['calls_in_doubt', 'Calls that were sent, with no outcome logged', (status) => status.callsInDoubt],
   ['calls_held', 'Calls that failed, with no try left', (status) => status.callsHeld],
+  ['partners_paused', 'Partners that get no calls until they are resumed', (status) => status.pausedPartners.length],
+  ['calls_paused', 'Calls that wait for a paused partner', (status) => status.callsPaused],
 ];
 
 const MEMBER_GAUGES: [name: string, help: string, read: (member: Member) => number | boolean | undefined][] = [

@@ -45,6 +45,7 @@ const limit = number().min(1).max(MAX_PAGE).default(100);
 const change = z.strictObject({ dryRun: z.boolean().default(false).describe('Only say what would happen') });
 const ofMember = change.extend({ member: replicaName });
 const ofUnit = change.extend({ unit: z.string() });
+const ofPartner = change.extend({ partner: z.string() });
 const ofInstance = change.extend({ instance: number() });
 const ofCall = { instance: number(), call: z.string() };
 
@@ -130,6 +131,12 @@ export const routes = {
   },
   undeploy: post('/units/{unit}/undeploy', 'Let a unit start no more instances', ofUnit),
   rollback: post('/units/{unit}/rollback', 'Go back to the version that was active before', ofUnit),
+
+  partners: read('token', '/partners', 'The partners, with the calls that wait for each', nothing, views.partners),
+  pausePartner: post('/partners/{partner}/pause', 'Let calls to a partner wait', ofPartner),
+  resumePartner: post('/partners/{partner}/resume', 'Send the calls that wait for a partner', ofPartner),
+  pauseAllPartners: post('/partners/pause', 'Let every call that would leave the group wait', change),
+  resumeAllPartners: post('/partners/resume', 'Resume every partner', change),
 
   settings: read('token', '/settings', 'The live settings', nothing, views.settings),
   setSettings: {

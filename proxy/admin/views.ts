@@ -36,6 +36,8 @@ export const status = z.object({
   unmatchedRequests: z.number(),
   callsInDoubt: z.number(),
   callsHeld: z.number(),
+  pausedPartners: z.array(z.string()),
+  callsPaused: z.number().describe('Calls that wait for a paused partner'),
   replicas: z.array(replicaStatus),
 });
 export type Status = z.infer<typeof status>;
@@ -64,6 +66,20 @@ const unitVersion = z.object({
 });
 export const units = z.object({ units: z.array(unitVersion) });
 export type Units = z.infer<typeof units>;
+
+const partner = z.object({
+  name: z.string(),
+  paused: z.boolean(),
+  units: z.array(z.string()).describe('The units that call it'),
+  callsPaused: z.number(),
+  callsUnderWay: z.number().describe('Being sent or verified, or waiting for their next try'),
+  callsStuck: z.number().describe('In doubt or held'),
+});
+export const partners = z.object({
+  partners: z.array(partner),
+  newPartnersPaused: z.boolean().describe('Whether the partners of units that are deployed later start paused'),
+});
+export type Partners = z.infer<typeof partners>;
 
 export const settings = z.object({ revision: z.number(), settings: settingsSchema });
 

@@ -5,6 +5,7 @@ import type { Failure } from '../../coordinator/entries.js';
 import { awaitsTurn } from '../../coordinator/fold/outboxes.js';
 import type { Output } from '../../coordinator/messages.js';
 import type { Attempt, Instance } from '../../coordinator/model.js';
+import { isPaused } from '../../coordinator/pauses.js';
 import { isVoter, votersOf } from '../../coordinator/quorum.js';
 import type { Liveness } from '../peers/liveness.js';
 import type { Scheduler } from '../scheduler.js';
@@ -24,8 +25,10 @@ interface Deps {
 /** Decides, for each logged call, whether this replica must now send it, verify it, or give up on its sender. */
 export class Calls {
   readonly #deps: Deps;
-  /** The calls that are neither done nor waiting for an operator. */
+  /** The calls that are neither done, paused nor waiting for an operator. */
   readonly #active = new Map<string, PlacedCall>();
+  /** Looked at only when the group or its units change, so that a long pause costs nothing. */
+  readonly #paused = new Map<string, PlacedCall>();
   /** Cancels the timer of a call that waits for its next try. */
   readonly #wakeUps = new Map<string, () => void>();
 
@@ -43,6 +46,10 @@ export class Calls {
     for (const placed of [...this.#active.values()]) this.look(placed);
   }
 
+  reviewPaused(): void {
+    for (const placed of [...this.#paused.values()]) this.look(placed);
+  }
+
   /** Asks for the first attempt of each call in an output that is not yet logged, so that both share one record. */
   anticipate(instance: Instance, output: Output): void {
     for (const effect of output.effects) {
@@ -56,7 +63,10 @@ export class Calls {
     const key = keyOfCall(placed);
     this.#wakeUps.get(key)?.();
     this.#wakeUps.delete(key);
-    if (call.state === 'done' || needsOperator(call)) return void this.#active.delete(key);
+    const mustWait = isPaused(view.state, placed);
+    if (mustWait) this.#paused.set(key, placed);
+    else this.#paused.delete(key);
+    if (mustWait || call.state === 'done' || needsOperator(call)) return void this.#active.delete(key);
     this.#active.set(key, placed);
     const attempt = call.attempts.at(-1);
     if (call.state === 'ready') {
@@ -69,14 +79,14 @@ export class Calls {
         );
     } else if (attempt && call.state === 'sending') this.#watch(placed, attempt);
     else if (attempt) {
-      const isResponsible = () => this.#callerOf(placed).id === id;
+      const isResponsible = () => this.#callerOf(placed).id === id && !isPaused(view.state, placed);
       if (isResponsible()) this.#lookAgainAfter(attempts.verify(placed, attempt, isResponsible), placed);
     }
   }
 
   #begin(placed: PlacedCall): void {
     const { id, failure } = this.#callerOf(placed);
-    if (id !== this.#deps.id || awaitsTurn(placed.call)) return;
+    if (id !== this.#deps.id || awaitsTurn(placed.call) || isPaused(this.#deps.view.state, placed)) return;
     this.#lookAgainAfter(this.#deps.attempts.begin(placed, failure), placed);
   }
 

@@ -23,6 +23,8 @@ export const CHANGES = {
   rebind: (world, operator) =>
     operator.setUnsafePartner({ endpoints: [{ address: `http://unsafe.${world.random.between(1, 9)}.test/` }] }),
   pinCaller: (world, operator, { id }) => operator.setUnsafePartner({ callFrom: { name: id } }),
+  pause: (world, operator) =>
+    operator.change({ kind: 'pausePartners', partner: world.random.pick([undefined, 'unsafe', 'verifiable']) }),
   raiseThreshold: (world, operator) => operator.editSettings(() => ({ voteThreshold: 3 })),
   async cancel(world, operator) {
     const instance = world.random.pick([...(world.state?.instances.values() ?? [])]);

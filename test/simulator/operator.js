@@ -3,6 +3,7 @@ import { needsOperator } from '../../dist/coordinator/calls.js';
 import { decode, manifestOf, replyOf } from './toys.js';
 
 const ROUND_MS = 700;
+const LATER_KINDS = ['upgrade', 'pausePartners', 'resumePartners'];
 
 /** Does what the runbook says: settles calls by the partner's books, and changes the running group. */
 export class Operator {
@@ -17,7 +18,11 @@ export class Operator {
 
   /** Resolves with whether it is known to have been applied. */
   change(change, id) {
-    return this.#ask(change.kind, (replica) => replica.change(change, 'operator', id), change.kind === 'upgrade');
+    return this.#ask(
+      change.kind,
+      (replica) => replica.change(change, 'operator', id),
+      LATER_KINDS.includes(change.kind),
+    );
   }
 
   deploy(version, { isLarge = false, format = 1 } = {}) {
@@ -51,6 +56,10 @@ export class Operator {
       // The only replica that may call could be draining or gone, so that constraint is lifted after a while.
       const isPinned = this.#world.state?.group.settings.partners.unsafe?.callFrom;
       if (isPinned && this.#world.random.chance(0.2)) this.#world.spawn(this.setUnsafePartner({}));
+      if (this.#world.state?.group.paused && this.#world.random.chance(0.4)) {
+        const partner = this.#world.random.pick([undefined, 'unsafe', 'verifiable']);
+        this.#world.spawn(this.change({ kind: 'resumePartners', partner }));
+      }
       for (const instance of this.#world.state?.instances.values() ?? []) {
         if (instance.setAside) this.#world.spawn(this.#review(instance));
         for (const call of instance.calls.values())

@@ -119,11 +119,11 @@ class Run {
       }
       if (this.isMixed) await this.operator.change(UPGRADE);
     };
-    const { add, deploy, deployBroken, handOver, rebind, rollBack } = CHANGES;
+    const { add, deploy, deployBroken, handOver, pause, rebind, rollBack } = CHANGES;
     await Promise.all([
       this.#load(),
       restartEach(),
-      this.#repeat(4, () => this.#change({ add, deploy, deployBroken, handOver, rebind, rollBack })),
+      this.#repeat(4, () => this.#change({ add, deploy, deployBroken, handOver, pause, rebind, rollBack })),
       this.#repeat(1, () => this.#change(DEPARTURES)),
     ]);
     assert.deepEqual(this.operator.interventions, [], 'routine changes need no operator');

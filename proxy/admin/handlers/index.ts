@@ -5,6 +5,7 @@ import { callHandlers } from './calls.js';
 import { perform, type Context, type Handlers } from './context.js';
 import { listEvents } from './events.js';
 import { listInstances } from './instances.js';
+import { partnerHandlers } from './partners.js';
 import { setSettings } from './settings.js';
 import { statusOf } from './status.js';
 import { traceById } from './trace.js';
@@ -50,4 +51,5 @@ export const handlers: Handlers = {
   trace: ({ replica }, { id }) => traceById(replica.state, id),
 
   ...callHandlers,
+  ...partnerHandlers,
 };
