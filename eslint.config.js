@@ -1,28 +1,42 @@
 import js from '@eslint/js';
 import globals from 'globals';
 import typescript from 'typescript-eslint';
+import { importRules } from './scripts/import-rules.js';
 
-/** What each folder may import, besides itself. */
-const mayImport = {
-  common: [],
-  coordinator: ['common'],
-  transformer: ['common'],
-  replica: ['common', 'coordinator'],
-  proxy: ['common', 'coordinator', 'replica'],
-  console: ['proxy'], // Types only: a browser is served nothing else.
-  compose: ['common', 'coordinator', 'replica', 'proxy', 'transformer'],
-  cli: ['common', 'coordinator', 'replica', 'proxy', 'transformer', 'compose'],
+/**
+ * For each folder, its parts from the top down. A part may import those in later rows. Parts in one row do not import each
+ * other, and a folder's own files that are not listed may import and be imported by all of it.
+ */
+const LAYERS = {
+  '': [
+    ['bench'],
+    ['examples'],
+    ['cli', 'console'],
+    ['compose'],
+    ['proxy', 'transformer'],
+    ['replica'],
+    ['coordinator'],
+    ['common'],
+  ],
+  proxy: [['sidecar.ts'], ['admin'], ['kinds'], ['input', 'output', 'peers'], ['http']],
+  replica: [
+    ['replica.ts'],
+    ['execution'],
+    ['voting'],
+    ['calls'],
+    ['requests'],
+    ['membership'],
+    ['blobs'],
+    ['log'],
+    ['peers'],
+    ['ports'],
+  ],
+  coordinator: [['fold', 'store', 'zookeeper']],
+  transformer: [['index.ts'], ['pipeline.ts'], ['instrument']],
+  common: [['soap'], ['http', 'xml']],
 };
-const folders = [...Object.keys(mayImport), 'bench', 'examples', 'test'];
-
-const oneWayImports = Object.entries(mayImport).map(([folder, allowed]) => {
-  const forbidden = folders.filter((other) => other !== folder && !allowed.includes(other));
-  const pattern = {
-    regex: `^(\\.\\./)+(${forbidden.join('|')})/`,
-    message: `${folder}/ may import only from: ${[folder, ...allowed].join(', ')}.`,
-  };
-  return { files: [`${folder}/**/*.ts`], rules: { 'no-restricted-imports': ['error', { patterns: [pattern] }] } };
-});
+/** Exceptions to the rows: these import less than their place allows. The console takes only types from the proxy. */
+const ONLY = { transformer: ['common'], console: ['proxy'] };
 
 export default typescript.config(
   { ignores: ['dist', 'test/fixtures'] },
@@ -37,5 +51,36 @@ export default typescript.config(
     },
   },
   { files: ['test/**/*.js'], languageOptions: { globals: globals.mocha } },
-  ...oneWayImports,
+  {
+    files: ['**/*.ts'],
+    plugins: { imports: importRules },
+    rules: {
+      'imports/downwards': ['error', { layers: LAYERS, only: ONLY }],
+      'imports/no-circles': 'error',
+      'no-restricted-syntax': [
+        'error',
+        {
+          selector:
+            ':matches(PropertyDefinition, TSParameterProperty, MethodDefinition[kind!="constructor"])[accessibility="private"]',
+          message: 'Write a private member as #name.',
+        },
+      ],
+    },
+  },
+  {
+    files: ['replica/**/*.ts', 'coordinator/**/*.ts'],
+    rules: {
+      'no-restricted-imports': [
+        'error',
+        {
+          patterns: [
+            {
+              regex: 'common/(soap|xml|sites)|^(node:https?|undici)$',
+              message: 'The protocol knows no SOAP, HTTP or ODE.',
+            },
+          ],
+        },
+      ],
+    },
+  },
 );

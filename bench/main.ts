@@ -1,7 +1,7 @@
 import { availableParallelism, cpus, totalmem } from 'node:os';
 import { Command, Option } from 'commander';
 import { wholeNumber } from '../cli/options.js';
-import { packageFile } from '../compose/assets.js';
+import { packageFile } from '../common/assets.js';
 import { ensureRuntime } from '../compose/runtime.js';
 import { tablesOf, writeResults, type Results } from './report.js';
 import { HEATS } from './sides.js';

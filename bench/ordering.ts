@@ -5,7 +5,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { pino } from 'pino';
-import { packageFile } from '../compose/assets.js';
+import { packageFile } from '../common/assets.js';
 import { javaProgram } from '../compose/java.js';
 import { fetchArtifacts } from '../compose/maven.js';
 import { waitFor } from '../compose/wait.js';

@@ -5,7 +5,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { builderFor, parseXml, writeXml, type XmlElement } from '../common/xml/index.js';
-import { packageFile } from '../compose/assets.js';
+import { packageFile } from '../common/assets.js';
 import type { Cluster } from '../compose/up/launch.js';
 import { waitFor } from '../compose/wait.js';
 import type { ByRole } from './usage.js';

@@ -1,7 +1,9 @@
+import type { ErrorCode } from './error-codes.js';
+
 /** A failure that a user can act on: `code` is stable, and the message names the cause and the remedy. */
 export class LockstepError extends Error {
   constructor(
-    readonly code: string,
+    readonly code: ErrorCode,
     message: string,
     options?: ErrorOptions,
   ) {

@@ -1,4 +1,5 @@
 import type { z } from 'zod';
+import type { ErrorCode } from './error-codes.js';
 import { LockstepError } from './errors.js';
 
 function keyOf(path: PropertyKey[]): string {
@@ -13,12 +14,12 @@ function describe(issue: z.core.$ZodIssue): string[] {
   return [`${keyOf(issue.path) || 'the top level'}: ${missing ? 'is required' : issue.message}`];
 }
 
-export function invalid(code: string, what: string, problems: string[]): LockstepError {
+export function invalid(code: ErrorCode, what: string, problems: string[]): LockstepError {
   return new LockstepError(code, `${what} is not valid:\n${problems.map((problem) => `  ${problem}`).join('\n')}`);
 }
 
 /** Throws an error that names each wrong key. It quotes no value, since that may be a secret. */
-export function validated<T>(schema: z.ZodType<T>, value: unknown, code: string, what: string): T {
+export function validated<T>(schema: z.ZodType<T>, value: unknown, code: ErrorCode, what: string): T {
   const result = schema.safeParse(value, { reportInput: true });
   if (result.success) return result.data;
   throw invalid(code, what, result.error.issues.flatMap(describe));

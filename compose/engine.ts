@@ -2,12 +2,12 @@ import { copyFileSync, cpSync, existsSync, mkdirSync, readFileSync, renameSync, 
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { parseXml, writeXml } from '../common/xml/index.js';
-import { packageFile } from './assets.js';
+import { packageFile } from '../common/assets.js';
 import type { Command } from './child.js';
 import { environmentOf, installSettings, type EngineWideSettings } from './engine-wide-settings.js';
 import { tetheredJava } from './java.js';
 import type { Runtime } from './runtime.js';
-import { timeZoneFileOf } from './time-zone.js';
+import { timeZoneFileOf } from '../proxy/kinds/ode/time-zone.js';
 
 /** `replica` stands behind a sidecar. `plain` is ODE as shipped, with its database on disk. */
 export type EngineProfile = 'replica' | 'plain';

@@ -2,7 +2,8 @@
 import { EnvHttpProxyAgent, request, type Dispatcher } from 'undici';
 import { messageOf } from '../common/errors.js';
 import { checkUnit, type UnitOptions } from '../transformer/index.js';
-import { MAX_OUTSIDE_BYTES, MAX_OUTSIDE_DOCUMENTS, type OutsideDocument } from '../transformer/unit/outside.js';
+import type { OutsideDocument } from '../transformer/options.js';
+import { MAX_OUTSIDE_BYTES, MAX_OUTSIDE_DOCUMENTS } from '../transformer/unit/outside.js';
 
 const TIMEOUT_MS = 60_000;
 const MAX_REDIRECTS = 5;

@@ -1,7 +1,6 @@
 import { availableParallelism } from 'node:os';
 import { delimiter, join } from 'node:path';
 import type { Command } from './child.js';
-import type { Runtime } from './runtime.js';
 
 /** With this few cores, several optimising compilers take more from a group than their code gives back. */
 const FEW_CORES = 4;
@@ -44,7 +43,7 @@ export interface JavaMain {
 
 /** A JVM that lives only as long as its standard input is open. */
 export function tetheredJava(
-  runtime: Runtime,
+  runtime: { hostJar: string },
   { libraries, options, timeZone, main, cwd, env = process.env }: JavaMain,
 ): Command {
   const classPath = [runtime.hostJar, join(libraries, '*')].join(delimiter);

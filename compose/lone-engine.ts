@@ -3,11 +3,11 @@ import { join, resolve } from 'node:path';
 import { LockstepError } from '../common/errors.js';
 import { untilAnswers } from './answers.js';
 import { LocalEngine } from './engine.js';
-import { tryLock } from './lock.js';
+import { tryLock } from '../common/lock.js';
 import { isFree } from './ports.js';
 import { ensureRuntime } from './runtime.js';
 import { Supervisor } from './supervisor.js';
-import { timeZoneOfFolder } from './time-zone.js';
+import { timeZoneOfFolder } from '../proxy/kinds/ode/time-zone.js';
 import { untilAborted } from './wait.js';
 
 /** A file of this name in the engine's folder asks for an empty engine. A sidecar in another container can make it. */

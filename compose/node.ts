@@ -1,4 +1,4 @@
-import { packageFile } from './assets.js';
+import { packageFile } from '../common/assets.js';
 import type { Command } from './child.js';
 
 /** Overrides that would give every child the same name, folder, ports or secrets. Others, such as the log level, pass. */

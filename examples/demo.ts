@@ -5,7 +5,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { parseArgs } from 'node:util';
 import { messageOf } from '../common/errors.js';
-import { packageFile } from '../compose/assets.js';
+import { packageFile } from '../common/assets.js';
 import { isFree } from '../compose/ports.js';
 import type { Cluster } from '../compose/up/launch.js';
 import { DEFAULTS, PORTS_PER_GROUP } from '../compose/up/limits.js';

@@ -9,20 +9,17 @@ import { openLog } from '../coordinator/zookeeper/log.js';
 import { createMetrics } from './admin/metrics.js';
 import { startAdmin } from './admin/server.js';
 import type { SidecarConfig } from './config-schema.js';
-import { createOdeEngine } from './input/ode/engine.js';
-import { deployService } from './input/service/deploy.js';
-import { ServiceEngine } from './input/service/engine.js';
+import { kindOf } from './kinds/index.js';
+import type { Closable } from './kinds/kind.js';
 import { urlOf } from './listen.js';
 import { readKeys } from './output/client/correlation.js';
 import { replyAddressing } from './output/client/reply-addressing.js';
-import { startGateway } from './output/gateway.js';
 import { createPartners } from './output/http-partners.js';
 import { withInnerCalls } from './output/inner/partners.js';
-import { startServiceGateway } from './output/service/gateway.js';
 import { createNetwork } from './peers/network.js';
+import { historyOf } from '../replica/execution/history.js';
 import type { Partners } from '../replica/ports/partners.js';
 import { Replica } from '../replica/replica.js';
-import { SPARE_ALLOWANCE } from '../replica/execution/spare.js';
 import { systemClock } from './system-clock.js';
 
 export interface Sidecar {
@@ -46,7 +43,8 @@ export type PartnerStandIn = (context: PartnerContext) => Partners;
 
 /** Gives a replica its real clock, log, disk, peers, engine and partners, and opens its gateway and admin API. */
 export async function startSidecar(config: SidecarConfig, standIn?: PartnerStandIn): Promise<Sidecar> {
-  const { id, group, engine } = config;
+  const { id, group } = config;
+  const kind = kindOf(config.engine);
   const logger = pino({
     level: config.logLevel,
     base: { group, replica: id },
@@ -54,8 +52,8 @@ export async function startSidecar(config: SidecarConfig, standIn?: PartnerStand
   });
   const metrics = createMetrics();
   /** Closed in reverse order. */
-  const opened: { close(): Promise<void> | void }[] = [];
-  const own = <Part extends (typeof opened)[number]>(part: Part): Part => (opened.push(part), part);
+  const opened: Closable[] = [];
+  const own = <Part extends Closable>(part: Part): Part => (opened.push(part), part);
   const closeAll = async () => {
     for (const part of opened.splice(0).reverse()) await part.close();
   };
@@ -82,14 +80,13 @@ export async function startSidecar(config: SidecarConfig, standIn?: PartnerStand
         admin: urlOf(config.admin),
         labels: config.labels,
       },
-      maxResidentInstances: engine.kind === 'ode' ? engine.maxResidentInstances : Infinity,
+      ...kind.load,
       processors: availableParallelism(),
-      spareAllowance: engine.kind === 'ode' && engine.restsWhenSpare ? SPARE_ALLOWANCE : undefined,
       clock: systemClock,
       store: own(openStore(config.dataDir)),
       log: own(openLog({ ...config.zookeeper, group }, logger)),
       network: own(createNetwork({ group, id, config: config.peer }, logger)),
-      engine: own(engine.kind === 'ode' ? createOdeEngine(engine, logger) : new ServiceEngine(engine, () => replica)),
+      engine: own(kind.createEngine(historyOf(() => replica))),
       partners,
       replyAddressing,
       readKeys,
@@ -108,10 +105,7 @@ export async function startSidecar(config: SidecarConfig, standIn?: PartnerStand
     own(await startAdmin({ config, replica, metrics, logger }));
     own({ close: () => replica.stop() });
     await replica.start();
-    if (engine.kind === 'service') {
-      own(deployService(replica, engine, logger));
-      own(await startServiceGateway(config.gateway, engine, replica.requests, logger));
-    } else own(await startGateway(config.gateway, replica.requests, logger));
+    own(await kind.serve(config.gateway, replica, logger));
     logger.info({ gateway: urlOf(config.gateway), admin: urlOf(config.admin) }, 'the sidecar is running');
 
     const stop = async () => {

@@ -8,7 +8,7 @@ export type { Reason } from './analysis/reason.js';
 export { writeBundle } from './bundle.js';
 export { formatFinding, type Finding, type Note, type Severity } from './findings.js';
 export type { EndpointFile } from './options.js';
-export type { OutsideDocument } from './unit/outside.js';
+export type { OutsideDocument } from './options.js';
 export type { ProcessReport } from './report.js';
 export type { Report, Transformation, UnitOptions };
 

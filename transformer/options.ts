@@ -1,4 +1,9 @@
-import type { OutsideDocument } from './unit/outside.js';
+/** A document that a unit imports from outside its folder. */
+export interface OutsideDocument {
+  bytes: Buffer;
+  /** What the locations in it are relative to. */
+  base: URL;
+}
 
 export interface EndpointFile {
   /** Findings name it so. */

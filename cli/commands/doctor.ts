@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import type { Check } from '../../compose/doctor/check.js';
+import type { Check } from '../../proxy/kinds/check.js';
 import { EXIT_FAILURE, wrongCall } from '../exit.js';
 import { examples } from '../options.js';
 import { print } from '../output.js';

@@ -23,13 +23,13 @@ export function registerSidecar(program: Command): void {
 }
 
 async function run(options: Options): Promise<void> {
+  tuneForSidecar();
   const { loadSidecarConfig } = await import('../../proxy/config/sidecar.js');
   const config = loadSidecarConfig(options.config, process.env);
   if (options.check) {
     const { id, group } = config;
     return print(options, { valid: true, id, group }, () => `${options.config} is valid, for ${id} of ${group}.`);
   }
-  tuneForSidecar();
   const { startSidecar } = await import('../../proxy/sidecar.js');
   const sidecar = await startSidecar(config, config.stubPartners && (await stubsFor(config.stubPartners)));
   // Until here a signal ends the process at once, as does a second one: the group survives that as it does a crash.

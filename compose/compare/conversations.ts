@@ -1,9 +1,9 @@
 import { LockstepError } from '../../common/errors.js';
 import { makeRequest } from './made-requests.js';
-import { nameOf, type Step, type Target } from './model.js';
+import { nameOf, type Step } from './model.js';
+import type { ComparedUnit, Target } from './unit.js';
 import type { Partners, Variation } from './partners.js';
 import type { Player } from './player.js';
-import type { ComparedUnit } from './unit.js';
 
 const MAX_CONVERSATIONS = 100;
 

@@ -8,7 +8,9 @@ import { actionFor } from '../../proxy/output/client/dispatch.js';
 import { BoundOperation } from '../stubs/bound-operation.js';
 import type { Wanted } from '../stubs/sampler.js';
 import { isSessionId, rootOf, SESSION_NAMESPACE } from './messages.js';
-import { bySide, type BySide, type Request, type Step, type Target } from './model.js';
+import type { Request, Step } from './model.js';
+import { bySide, type BySide } from './sides.js';
+import type { Target } from './unit.js';
 
 export interface Occasion {
   label: string;

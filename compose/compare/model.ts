@@ -1,16 +1,6 @@
 import type { HttpMessage, Reply } from '../../common/http/messages.js';
-import type { ProvidedOperation, ProvidedService } from '../../common/manifest.js';
-import type { ComparedUnit } from './unit.js';
-
-export const SIDES = ['ode', 'lockstep'] as const;
-export type Side = (typeof SIDES)[number];
-export type BySide<T> = Record<Side, T>;
-
-export interface Target {
-  unit: ComparedUnit;
-  service: ProvidedService;
-  operation: ProvidedOperation;
-}
+import type { BySide } from './sides.js';
+import type { Target } from './unit.js';
 
 export interface Request extends Target {
   /** Names it in the report. */
@@ -72,10 +62,6 @@ export interface UnitComparison {
 export interface Comparison {
   ok: boolean;
   units: UnitComparison[];
-}
-
-export function bySide<T>(make: (side: Side) => T): BySide<T> {
-  return { ode: make('ode'), lockstep: make('lockstep') };
 }
 
 export function nameOf({ service, operation }: Omit<Target, 'unit'>): string {

@@ -1,6 +1,6 @@
 import { serviceUrl } from '../../common/service-paths.js';
 import { addressesOf } from '../stubs/bound-operation.js';
-import type { BySide, Side } from './model.js';
+import type { BySide, Side } from './sides.js';
 import type { ComparedUnit } from './unit.js';
 
 const ENGINE = 'http://ENGINE';

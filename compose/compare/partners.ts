@@ -7,7 +7,8 @@ import { BoundOperation } from '../stubs/bound-operation.js';
 import { stubReply, valuesIn } from '../stubs/replies.js';
 import { actionOf } from './http.js';
 import { isSoap, rootOf } from './messages.js';
-import type { Call, Side, TakenCall } from './model.js';
+import type { Call, TakenCall } from './model.js';
+import type { Side } from './sides.js';
 import type { ComparedUnit } from './unit.js';
 
 interface Called {

@@ -13,8 +13,9 @@ import { SERVICES_PATH } from '../../common/service-paths.js';
 import { actionFor, findOperation } from '../../proxy/output/client/dispatch.js';
 import { actionOf, MAX_MESSAGE_BYTES } from './http.js';
 import { isSoap, rootOf } from './messages.js';
-import { bySide, nameOf, type Request, type Target } from './model.js';
-import { pathsIn, type ComparedUnit } from './unit.js';
+import { nameOf, type Request } from './model.js';
+import { bySide } from './sides.js';
+import { pathsIn, type ComparedUnit, type Target } from './unit.js';
 
 const VISIBLE_FILE = /^(?!(.*[\\/])?\.)/;
 const HEAD = /^(?:\xef\xbb\xbf)?\s*(?:POST (\S+) HTTP\/[\d.]+|HTTP\/[\d.]+ (\d{3}).*)\r?\n((?:.+\r?\n)*)\r?\n/;

@@ -16,7 +16,7 @@ import { javaProgram } from '../java.js';
 import { LOOPBACK } from '../ports.js';
 import { withoutRelay } from '../stubs/relay.js';
 import { runTool } from '../tool.js';
-import type { BySide, Side } from './model.js';
+import type { BySide, Side } from './sides.js';
 
 /** The key lives for one run, and guards nothing. */
 const KEY_PASSWORD = 'lockstep';

@@ -1,13 +1,19 @@
 import { readdirSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
-import type { Bundle } from '../../common/manifest.js';
+import type { Bundle, ProvidedOperation, ProvidedService } from '../../common/manifest.js';
 import { parseXml, XmlError, type XmlElement } from '../../common/xml/index.js';
 import { locatedIn } from '../../transformer/findings.js';
 import { formatFinding, transformUnit, type UnitOptions } from '../../transformer/index.js';
 import { Definitions } from '../stubs/definitions.js';
-import type { BySide, Target } from './model.js';
+import type { BySide } from './sides.js';
 
 const CLOCK_FUNCTION = /current-(dateTime|date|time)\s*\(|:date-time\s*\(|:(date|time)\s*\(\s*\)/;
+
+export interface Target {
+  unit: ComparedUnit;
+  service: ProvidedService;
+  operation: ProvidedOperation;
+}
 
 /** A unit under comparison, with what is known of it so far. */
 export class ComparedUnit {

@@ -5,7 +5,8 @@ import { parseMediaType } from '../../common/soap/media-type.js';
 import { CAUSE_HEADER } from '../../proxy/output/client/rejections.js';
 import { actionOf } from './http.js';
 import { messageMismatches, rootOf, type Mask } from './messages.js';
-import type { AllowedDifference, BySide, Difference, Step, TakenCall } from './model.js';
+import type { AllowedDifference, Difference, Step, TakenCall } from './model.js';
+import type { BySide } from './sides.js';
 import type { ComparedUnit } from './unit.js';
 
 const ODE_TIMEOUT = 'Timeout or execution error when waiting for response to MEX';

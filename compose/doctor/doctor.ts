@@ -1,6 +1,6 @@
 import type { SidecarConfig } from '../../proxy/config-schema.js';
-import type { Check } from './check.js';
-import { checkEngine } from './engine.js';
+import type { Check } from '../../proxy/kinds/check.js';
+import { kindOf } from '../../proxy/kinds/index.js';
 import { checkDataFolder, checkOpenFiles, checkTools } from './machine.js';
 import { checkZooKeeper } from './zookeeper.js';
 
@@ -12,7 +12,7 @@ export async function examineMachine(): Promise<Check[]> {
 /** Whether a sidecar's engine, ZooKeeper and machine are fit for it. It changes nothing. */
 export async function examineReplica(config: SidecarConfig, engineConf?: string): Promise<Check[]> {
   const [engine, zookeeper] = await Promise.all([
-    config.engine.kind === 'ode' ? checkEngine(config.engine, engineConf) : [],
+    kindOf(config.engine).examine(engineConf),
     checkZooKeeper(config.zookeeper),
   ]);
   return [checkDataFolder(config.dataDir), ...checkOpenFiles(), ...engine, ...zookeeper];

@@ -3,7 +3,7 @@ import { dirname } from 'node:path';
 import { messageOf } from '../../common/errors.js';
 import { requireMaven } from '../maven.js';
 import { requireJava } from '../runtime.js';
-import { ok, problem, warning, type Check } from './check.js';
+import { ok, problem, warning, type Check } from '../../proxy/kinds/check.js';
 
 const GIGABYTE = 1024 ** 3;
 const ENOUGH_OPEN_FILES = 8192;

@@ -3,7 +3,7 @@ import { parseProperties } from '../../common/java-properties.js';
 import type { SidecarConfig } from '../../proxy/config-schema.js';
 import { listensOnLoopback } from '../../proxy/config/listeners.js';
 import { askZooKeeper } from '../zookeeper.js';
-import { ok, problem, warning, type Check } from './check.js';
+import { ok, problem, warning, type Check } from '../../proxy/kinds/check.js';
 
 /** Every request waits for a write to ZooKeeper, or for several. */
 const SLOW_AVERAGE_MS = 20;

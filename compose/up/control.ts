@@ -5,6 +5,7 @@ import { request, type IncomingMessage, type Server } from 'node:http';
 import { json } from 'node:stream/consumers';
 import { z } from 'zod';
 import { digestOf } from '../../common/digest.js';
+import { relayedCode } from '../../common/error-codes.js';
 import { LockstepError, messageOf } from '../../common/errors.js';
 import { serve } from '../../proxy/listen.js';
 import { LOOPBACK } from '../ports.js';
@@ -71,6 +72,6 @@ export async function askLauncher(folder: string, order: Order): Promise<string[
     );
   })) as [IncomingMessage];
   const answer = answerSchema.parse(await json(response));
-  if ('error' in answer) throw new LockstepError(answer.error.code, answer.error.message);
+  if ('error' in answer) throw new LockstepError(relayedCode(answer.error.code), answer.error.message);
   return answer.replicas;
 }

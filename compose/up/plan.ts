@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { LockstepError } from '../../common/errors.js';
 import type { StubRules } from '../../proxy/config/stub-rules.js';
-import { ENGINE_TIME_ZONE } from '../time-zone.js';
+import { ENGINE_TIME_ZONE } from '../../proxy/kinds/ode/time-zone.js';
 import { DEFAULTS } from './limits.js';
 import type { PlannedService } from './service.js';
 import { STATE_FORMAT, type BaselinePlan, type GroupPlan, type Plan } from './state-folder.js';

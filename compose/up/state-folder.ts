@@ -4,7 +4,7 @@ import { join, resolve } from 'node:path';
 import { z } from 'zod';
 import { LockstepError, messageOf } from '../../common/errors.js';
 import { stubRules } from '../../proxy/config/stub-rules.js';
-import { tryLock, type Lock } from '../lock.js';
+import { tryLock, type Lock } from '../../common/lock.js';
 import { plannedService } from './service.js';
 
 export const STATE_FORMAT = 1;

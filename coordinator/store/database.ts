@@ -1,11 +1,12 @@
 import { randomUUID } from 'node:crypto';
-import { closeSync, existsSync, openSync, statSync } from 'node:fs';
+import { statSync } from 'node:fs';
 import { join } from 'node:path';
 import { crc32 } from 'node:zlib';
-import Sqlite, { type Database } from 'better-sqlite3';
+import type { Database } from 'better-sqlite3';
 import { LockstepError } from '../../common/errors.js';
+import { openPrivateDatabase, tryLock, type Lock } from '../../common/lock.js';
 import type { Row } from '../ports.js';
-import { codeOf, damaged } from './disk.js';
+import { damaged } from './disk.js';
 
 export const STORE_FORMAT = 1;
 const CACHE_KILOBYTES = 4096;
@@ -43,28 +44,14 @@ export function createRowTable(database: Database, table: 'rows' | 'incoming'): 
     CREATE INDEX "expiry ${randomUUID()}" ON ${table} (expires_at) WHERE expires_at IS NOT NULL;`);
 }
 
-/** SQLite gives its side files the permissions of the main one. */
-function openPrivate(path: string): Database {
-  // Closing any descriptor of a file would drop this process's locks on it, so one that exists is left alone.
-  if (!existsSync(path)) closeSync(openSync(path, 'a', 0o600));
-  return new Sqlite(path, { timeout: 0 });
-}
-
-/** The operating system frees this lock when the process dies, however it dies. */
-export function lockDirectory(directory: string): Database {
-  const lock = openPrivate(join(directory, 'store.lock'));
-  try {
-    lock.pragma('journal_mode = MEMORY');
-    return lock.exec('BEGIN EXCLUSIVE');
-  } catch (error) {
-    lock.close();
-    if (codeOf(error) !== 'SQLITE_BUSY') throw error;
-    throw new LockstepError('store-in-use', `Another sidecar is using ${directory}. Give each its own dataDir.`);
-  }
+export function lockDirectory(directory: string): Lock {
+  const lock = tryLock(join(directory, 'store.lock'));
+  if (lock) return lock;
+  throw new LockstepError('store-in-use', `Another sidecar is using ${directory}. Give each its own dataDir.`);
 }
 
 export function openDatabase(directory: string): Database {
-  const database = openPrivate(join(directory, 'store.db'));
+  const database = openPrivateDatabase(join(directory, 'store.db'));
   try {
     const format = Number(database.pragma('user_version', { simple: true }));
     if (format > STORE_FORMAT) {

@@ -1,5 +1,6 @@
 import { mkdirSync } from 'node:fs';
 import type { Database, Statement } from 'better-sqlite3';
+import type { Lock } from '../../common/lock.js';
 import type { Row, Store, StoreRestore, StoreSnapshot } from '../ports.js';
 import { Blobs } from './blobs.js';
 import {
@@ -35,7 +36,7 @@ export function openStore(dataDir: string, options: StoreOptions = {}): Store {
       return new SqliteStore(database, lock, disk);
     } catch (error) {
       database?.close();
-      lock.close();
+      lock.release();
       throw error;
     }
   });
@@ -43,7 +44,7 @@ export function openStore(dataDir: string, options: StoreOptions = {}): Store {
 
 class SqliteStore implements Store {
   readonly #database: Database;
-  readonly #lock: Database;
+  readonly #lock: Lock;
   readonly #disk: Disk;
   readonly #blobs: Blobs;
   readonly #statements = new Map<string, Statement<unknown[], Columns>>();
@@ -51,7 +52,7 @@ class SqliteStore implements Store {
   #lastRestore?: Restore;
   #committed: number;
 
-  constructor(database: Database, lock: Database, disk: Disk) {
+  constructor(database: Database, lock: Lock, disk: Disk) {
     this.#database = database;
     this.#lock = lock;
     this.#disk = disk;
@@ -129,7 +130,7 @@ class SqliteStore implements Store {
   close(): void {
     for (const snapshot of this.#snapshots) snapshot.close();
     this.#database.close();
-    this.#lock.close();
+    this.#lock.release();
   }
 
   #select(clause: string, parameters: object): Row[] {

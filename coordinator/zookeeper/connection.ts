@@ -8,6 +8,7 @@
 import { createHash } from 'node:crypto';
 import type { Socket } from 'node:net';
 import zookeeper from 'node-zookeeper-client';
+import type { ZooKeeperRefusal } from '../../common/error-codes.js';
 import { LockstepError, messageOf } from '../../common/errors.js';
 
 const TICK_MS = 250;
@@ -17,7 +18,7 @@ const BYTES_PER_OPERATION = 200;
 /** The library throws when its request counter reaches 2^31. */
 const MAX_REQUESTS = 2 ** 30;
 
-const REFUSALS = new Map([
+const REFUSALS = new Map<number, ZooKeeperRefusal>([
   [-101, 'no-node'],
   [-102, 'no-auth'],
   [-103, 'bad-version'],
@@ -62,12 +63,12 @@ exceptions.create = (code, path) => {
   }
 };
 
-export function isRefusal(error: unknown, ...refusals: string[]): boolean {
+export function isRefusal(error: unknown, ...refusals: ZooKeeperRefusal[]): boolean {
   return error instanceof LockstepError && refusals.some((refusal) => error.code === `zookeeper-${refusal}`);
 }
 
 /** Resolves with nothing where ZooKeeper refused for one of these reasons. */
-export async function unless<T>(request: Promise<T>, ...refusals: string[]): Promise<T | undefined> {
+export async function unless<T>(request: Promise<T>, ...refusals: ZooKeeperRefusal[]): Promise<T | undefined> {
   try {
     return await request;
   } catch (error) {
@@ -237,7 +238,7 @@ export class Connection {
   #errorOf(failure: NonNullable<Failure>, path: string): LockstepError {
     const code = 'code' in failure ? failure.code : CONNECTION_LOSS;
     if (code === CONNECTION_LOSS) return this.#end('the connection was lost');
-    const refusal = REFUSALS.get(code) ?? `error${code}`;
+    const refusal: ZooKeeperRefusal = REFUSALS.get(code) ?? `error${code}`;
     return new LockstepError(`zookeeper-${refusal}`, `ZooKeeper refused a request for ${path}: ${refusal}.`);
   }
 

@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { Agent, request } from 'undici';
+import { relayedCode, type ErrorCode } from '../../common/error-codes.js';
 import { LockstepError, messageOf } from '../../common/errors.js';
 import type { Bundle } from '../../common/manifest.js';
 import { bundleCodec } from '../../coordinator/bodies.js';
@@ -30,7 +31,7 @@ interface Answer {
   stale: boolean;
 }
 
-interface Exchange {
+interface AdminRequest {
   method: Route['method'];
   path: string;
   headers: Record<string, string | undefined>;
@@ -75,9 +76,9 @@ export class AdminClient {
     return this.#agent.destroy();
   }
 
-  async #askInTurn(exchange: Exchange): Promise<unknown> {
+  async #askInTurn(exchange: AdminRequest): Promise<unknown> {
     const reasons: string[] = [];
-    let code = 'unreachable';
+    let code: ErrorCode = 'unreachable';
     let stale: Answer | undefined;
     for (const url of this.#urls) {
       try {
@@ -101,7 +102,7 @@ export class AdminClient {
     return stale.value;
   }
 
-  async #ask(url: string, { path, timeoutMs, ...options }: Exchange): Promise<Answer> {
+  async #ask(url: string, { path, timeoutMs, ...options }: AdminRequest): Promise<Answer> {
     const limits = { headersTimeout: timeoutMs, bodyTimeout: timeoutMs };
     const response = await request(url.replace(/\/$/, '') + path, { ...options, ...limits, dispatcher: this.#agent });
     const text = await response.body.text();
@@ -110,7 +111,7 @@ export class AdminClient {
       return { value: isJson ? JSON.parse(text) : text, stale: STALE_HEADER in response.headers };
     }
     const refusal = isJson ? failure.safeParse(JSON.parse(text)).data?.error : undefined;
-    if (refusal) throw new LockstepError(refusal.code, refusal.message);
+    if (refusal) throw new LockstepError(relayedCode(refusal.code), refusal.message);
     throw new Error(`it answers HTTP ${response.statusCode}, and not as an admin port of Lockstep does`);
   }
 }

@@ -1,6 +1,7 @@
 import { invalid } from '../../common/problems.js';
 import { deliveryProblem } from '../../coordinator/delivery.js';
 import { sidecarConfigSchema, type ListenerConfig, type SidecarConfig } from '../config-schema.js';
+import { kindOf } from '../kinds/index.js';
 import { splitAddress } from '../listen.js';
 import { BAD_CONFIG } from './document.js';
 import { listenerProblems, listensOnLoopback } from './listeners.js';
@@ -16,8 +17,7 @@ export function loadSidecarConfig(file: string, environment: NodeJS.ProcessEnv):
 }
 
 function listenersOf({ gateway, admin, peer, engine }: SidecarConfig): [string, ListenerConfig][] {
-  const listeners = Object.entries({ gateway, admin, peer });
-  return 'outputProxy' in engine ? [...listeners, ['engine.outputProxy', engine.outputProxy]] : listeners;
+  return Object.entries({ gateway, admin, peer, ...kindOf(engine).listeners });
 }
 
 function problemsOf(config: SidecarConfig): string[] {

@@ -7,7 +7,7 @@ const TIMEOUT_MS = 120_000;
 /** Runs `engine.restartCommand`, with no shell. Rejects with `restart-failed`. */
 export async function runRestartCommand([program = '', ...args]: string[]): Promise<void> {
   try {
-    await promisify(execFile)(program, args, { timeout: TIMEOUT_MS });
+    await promisify(execFile)(program, args, { timeout: TIMEOUT_MS, killSignal: 'SIGKILL' });
   } catch (error) {
     throw new LockstepError('restart-failed', `engine.restartCommand failed: ${messageOf(error).trim()}`);
   }

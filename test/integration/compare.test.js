@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { readdirSync, readFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
-import { packageFile } from '../../dist/compose/assets.js';
+import { packageFile } from '../../dist/common/assets.js';
 import { Trap } from '../../dist/compose/compare/trap.js';
 import { javaProgram } from '../../dist/compose/java.js';
 import { isListening } from '../../dist/compose/ports.js';

@@ -1,7 +1,7 @@
 // Run by test/integration/launcher/walk-through.test.js, inside namespaces of its own, where the default ports are free.
 import assert from 'node:assert/strict';
 import { execFileSync, spawn } from 'node:child_process';
-import { packageFile } from '../../dist/compose/assets.js';
+import { packageFile } from '../../dist/common/assets.js';
 import { blocksOf } from '../support/docs.js';
 import { eventually } from '../support/eventually.js';
 import { scratchFolder } from '../support/scratch.js';

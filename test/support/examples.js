@@ -1,6 +1,6 @@
 import { cpSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { packageFile } from '../../dist/compose/assets.js';
+import { packageFile } from '../../dist/common/assets.js';
 import { PARTNER_PORT } from '../../dist/examples/partners.js';
 import { scratchFolder } from './scratch.js';
 

@@ -1,6 +1,6 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { packageFile } from '../../dist/compose/assets.js';
+import { packageFile } from '../../dist/common/assets.js';
 
 /** A running `lockstep` command. `stdout` and `stderr` grow as it writes, and `ended` resolves with its exit code. */
 export function spawnLockstep(args, { env, cwd, program = packageFile('bin/lockstep.js') } = {}) {

@@ -9,7 +9,7 @@ import { join, resolve } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { brotliCompressSync, brotliDecompressSync } from 'node:zlib';
 import { pack, unpack } from 'msgpackr';
-import { packageFile } from '../../dist/compose/assets.js';
+import { packageFile } from '../../dist/common/assets.js';
 import { Disk, FakeStore } from '../simulator/fakes/store.js';
 
 const FOLDER = packageFile('test/fixtures/logs');

@@ -1,4 +1,4 @@
-import { packageFile } from '../../dist/compose/assets.js';
+import { packageFile } from '../../dist/common/assets.js';
 import { PortPlan } from '../../dist/compose/up/port-plan.js';
 import { startCluster } from './cluster.js';
 

@@ -4,7 +4,7 @@ import { buffer } from 'node:stream/consumers';
 import { gzipSync } from 'node:zlib';
 import iconv from 'iconv-lite';
 import { parseXml } from '../../dist/common/xml/index.js';
-import { packageFile } from '../../dist/compose/assets.js';
+import { packageFile } from '../../dist/common/assets.js';
 import { closeServer } from '../../dist/proxy/listen.js';
 
 /** `Relay` passes a note to the partner `Depot` and returns its receipt. `Notify` is one-way on both sides. */

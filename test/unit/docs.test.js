@@ -3,7 +3,7 @@ import { existsSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { parse } from 'yaml';
 import { createProgram } from '../../dist/cli/program.js';
-import { packageFile } from '../../dist/compose/assets.js';
+import { packageFile } from '../../dist/common/assets.js';
 import { settingsSchema } from '../../dist/coordinator/settings.js';
 import { stubRules } from '../../dist/proxy/config/stub-rules.js';
 import { blocksOf, PAGES, textOf } from '../support/docs.js';

@@ -23,8 +23,8 @@ export function toVariable(variable: string): XmlElement {
 }
 
 /** With a query, ODE treats a message as one element, with its parts and headers inside. */
-export function wholeVariable(side: 'from' | 'to', variable: string): XmlElement {
-  return bpel(side, { variable }, expression('query', '.'));
+export function wholeVariable(side: 'from' | 'to', variable: string, query = '.'): XmlElement {
+  return bpel(side, { variable }, expression('query', query));
 }
 
 /** An ODE extension: the copy is skipped when its source has no value yet. */

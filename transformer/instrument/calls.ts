@@ -14,7 +14,8 @@ import { bindingOf } from './contracts.js';
 import { initiations } from './correlation.js';
 import { withOwnHeadersOnly } from './http-headers.js';
 import { PartnerAddresses } from './partner-addresses.js';
-import type { Carrier, Rewrite } from './rewrite.js';
+import type { Rewrite } from './rewrite.js';
+import type { Carrier } from './contracts.js';
 import { mayLoseInBinding, peerFaults, takeWholeMessage, withWholeMessage } from './whole-messages.js';
 
 const CREDENTIALS: QName = { namespace: 'urn:ode.apache.org/authentication', local: 'authenticate' };

@@ -4,7 +4,6 @@ import { PARTNER_LINK_TYPES, WSDL, WSDL_SOAP, XSD } from '../namespaces.js';
 import { portIdentity } from '../unit/endpoints.js';
 import type { Endpoint, Unit } from '../unit/model.js';
 import type { Message, Port } from '../wsdl/model.js';
-import type { Carrier } from './rewrite.js';
 import { lockstepName } from './syntax.js';
 
 const wsdl = builderFor(WSDL, 'wsdl');
@@ -25,6 +24,17 @@ type Settings = ReadonlyMap<string, string>;
 export interface PortName {
   service: QName;
   port: string;
+}
+
+/** An invoke that carries a message of the user's to or from the sidecar. */
+export interface Carrier {
+  partnerLinkType: QName;
+  role: string;
+  port: PortName;
+  operation: string;
+  inputVariable?: string;
+  /** A variable of the user's, or the type of the empty message that answers. */
+  output: string | QName;
 }
 
 /** An operation of the sidecar that moves one message of the user's in one direction, bound as the user bound it. */

@@ -4,7 +4,8 @@ import { copy, sequence } from '../bpel/statements.js';
 import { bpel, wrapActivity } from '../bpel/tree.js';
 import { BPEL, ODE_RECOVERY } from '../namespaces.js';
 import { NOTES } from './contracts.js';
-import type { Carrier, Exchange, Rewrite } from './rewrite.js';
+import type { PlannedExchange, Rewrite } from './rewrite.js';
+import type { Carrier } from './contracts.js';
 import { assign, choose, lockstepName, set, stringVariable, throwFault } from './syntax.js';
 
 const ACTIVITY_FAILURE: QName = { namespace: ODE_RECOVERY, local: 'activityFailure' };
@@ -51,7 +52,10 @@ class ExchangeWriter {
   }
 
   /** `label` is a list of XPath expressions. */
-  scopeFor({ carrier, values = [], answerTo, verdicts = [], moreVerdicts }: Exchange, label: string[]): XmlElement {
+  scopeFor(
+    { carrier, values = [], answerTo, verdicts = [], moreVerdicts }: PlannedExchange,
+    label: string[],
+  ): XmlElement {
     const sending = carrier ? this.#carry(carrier, label) : this.#note(label, values, answerTo);
     const variables = [sending.variable, this.#tracked && stringVariable(this.#serial)];
     const finish = [this.#leave(), sending.finish].filter((each) => each !== undefined);
@@ -107,7 +111,7 @@ class ExchangeWriter {
   }
 
   /** Asks for the verdict and throws it. The failed exchange stays live until then. */
-  #obey(verdicts: Verdict[], label: string[], more: Exchange['moreVerdicts']): XmlElement {
+  #obey(verdicts: Verdict[], label: string[], more: PlannedExchange['moreVerdicts']): XmlElement {
     const { variable, prepare, invoke } = this.#note([`'${this.#verdictSite}'`], [concat(label)]);
     const answer = `$${this.#rewrite.nameFor('Note')}.${NOTE.part}`;
     const throws = verdicts.map((verdict): [string, XmlElement] => [

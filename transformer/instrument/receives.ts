@@ -12,7 +12,8 @@ import type { BoundOperation } from '../wsdl/model.js';
 import { alarmOf, deadlineOf, isFaultingWait, type Alarm } from './alarms.js';
 import { bindingOf } from './contracts.js';
 import { initiations } from './correlation.js';
-import type { Carrier, Rewrite } from './rewrite.js';
+import type { Rewrite } from './rewrite.js';
+import type { Carrier } from './contracts.js';
 import { choose, scopeWith, stringVariable } from './syntax.js';
 import { takeWholeMessage } from './whole-messages.js';
 

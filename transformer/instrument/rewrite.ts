@@ -3,22 +3,11 @@ import type { QName, XmlElement } from '../../common/xml/index.js';
 import { keyNameOf } from '../bpel/messaging.js';
 import { bodyOf, bpel, isBpel, nameSource, sectionOf } from '../bpel/tree.js';
 import type { Process } from '../unit/model.js';
-import type { Contracts, PortName } from './contracts.js';
+import type { Carrier, Contracts, PortName } from './contracts.js';
 import { stringVariable } from './syntax.js';
 
-/** An invoke that carries a message of the user's to or from the sidecar. */
-export interface Carrier {
-  partnerLinkType: QName;
-  role: string;
-  port: PortName;
-  operation: string;
-  inputVariable?: string;
-  /** A variable of the user's, or the type of the empty message that answers. */
-  output: string | QName;
-}
-
 /** What one site does. Without a carrier it sends a note. */
-export interface Exchange {
+export interface PlannedExchange {
   site: Site;
   carrier?: Carrier;
   /** XPath 1.0 expressions. */
@@ -36,7 +25,7 @@ export class Rewrite {
   readonly root: XmlElement;
   readonly freshName: (stem: string) => string;
   /** By the `<empty>` that stands for each until the tree has its final shape. */
-  readonly exchanges = new Map<XmlElement, Exchange & { number: number }>();
+  readonly exchanges = new Map<XmlElement, PlannedExchange & { number: number }>();
   readonly receivers: Receiver[] = [];
   /** The `<correlationSet>` elements that sites refer to, in the order of their numbers. */
   readonly sets: XmlElement[] = [];
@@ -63,7 +52,7 @@ export class Rewrite {
   }
 
   /** A placeholder for an exchange. `number` is that of a site that was added beforehand. */
-  exchange(exchange: Exchange, number = this.addSite(exchange.site)): XmlElement {
+  exchange(exchange: PlannedExchange, number = this.addSite(exchange.site)): XmlElement {
     const placeholder = bpel('empty');
     this.exchanges.set(placeholder, { ...exchange, number });
     return placeholder;

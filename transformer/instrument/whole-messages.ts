@@ -3,7 +3,7 @@ import type { MessageLayout } from '../../common/manifest.js';
 import { LOCKSTEP_NAMESPACE, NOTE, peerFaultVerdict } from '../../common/sites.js';
 import { emptyPart, HEADER_MARK, messageOf, WHOLE_HEADER } from '../../common/soap/whole-message.js';
 import { declarePrefix, xpathLiteral, type XmlElement } from '../../common/xml/index.js';
-import { copy, expression, fromVariable, sequence } from '../bpel/statements.js';
+import { copy, expression, fromVariable, sequence, wholeVariable } from '../bpel/statements.js';
 import { bpel } from '../bpel/tree.js';
 import { isAllInBody, namesHeaders } from '../manifest/layouts.js';
 import { ODE_EXTENSION, XPATH_2 } from '../namespaces.js';
@@ -49,10 +49,10 @@ export function withWholeMessage(
   return scopeWith(
     variables,
     sequence(
-      assign(set(fits, inMessage('from', variable, `string(${fitsBinding(layout)})`)), set(text, written)),
+      assign(set(fits, wholeVariable('from', variable, `string(${fitsBinding(layout)})`)), set(text, written)),
       choose(
         [[`$${fits} = 'true'`, assign(set(outgoing, fromVariable(variable)))]],
-        assign(copy(standIn, inMessage('to', outgoing))),
+        assign(copy(standIn, wholeVariable('to', outgoing))),
       ),
       assign(
         set(header, `concat($${fits}, ' ', $${text})`),
@@ -79,8 +79,8 @@ export function takeWholeMessage(rewrite: Rewrite, variable: string): XmlElement
   return scopeWith(
     [stringVariable(count)],
     sequence(
-      assign(set(count, inMessage('from', variable, `string(count(${CARRIED}))`))),
-      when(`$${count} = '1'`, assign(copy(inMessage('from', variable, CARRIED), inMessage('to', variable)))),
+      assign(set(count, wholeVariable('from', variable, `string(count(${CARRIED}))`))),
+      when(`$${count} = '1'`, assign(copy(wholeVariable('from', variable, CARRIED), wholeVariable('to', variable)))),
     ),
   );
 }
@@ -94,7 +94,7 @@ export function peerFaults(rewrite: Rewrite, { faults }: Operation, note: string
     const withData = scopeWith(
       [bpel('variable', { name: data, messageType: message.name })],
       sequence(
-        assign(copy(inMessage('from', note, CARRIED), inMessage('to', data))),
+        assign(copy(wholeVariable('from', note, CARRIED), wholeVariable('to', data))),
         bpel('throw', { faultName, faultVariable: data }),
       ),
     );
@@ -103,9 +103,4 @@ export function peerFaults(rewrite: Rewrite, { faults }: Operation, note: string
       [isNamed(false), throwFault(faultName)],
     ];
   });
-}
-
-/** A query that names no part starts at ODE's `<message>` element. */
-function inMessage(side: 'from' | 'to', variable: string, query = '.'): XmlElement {
-  return bpel(side, { variable }, expression('query', query));
 }

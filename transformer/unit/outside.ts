@@ -5,7 +5,7 @@ import { digestOf } from '../../common/digest.js';
 import { messageOf } from '../../common/errors.js';
 import type { XmlElement } from '../../common/xml/index.js';
 import { refuse } from '../findings.js';
-import type { UnitOptions } from '../options.js';
+import type { OutsideDocument, UnitOptions } from '../options.js';
 import { isWithin } from './files.js';
 
 export const MAX_OUTSIDE_DOCUMENTS = 500;
@@ -14,13 +14,6 @@ export const MAX_OUTSIDE_BYTES = 32 * 1024 * 1024;
 /** Where the copies lie in a version. */
 const COPIES = 'imported';
 const MAX_NAME_CHARACTERS = 60;
-
-/** A document that a unit imports from outside its folder. */
-export interface OutsideDocument {
-  bytes: Buffer;
-  /** What the locations in it are relative to. */
-  base: URL;
-}
 
 /** Reads what a unit imports from other folders and from URLs, within bounds. */
 export class Outside {

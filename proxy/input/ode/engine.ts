@@ -1,14 +1,13 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { invariant } from '../../../common/errors.js';
-import type { Logger } from '../../../common/logger.js';
 import type { Bundle } from '../../../common/manifest.js';
 import type { OdeEngineConfig } from '../../config-schema.js';
 import type { Engine, EngineWatcher, Run, RunSink, RunTarget } from '../../../replica/ports/engine.js';
+import { runRestartCommand } from '../restart-command.js';
 import { EngineClient } from './client.js';
 import { Deployments } from './deployments.js';
 import { Health } from './health.js';
 import { OutputProxy } from './output-proxy.js';
-import { runRestartCommand } from './restart.js';
 import type { EngineRun, RunHost } from './run.js';
 import { SteppedRun } from './stepped-run.js';
 import { StraightRun } from './straight-run.js';
@@ -17,15 +16,14 @@ const SWEEP_INTERVAL_MS = 1000;
 const UNINSTALL_PATIENCE_MS = 60_000;
 const UNINSTALL_POLL_MS = 100;
 
-export function createOdeEngine(config: OdeEngineConfig, logger: Logger): Engine {
-  return new OdeEngine(config, logger);
+export function createOdeEngine(config: OdeEngineConfig): Engine {
+  return new OdeEngine(config);
 }
 
 /** Apache ODE in its in-memory mode, running units that the transformer has instrumented. */
 class OdeEngine implements Engine {
   readonly isSealed = true;
   readonly #config: OdeEngineConfig;
-  readonly #logger: Logger;
   readonly #client: EngineClient;
   readonly #proxy: OutputProxy;
   readonly #deployments: Deployments;
@@ -36,9 +34,8 @@ class OdeEngine implements Engine {
   #health?: Health;
   #sweeper?: NodeJS.Timeout;
 
-  constructor(config: OdeEngineConfig, logger: Logger) {
+  constructor(config: OdeEngineConfig) {
     this.#config = config;
-    this.#logger = logger;
     this.#client = new EngineClient(config);
     this.#proxy = new OutputProxy(config.outputProxy, () => (this.#invokes += 1));
     this.#deployments = new Deployments(config, this.#client);
@@ -101,7 +98,7 @@ class OdeEngine implements Engine {
   async restart(): Promise<boolean> {
     const { restartCommand } = this.#config;
     if (!restartCommand) return false;
-    await runRestartCommand(restartCommand, this.#logger);
+    await runRestartCommand(restartCommand);
     this.#invokes = 0;
     await this.#health?.check();
     return true;

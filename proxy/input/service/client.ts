@@ -3,7 +3,7 @@ import type { SizeLimits } from '../../../common/soap/limits.js';
 import type { ServiceEngineConfig } from '../../config-schema.js';
 import { createAgent, exchange } from '../../http/exchange.js';
 import type { AttemptResult } from '../../../replica/ports/partners.js';
-import { replyDigest } from './digest.js';
+import { replyDigest } from '../../http/content.js';
 
 /** The log's time of a request, in milliseconds: the only clock that all replicas of a service read alike. */
 const TIME_HEADER = 'lockstep-time';

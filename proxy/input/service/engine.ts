@@ -2,9 +2,10 @@ import { LockstepError } from '../../../common/errors.js';
 import type { Bundle } from '../../../common/manifest.js';
 import type { ServiceEngineConfig } from '../../config-schema.js';
 import type { Engine, EngineWatcher, Run, RunSink, RunTarget } from '../../../replica/ports/engine.js';
+import type { History } from '../../../replica/ports/history.js';
 import { runRestartCommand } from '../restart-command.js';
 import { ServiceClient } from './client.js';
-import type { Feed, GroupView, Session } from './feed.js';
+import type { Feed, Session } from './feed.js';
 import { OrderedFeed } from './ordered.js';
 import { ParallelFeed } from './parallel.js';
 import { misfitOf } from './unit.js';
@@ -23,13 +24,13 @@ export class ServiceEngine implements Engine {
   #ticker?: NodeJS.Timeout;
   #restarting?: Promise<boolean>;
 
-  constructor(config: ServiceEngineConfig, group: () => GroupView) {
+  constructor(config: ServiceEngineConfig, history: History) {
     this.#config = config;
     this.keepsState = config.mode === 'stateful';
-    this.#client = new ServiceClient(config, () => group().state.group.settings);
+    this.#client = new ServiceClient(config, () => history.limits());
     this.#feed = this.keepsState
-      ? new OrderedFeed(config, this.#client, group, () => this.#runCommand())
-      : new ParallelFeed(this.#client, group, config.mode === 'filter');
+      ? new OrderedFeed(config, this.#client, history, () => this.#runCommand())
+      : new ParallelFeed(this.#client, history, config.mode === 'filter');
   }
 
   open(watcher: EngineWatcher): Promise<void> {

@@ -1,13 +1,5 @@
-import type { Body, Input } from '../../../coordinator/messages.js';
-import type { StateView } from '../../../coordinator/state.js';
+import type { Input } from '../../../coordinator/messages.js';
 import type { RunSink } from '../../../replica/ports/engine.js';
-
-/** What the input proxy of a service reads of its replica. */
-export interface GroupView {
-  /** To be read only, and not kept across a wait. */
-  readonly state: StateView;
-  load(body: Body): Promise<Buffer>;
-}
 
 /** The service as a feed sees it, from one `up` to the next `down`. */
 export interface Session {

@@ -1,11 +1,11 @@
 import { LockstepError } from '../../../common/errors.js';
 import type { Output } from '../../../coordinator/messages.js';
 import type { HistoryRow } from '../../../coordinator/model.js';
-import { numberKey } from '../../../coordinator/tables.js';
 import type { ServiceEngineConfig } from '../../config-schema.js';
 import type { RunSink } from '../../../replica/ports/engine.js';
 import type { Delivered, ServiceClient } from './client.js';
-import type { FedRun, Feed, GroupView, Session } from './feed.js';
+import type { History } from '../../../replica/ports/history.js';
+import type { FedRun, Feed, Session } from './feed.js';
 
 const NEEDS_RESTART =
   'it is not known which requests the service has applied, and none may be applied twice. Restart it empty. ' +
@@ -18,7 +18,7 @@ const NEEDS_RESTART =
 export class OrderedFeed implements Feed {
   readonly #config: ServiceEngineConfig;
   readonly #client: ServiceClient;
-  readonly #group: () => GroupView;
+  readonly #history: History;
   /** Runs the restart command, and says whether there is one. */
   readonly #restart: () => Promise<boolean>;
   /** The last instance whose request the service holds. Absent when that is not known. */
@@ -34,15 +34,10 @@ export class OrderedFeed implements Feed {
   readonly #outputs = new Map<number, Output<Buffer>>();
   readonly #sinks = new Map<number, RunSink>();
 
-  constructor(
-    config: ServiceEngineConfig,
-    client: ServiceClient,
-    group: () => GroupView,
-    restart: () => Promise<boolean>,
-  ) {
+  constructor(config: ServiceEngineConfig, client: ServiceClient, history: History, restart: () => Promise<boolean>) {
     this.#config = config;
     this.#client = client;
-    this.#group = group;
+    this.#history = history;
     this.#restart = restart;
   }
 
@@ -66,15 +61,14 @@ export class OrderedFeed implements Feed {
   }
 
   tick(session: Session): void {
-    const { instances, tables, group } = this.#group().state;
     for (const number of this.#outputs.keys()) {
-      if (instances.has(number)) continue;
+      if (this.#isOpen(number)) continue;
       this.#outputs.delete(number);
       // An operator has discarded a request that this service applied.
-      if (number > (group.service?.cutAt ?? 0) && !tables.history.get(numberKey(number))) session.end('gone');
+      if (number > this.#history.progress().cutAt && !this.#history.row(number)) session.end('gone');
     }
     for (const number of this.#sinks.keys()) {
-      if (!instances.has(number) && number <= (this.#applied ?? 0)) this.#answer(number);
+      if (!this.#isOpen(number) && number <= (this.#applied ?? 0)) this.#answer(number);
     }
     this.#wake(session);
   }
@@ -94,7 +88,7 @@ export class OrderedFeed implements Feed {
 
   /** Brings the service to a known place in the history. A restart is preferred, since it also ends what is in flight. */
   async #reset(session: Session): Promise<void> {
-    const { requests = 0, snapshot } = this.#group().state.group.service ?? {};
+    const { requests, snapshot } = this.#history.progress();
     const isEmpty = this.#isEmpty || (requests === 0 && !this.#hasBegun);
     this.#applied = undefined;
     this.#outputs.clear();
@@ -106,12 +100,11 @@ export class OrderedFeed implements Feed {
   }
 
   async #restore(session: Session): Promise<void> {
-    const { group, tables } = this.#group().state;
-    const number = group.service?.snapshot ?? 0;
-    const row = tables.history.get(numberKey(number));
+    const number = this.#history.progress().snapshot ?? 0;
+    const row = this.#history.row(number);
     const path = this.#config.snapshots?.restorePath;
     if (row?.kind !== 'snapshot' || !row.reply || !path) throw new LockstepError('unit-rejected', NEEDS_RESTART);
-    const body = await this.#group().load(row.reply.body);
+    const body = await this.#history.load(row.reply.body);
     const complaint = await this.#client.restore(path, { ...row.reply, body }, () => this.#mayStart(session));
     if (complaint === undefined) return void (this.#applied = number);
     await session.verify();
@@ -121,22 +114,24 @@ export class OrderedFeed implements Feed {
   async #catchUp(session: Session): Promise<void> {
     try {
       while (!session.isOver && this.#applied !== undefined) {
-        const { group, tables, instances } = this.#group().state;
-        const { cutAt = 0, agreedUpTo = 0 } = group.service ?? {};
+        const { cutAt, agreedUpTo, nextInstance } = this.#history.progress();
         const number = this.#applied + 1;
         // What was set aside may be what kills the service. Only others getting past it show that it is not.
-        if (number >= group.nextInstance || (number > agreedUpTo && this.#isHeldBack(number))) return;
+        if (number >= nextInstance || (number > agreedUpTo && this.#isHeldBack(number))) return;
         if (number <= cutAt) await this.#restore(session);
-        else await this.#apply(number, tables.history.get(numberKey(number)), instances.has(number), session);
+        else await this.#apply(number, this.#history.row(number), this.#isOpen(number), session);
       }
     } finally {
       this.#isCatchingUp = false;
     }
   }
 
+  #isOpen(number: number): boolean {
+    return this.#history.open(number) !== undefined;
+  }
+
   #isHeldBack(number: number): boolean {
-    const { instances, tables } = this.#group().state;
-    return instances.get(number)?.setAside !== undefined && tables.history.get(numberKey(number))?.kind === 'request';
+    return this.#history.open(number)?.isSetAside === true && this.#history.row(number)?.kind === 'request';
   }
 
   async #apply(number: number, row: HistoryRow | undefined, isOpen: boolean, session: Session): Promise<void> {
@@ -147,7 +142,7 @@ export class OrderedFeed implements Feed {
       return session.end(result.kind === 'noAnswer' ? 'hung' : 'gone');
     }
     this.#applied = number;
-    if (result && (this.#group().state.instances.has(number) || this.#sinks.has(number))) {
+    if (result && (this.#isOpen(number) || this.#sinks.has(number))) {
       this.#outputs.set(number, result.output);
     }
     this.#answer(number);
@@ -158,7 +153,7 @@ export class OrderedFeed implements Feed {
     if (row.kind === 'snapshot') {
       return this.#config.snapshots && this.#client.snapshot(this.#config.snapshots.snapshotPath, mayStart);
     }
-    const body = await this.#group().load(row.message.body);
+    const body = await this.#history.load(row.message.body);
     return this.#client.deliver({ ...row.message, body }, row.at, mayStart);
   }
 

@@ -1,5 +1,6 @@
 import type { Delivered, ServiceClient } from './client.js';
-import type { FedRun, Feed, GroupView, Session } from './feed.js';
+import type { History } from '../../../replica/ports/history.js';
+import type { FedRun, Feed, Session } from './feed.js';
 
 /**
  * Sends requests as they come. A stateless service gets one again after a failure. One behind a `filter` keeps its own
@@ -7,20 +8,20 @@ import type { FedRun, Feed, GroupView, Session } from './feed.js';
  */
 export class ParallelFeed implements Feed {
   readonly #client: ServiceClient;
-  readonly #group: () => GroupView;
+  readonly #history: History;
   readonly #isFilter: boolean;
   /** By instance, for as long as that is open. */
   readonly #sent = new Map<number, { resumes: number; result: Promise<Delivered> }>();
   #hasBegun = false;
 
-  constructor(client: ServiceClient, group: () => GroupView, isFilter: boolean) {
+  constructor(client: ServiceClient, history: History, isFilter: boolean) {
     this.#client = client;
-    this.#group = group;
+    this.#history = history;
     this.#isFilter = isFilter;
   }
 
   prepare(): Promise<void> {
-    const inherited = this.#isFilter && !this.#hasBegun ? this.#group().state.instances.values() : [];
+    const inherited = this.#isFilter && !this.#hasBegun ? this.#history.allOpen() : [];
     const result = Promise.resolve<Delivered>({ kind: 'noAnswer', reason: 'the sidecar restarted' });
     for (const { number, resumes } of inherited) this.#sent.set(number, { resumes, result });
     this.#hasBegun = true;
@@ -28,7 +29,7 @@ export class ParallelFeed implements Feed {
   }
 
   run({ number, input, sink }: FedRun, session: Session): void {
-    const resumes = this.#group().state.instances.get(number)?.resumes ?? 0;
+    const resumes = this.#history.open(number)?.resumes ?? 0;
     let sending = this.#sent.get(number);
     if (sending?.resumes !== resumes) {
       sending = { resumes, result: this.#client.deliver(input.request.message, input.at, () => true) };
@@ -47,7 +48,6 @@ export class ParallelFeed implements Feed {
   emptied(): void {}
 
   tick(): void {
-    const { instances } = this.#group().state;
-    for (const number of this.#sent.keys()) if (!instances.has(number)) this.#sent.delete(number);
+    for (const number of this.#sent.keys()) if (!this.#history.open(number)) this.#sent.delete(number);
   }
 }

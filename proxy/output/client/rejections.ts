@@ -1,3 +1,4 @@
+import type { ErrorCode } from '../../../common/error-codes.js';
 import { LockstepError } from '../../../common/errors.js';
 import { escapeText } from '../../../common/xml/index.js';
 import type { Reply } from '../../../coordinator/messages.js';
@@ -22,7 +23,7 @@ const SEND_AGAIN = 'The request has not run. Send it again.';
 const MAY_RUN = 'The request may still run. Send it again with the same id to get its reply.';
 
 /** By the code of the error. Any other code is the client's mistake. */
-const TREATMENTS = new Map<string, Treatment>([
+const TREATMENTS = new Map<ErrorCode, Treatment>([
   ['too-large', { ...CLIENT, status: 413 }],
   ['slow-body', { ...CLIENT, status: 408 }],
   ['unsupported-encoding', { ...CLIENT, status: 415 }],
@@ -41,7 +42,7 @@ const TREATMENTS = new Map<string, Treatment>([
   ['internal', SERVER],
 ]);
 
-const REFUSALS: Record<Refusal, [code: string, message: string]> = {
+const REFUSALS: Record<Refusal, [code: ErrorCode, message: string]> = {
   unknownService: ['unknown-service', 'The service cannot be found: it is not deployed.'],
   overloaded: ['overloaded', `The service is overloaded: too many requests are in progress. ${SEND_AGAIN}`],
   diskFull: ['disk-full', `The service takes no new work because a disk is full. ${SEND_AGAIN}`],

@@ -7,7 +7,7 @@ import type { Logger } from '../../../common/logger.js';
 import { REPLICATED_SERVICE, SERVICE_OPERATIONS } from '../../../common/manifest.js';
 import type { HttpRequest, Reply, Request } from '../../../coordinator/messages.js';
 import type { ListenerConfig, ServiceEngineConfig } from '../../config-schema.js';
-import { isXml, readContent } from '../../input/service/digest.js';
+import { isXml, readContent } from '../../http/content.js';
 import { urlOf } from '../../listen.js';
 import { readAddressing } from '../../../common/soap/addressing.js';
 import { parseMediaType } from '../../../common/soap/media-type.js';

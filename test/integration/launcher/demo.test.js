@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { execFile } from 'node:child_process';
 import { promisify } from 'node:util';
-import { packageFile } from '../../../dist/compose/assets.js';
+import { packageFile } from '../../../dist/common/assets.js';
 import { PORTS_PER_GROUP } from '../../../dist/compose/up/limits.js';
 import { freePorts } from '../../support/ports.js';
 

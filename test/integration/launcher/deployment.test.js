@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { spawnSync } from 'node:child_process';
-import { packageFile } from '../../../dist/compose/assets.js';
+import { packageFile } from '../../../dist/common/assets.js';
 import { canIsolate, runIsolatedTests } from '../../support/site/network.js';
 
 /** Skips the test where the tool is not installed. */

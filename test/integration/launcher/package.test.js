@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
 import { mkdirSync, readFileSync, symlinkSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { packageFile } from '../../../dist/compose/assets.js';
+import { packageFile } from '../../../dist/common/assets.js';
 import { startCluster } from '../../support/cluster.js';
 import { order } from '../../support/examples.js';
 import { scratchFolder } from '../../support/scratch.js';

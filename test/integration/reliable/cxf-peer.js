@@ -2,7 +2,7 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
-import { packageFile } from '../../../dist/compose/assets.js';
+import { packageFile } from '../../../dist/common/assets.js';
 import { javaProgram } from '../../../dist/compose/java.js';
 import { fetchArtifacts } from '../../../dist/compose/maven.js';
 import { cached } from '../../../dist/compose/runtime.js';

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { randomBytes } from 'node:crypto';
 import { request } from 'undici';
-import { packageFile } from '../../../dist/compose/assets.js';
+import { packageFile } from '../../../dist/common/assets.js';
 import { eventually } from '../../support/eventually.js';
 import { askService, LEDGER, SNAPSHOT_ROUTES, startService, untilAnswered } from '../../support/services.js';
 

@@ -4,7 +4,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import soap from 'soap';
-import { packageFile } from '../../../dist/compose/assets.js';
+import { packageFile } from '../../../dist/common/assets.js';
 import { eventually } from '../../support/eventually.js';
 import { spawnLockstep } from '../../support/lockstep.js';
 import { freePort } from '../../support/ports.js';

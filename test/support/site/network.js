@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { appendFileSync, mkdirSync, writeFileSync } from 'node:fs';
 import { hostname } from 'node:os';
 import { join } from 'node:path';
-import { packageFile } from '../../../dist/compose/assets.js';
+import { packageFile } from '../../../dist/common/assets.js';
 import { ensureRuntime } from '../../../dist/compose/runtime.js';
 import { scratchFolder } from '../scratch.js';
 

@@ -3,7 +3,7 @@ import { execFile, execFileSync } from 'node:child_process';
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { parse } from 'yaml';
-import { packageFile } from '../../../dist/compose/assets.js';
+import { packageFile } from '../../../dist/common/assets.js';
 import { tetheredJava } from '../../../dist/compose/java.js';
 import { ensureRuntime } from '../../../dist/compose/runtime.js';
 import { Supervisor } from '../../../dist/compose/supervisor.js';

@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { createProgram } from '../../../dist/cli/program.js';
-import { packageFile } from '../../../dist/compose/assets.js';
+import { packageFile } from '../../../dist/common/assets.js';
 import { eventually } from '../../support/eventually.js';
 import { runLockstep, spawnLockstep } from '../../support/lockstep.js';
 import { freePort } from '../../support/ports.js';

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
-import { packageFile } from '../../../dist/compose/assets.js';
+import { packageFile } from '../../../dist/common/assets.js';
 import { TrafficWindow } from '../../../dist/proxy/admin/traffic.js';
 import { requireTool } from '../../support/tools.js';
 import { startFoldedAdmin, stick } from './folded-replica.js';

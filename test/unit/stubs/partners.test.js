@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { packageFile } from '../../../dist/compose/assets.js';
+import { packageFile } from '../../../dist/common/assets.js';
 import { readMessage, writeMessage } from '../../../dist/examples/soap.js';
 import { StubPartners } from '../../../dist/compose/stubs/partners.js';
 import { strayRules } from '../../../dist/compose/stubs/rules.js';

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
-import { packageFile } from '../../../dist/compose/assets.js';
+import { packageFile } from '../../../dist/common/assets.js';
 import { checkReply } from '../../../dist/common/soap/check-reply.js';
 import { scanEnvelope } from '../../../dist/common/soap/index.js';
 import { Definitions } from '../../../dist/compose/stubs/definitions.js';

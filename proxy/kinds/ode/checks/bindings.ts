@@ -1,9 +1,9 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { messageOf } from '../../common/errors.js';
-import { parseXml } from '../../common/xml/index.js';
-import { packageFile } from '../assets.js';
-import { ok, warning, type Check } from './check.js';
+import { messageOf } from '../../../../common/errors.js';
+import { parseXml } from '../../../../common/xml/index.js';
+import { packageFile } from '../../../../common/assets.js';
+import { ok, warning, type Check } from '../../check.js';
 
 const SUBJECT = 'axis2.xml';
 

@@ -1,10 +1,10 @@
 import { accessSync, constants, existsSync, readdirSync } from 'node:fs';
 import { delimiter, dirname, join, resolve } from 'node:path';
 import { Agent, request } from 'undici';
-import { messageOf } from '../../common/errors.js';
-import type { OdeEngineConfig } from '../../proxy/config-schema.js';
-import { isLoopback } from '../../proxy/config/listeners.js';
-import { ok, problem, warning, type Check } from './check.js';
+import { messageOf } from '../../../../common/errors.js';
+import type { OdeEngineConfig } from '../../../config-schema.js';
+import { isLoopback } from '../../../config/listeners.js';
+import { ok, problem, warning, type Check } from '../../check.js';
 import { checkBindings } from './bindings.js';
 import { checkConnector } from './connector.js';
 import { checkEngineSettings } from './engine-settings.js';

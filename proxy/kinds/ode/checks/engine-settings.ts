@@ -1,8 +1,8 @@
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { parseProperties } from '../../common/java-properties.js';
-import { packageFile } from '../assets.js';
-import { ok, warning, type Check, type Verdict } from './check.js';
+import { parseProperties } from '../../../../common/java-properties.js';
+import { packageFile } from '../../../../common/assets.js';
+import { ok, warning, type Check, type Grade } from '../../check.js';
 
 const DAY_MS = 86_400_000;
 const MAX_INT = 2 ** 31 - 1;
@@ -15,7 +15,7 @@ interface Rule {
   /** What ODE takes when the key is absent. */
   byDefault: string;
   holds: (value: string) => boolean;
-  verdict: Verdict;
+  verdict: Grade;
   otherwise: string;
 }
 

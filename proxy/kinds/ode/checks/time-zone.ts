@@ -1,7 +1,7 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { ENGINE_TIME_ZONE, timeZoneFileOf } from '../time-zone.js';
-import { ok, warning, type Check } from './check.js';
+import { ok, warning, type Check } from '../../check.js';
 
 const SUBJECT = "The engine's time zone";
 const UTC = /^(Etc\/)?(UTC|UCT|GMT|Universal|Zulu)$/;

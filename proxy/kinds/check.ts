@@ -1,10 +1,10 @@
 /** A `problem` will break a group or its guarantees. A `warning` will hurt under load or in a failure. */
-export type Verdict = 'ok' | 'warning' | 'problem';
+export type Grade = 'ok' | 'warning' | 'problem';
 
 export interface Check {
   /** What was looked at, such as a setting or a server. */
   subject: string;
-  verdict: Verdict;
+  verdict: Grade;
   found: string;
   remedy?: string;
 }

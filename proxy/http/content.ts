@@ -1,13 +1,13 @@
 import { isUtf8 } from 'node:buffer';
-import { digestOf } from '../../../common/digest.js';
-import { LockstepError } from '../../../common/errors.js';
-import type { Message, Reply } from '../../../coordinator/messages.js';
-import { CanonicalHash } from '../../../common/soap/canonical.js';
-import { canonicalDigest, scanEnvelopeInTurns, type Envelope } from '../../../common/soap/index.js';
-import type { SizeLimits } from '../../../common/soap/limits.js';
-import { parseMediaType } from '../../../common/soap/media-type.js';
-import { inTurns, StreamParser } from '../../../common/soap/stream-parser.js';
-import { decompress, unpackXml } from '../../../common/soap/unpack.js';
+import { digestOf } from '../../common/digest.js';
+import { LockstepError } from '../../common/errors.js';
+import type { Message, Reply } from '../../coordinator/messages.js';
+import { CanonicalHash } from '../../common/soap/canonical.js';
+import { canonicalDigest, scanEnvelopeInTurns, type Envelope } from '../../common/soap/index.js';
+import type { SizeLimits } from '../../common/soap/limits.js';
+import { parseMediaType } from '../../common/soap/media-type.js';
+import { inTurns, StreamParser } from '../../common/soap/stream-parser.js';
+import { decompress, unpackXml } from '../../common/soap/unpack.js';
 
 /** Larger JSON is compared byte for byte: parsing it would keep the sidecar from its heartbeats. */
 const MAX_JSON_BYTES = 4 * 1024 * 1024;

@@ -2,7 +2,7 @@ import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { XMLParser } from 'fast-xml-parser';
 import { z } from 'zod';
-import { ok, problem, warning, type Check } from './check.js';
+import { ok, problem, warning, type Check } from '../../check.js';
 
 const TOMCAT_DEFAULT_THREADS = 200;
 
