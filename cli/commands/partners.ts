@@ -19,7 +19,7 @@ export function registerPartners(program: Command): void {
 
   adminCommand(partners, 'list', { isDefault: true })
     .description('List the partners, with the calls that wait for each. This is the default.')
-    .addHelpText('after', examples('partners --state .lockstep'))
+    .addHelpText('after', examples('partners list --state .lockstep'))
     .action(async (options: AdminOptions) => {
       const listed = await withAdmin(options, (client) => client.call('partners', {}).catch(explainMissingRoute));
       print(options, listed, describe);
