@@ -31,7 +31,7 @@ const LAYERS = {
     ['peers'],
     ['ports'],
   ],
-  coordinator: [['fold', 'store', 'zookeeper']],
+  coordinator: [['backup'], ['fold', 'store', 'zookeeper']],
   transformer: [['index.ts'], ['pipeline.ts'], ['instrument']],
   common: [['soap'], ['http', 'xml']],
 };

@@ -1,5 +1,6 @@
 import { Command } from 'commander';
 import { THIS_RELEASE } from '../common/release.js';
+import { registerBackup } from './commands/backup.js';
 import { registerCalls } from './commands/calls.js';
 import { registerCheck } from './commands/check.js';
 import { registerCompare } from './commands/compare.js';
@@ -43,6 +44,7 @@ export function createProgram(): Command {
   registerStatus(program);
   registerReplica(program);
   registerUpgrade(program);
+  registerBackup(program);
   registerUnits(program);
   registerSettings(program);
   registerPartners(program);

@@ -10,6 +10,7 @@ type UsageCode =
   | 'bad-size'
   | 'bad-state-folder'
   | 'cannot-read'
+  | 'cannot-write'
   | 'no-sample'
   | 'no-such-replica'
   | 'not-a-unit'
@@ -95,10 +96,13 @@ type EngineCode = 'engine-down' | 'restart-failed' | 'unit-rejected';
 
 /** What is stored. */
 type StorageCode =
+  | 'backup-cut-off'
+  | 'backup-damaged'
   | 'bad-blob'
   | 'damaged'
   | 'disk-full'
   | 'newer-format'
+  | 'not-a-backup'
   | 'record-too-large'
   | 'store-damaged'
   | 'store-format'

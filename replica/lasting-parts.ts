@@ -1,5 +1,6 @@
 import { messageOf } from '../common/errors.js';
 import type { LogRecord } from '../coordinator/entries.js';
+import { Backups } from './backups.js';
 import { Blobs } from './blobs/blobs.js';
 import { Attempts } from './calls/attempts.js';
 import { Sender } from './calls/sender.js';
@@ -64,6 +65,7 @@ export function createLastingParts(options: ReplicaOptions, { listener, ownHeart
   const sequences = new InboundSequences({ ...base, appender, admission });
   const requests = new PendingRequests({ ...base, appender, blobs, catalog, admission, sequences });
   const operator = new Operator({ ...base, appender, liveness, blobs });
+  const backups = new Backups({ ...base, appender, checkpoints, blobs });
 
   const attempts = new Attempts({ ...base, appender, sender: new Sender({ ...base, appender, blobs }) });
   const suspects = new Suspects();
@@ -72,7 +74,7 @@ export function createLastingParts(options: ReplicaOptions, { listener, ownHeart
   return {
     ...base,
     ...{ peers, liveness, blobs, appender, throttle, checkpoints, snapshotServer, recovery, applier },
-    ...{ catalog, admission, requests, operator, attempts, workload, suspects, engineMonitor },
+    ...{ catalog, admission, requests, operator, backups, attempts, workload, suspects, engineMonitor },
   };
 }
 

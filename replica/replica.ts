@@ -4,6 +4,7 @@ import type { Change } from '../coordinator/entries.js';
 import type { Preview } from '../coordinator/fold/plan.js';
 import type { Body } from '../coordinator/messages.js';
 import type { Notice, StateView } from '../coordinator/state.js';
+import type { BackupOrder } from './backups.js';
 import { CurrentParts } from './current-parts.js';
 import { SPARE_REVIEW_MS } from './execution/spare.js';
 import { heartbeatOf } from './heartbeat.js';
@@ -120,6 +121,10 @@ export class Replica {
 
   activation(version: string): Promise<void> {
     return this.#lasting.operator.activation(version);
+  }
+
+  backup(order: BackupOrder): Promise<AsyncIterable<Buffer>> {
+    return this.#lasting.backups.take(order);
   }
 
   bundle(version: string): Promise<Bundle> {

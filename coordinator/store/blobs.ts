@@ -1,9 +1,9 @@
 import { subtle } from 'node:crypto';
 import { existsSync, mkdirSync, readdirSync, rmSync, statSync, utimesSync } from 'node:fs';
-import { open, opendir, readFile, rename, rm, writeFile } from 'node:fs/promises';
+import { opendir, readFile, rename, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { LockstepError } from '../../common/errors.js';
-import { codeOf, type Disk } from './disk.js';
+import { codeOf, syncDirectory, type Disk } from './disk.js';
 
 const DIGEST = /^[0-9a-f]{64}$/;
 const PARTIAL = '.partial';
@@ -67,8 +67,7 @@ export class Blobs {
     try {
       await writeFile(path + PARTIAL, data, { mode: 0o600, flush: true });
       await rename(path + PARTIAL, path);
-      const directory = await open(this.#directory);
-      await directory.sync().finally(() => directory.close());
+      await syncDirectory(this.#directory);
     } catch (error) {
       await rm(path + PARTIAL, { force: true });
       throw this.#disk.explain(error);

@@ -1,4 +1,5 @@
 import { statfsSync } from 'node:fs';
+import { open } from 'node:fs/promises';
 import { LockstepError, messageOf } from '../../common/errors.js';
 
 const MAX_RESERVE_BYTES = 256 * 1024 * 1024;
@@ -10,6 +11,12 @@ const DAMAGE_CODES = /^SQLITE_(CORRUPT|NOTADB|ERROR)/;
 
 export function codeOf(error: unknown): string {
   return typeof error === 'object' && error !== null && 'code' in error ? String(error.code) : '';
+}
+
+/** Makes the names in a folder durable. */
+export async function syncDirectory(path: string): Promise<void> {
+  const directory = await open(path);
+  await directory.sync().finally(() => directory.close());
 }
 
 export function damaged(directory: string, what: string): LockstepError {

@@ -1,7 +1,8 @@
 import { randomUUID } from 'node:crypto';
-import { Agent, request } from 'undici';
+import { Agent, request, type Dispatcher } from 'undici';
 import { relayedCode, type ErrorCode } from '../../common/error-codes.js';
 import { LockstepError, messageOf } from '../../common/errors.js';
+import { FIRST_RELEASE } from '../../common/levels.js';
 import type { Bundle } from '../../common/manifest.js';
 import { bundleCodec } from '../../coordinator/bodies.js';
 import type { ClientTlsConfig } from '../config-schema.js';
@@ -14,6 +15,7 @@ const READ_TIMEOUT_MS = 5000;
 const CHANGE_TIMEOUT_MS = 45_000;
 /** A change to the units waits for the engines to compile them. */
 const INSTALL_TIMEOUT_MS = 600_000;
+const BROKEN_BACKUP: ErrorCode[] = ['backup-cut-off', 'backup-damaged', 'not-a-backup'];
 
 export interface AdminTarget {
   /** Admin URLs of one group. When one is down or cannot serve, the next is asked. */
@@ -53,18 +55,29 @@ export class AdminClient {
   }
 
   async call<Name extends RouteName>(name: Name, input: ArgumentsOf<Name>, upload?: Buffer): Promise<OutputOf<Name>> {
-    const route: Route = routes[name];
-    const { token, actor } = this.#target;
-    const { path, json } = place(route, input);
-    const headers = {
-      authorization: token && `Bearer ${token}`,
-      'content-type': route.upload ? 'application/octet-stream' : json && 'application/json',
-      [ACTOR_HEADER]: actor && encodeURIComponent(actor),
-      // The same at every replica, so that a change whose answer was lost is not made twice.
-      [CHANGE_ID_HEADER]: randomUUID(),
-    };
-    const exchange = { method: route.method, path, headers, body: upload ?? json, timeoutMs: timeoutOf(name, input) };
-    return (await this.#askInTurn(exchange)) as OutputOf<Name>;
+    const exchange = this.#requestFor(name, input, upload);
+    return (await this.#askInTurn((url) => this.#ask(url, exchange))) as OutputOf<Name>;
+  }
+
+  /** Gives `save` the bytes of a backup. When a replica fails halfway, `save` is called again with those of the next. */
+  async backup<T>(save: (bytes: AsyncIterable<Buffer>) => Promise<T>): Promise<T> {
+    const exchange = this.#requestFor('backup', {});
+    return (await this.#askInTurn(async (url) => {
+      const response = await this.#send(url, exchange);
+      if (response.statusCode === 404) {
+        await response.body.dump();
+        throw new Error(`it knows no backups: if it is a sidecar of release ${FIRST_RELEASE.version}, upgrade it`);
+      }
+      if (response.statusCode !== 200) throw refusalIn(response, await response.body.text());
+      try {
+        return { value: await save(response.body), stale: false };
+      } catch (error) {
+        const isOfReplica = error instanceof LockstepError && BROKEN_BACKUP.includes(error.code);
+        throw isOfReplica ? new LockstepError('unavailable', error.message) : error;
+      } finally {
+        response.body.on('error', () => undefined).destroy();
+      }
+    })) as T;
   }
 
   /** Resolves once the version is active. One that is active already changes nothing. */
@@ -76,13 +89,27 @@ export class AdminClient {
     return this.#agent.destroy();
   }
 
-  async #askInTurn(exchange: AdminRequest): Promise<unknown> {
+  #requestFor(name: RouteName, input: object, upload?: Buffer): AdminRequest {
+    const route: Route = routes[name];
+    const { token, actor } = this.#target;
+    const { path, json } = place(route, input);
+    const headers = {
+      authorization: token && `Bearer ${token}`,
+      'content-type': route.upload ? 'application/octet-stream' : json && 'application/json',
+      [ACTOR_HEADER]: actor && encodeURIComponent(actor),
+      // The same at every replica, so that a change whose answer was lost is not made twice.
+      [CHANGE_ID_HEADER]: randomUUID(),
+    };
+    return { method: route.method, path, headers, body: upload ?? json, timeoutMs: timeoutOf(name, input) };
+  }
+
+  async #askInTurn(ask: (url: string) => Promise<Answer>): Promise<unknown> {
     const reasons: string[] = [];
     let code: ErrorCode = 'unreachable';
     let stale: Answer | undefined;
     for (const url of this.#urls) {
       try {
-        const answer = await this.#ask(url, exchange);
+        const answer = await ask(url);
         if (answer.stale) {
           stale ??= answer;
           continue;
@@ -102,18 +129,30 @@ export class AdminClient {
     return stale.value;
   }
 
-  async #ask(url: string, { path, timeoutMs, ...options }: AdminRequest): Promise<Answer> {
+  #send(url: string, { path, timeoutMs, ...options }: AdminRequest): Promise<Dispatcher.ResponseData> {
     const limits = { headersTimeout: timeoutMs, bodyTimeout: timeoutMs };
-    const response = await request(url.replace(/\/$/, '') + path, { ...options, ...limits, dispatcher: this.#agent });
+    return request(url.replace(/\/$/, '') + path, { ...options, ...limits, dispatcher: this.#agent });
+  }
+
+  async #ask(url: string, exchange: AdminRequest): Promise<Answer> {
+    const response = await this.#send(url, exchange);
     const text = await response.body.text();
-    const isJson = String(response.headers['content-type']).startsWith('application/json');
-    if (response.statusCode === 200 && (isJson || path === routes.metrics.path)) {
+    const isJson = hasJson(response);
+    if (response.statusCode === 200 && (isJson || exchange.path === routes.metrics.path)) {
       return { value: isJson ? JSON.parse(text) : text, stale: STALE_HEADER in response.headers };
     }
-    const refusal = isJson ? failure.safeParse(JSON.parse(text)).data?.error : undefined;
-    if (refusal) throw new LockstepError(relayedCode(refusal.code), refusal.message);
-    throw new Error(`it answers HTTP ${response.statusCode}, and not as an admin port of Lockstep does`);
+    throw refusalIn(response, text);
   }
+}
+
+function hasJson({ headers }: Dispatcher.ResponseData): boolean {
+  return String(headers['content-type']).startsWith('application/json');
+}
+
+function refusalIn(response: Dispatcher.ResponseData, text: string): Error {
+  const refusal = hasJson(response) ? failure.safeParse(JSON.parse(text)).data?.error : undefined;
+  if (refusal) return new LockstepError(relayedCode(refusal.code), refusal.message);
+  return new Error(`it answers HTTP ${response.statusCode}, and not as an admin port of Lockstep does`);
 }
 
 /** Spreads the input over the path, and the query or body. */

@@ -36,6 +36,12 @@ function json(schema: JsonSchema) {
   return { 'application/json': { schema } };
 }
 
+function answerOf(route: Route): object {
+  if (route.download) return { 'application/octet-stream': {} };
+  const output = schemaOf(route.output, 'output');
+  return output.type === 'string' ? { 'text/plain': { schema: output } } : json(output);
+}
+
 function operationOf(operationId: string, route: Route): object {
   const { properties = {}, required = [] } = schemaOf(route.input, 'input');
   const inPath = route.path.split('/').flatMap((segment) => fieldOf(segment) ?? []);
@@ -53,7 +59,6 @@ function operationOf(operationId: string, route: Route): object {
     required: required.filter((name) => !inPath.includes(name)),
     additionalProperties: false,
   };
-  const output = schemaOf(route.output, 'output');
   const isChange = route.method !== 'GET';
   return {
     operationId,
@@ -64,7 +69,7 @@ function operationOf(operationId: string, route: Route): object {
     responses: {
       200: {
         description: 'Done',
-        content: output.type === 'string' ? { 'text/plain': { schema: output } } : json(output),
+        content: answerOf(route),
       },
       default: { $ref: '#/components/responses/failure' },
     },

@@ -35,6 +35,8 @@ export interface Route {
   input: z.ZodObject;
   /** The body is bytes, and the input is in the query. */
   upload?: true;
+  /** The answer is a stream of bytes. */
+  download?: true;
   /** A string is sent as plain text. */
   output: z.ZodType;
 }
@@ -117,6 +119,11 @@ export const routes = {
   upgrade: {
     ...post('/upgrade', "Raise the group's level, once every member can run it", change),
     output: views.upgraded,
+  },
+  backup: {
+    ...post('/backup', 'Stream a backup file. Only `lockstep backup verify` can tell that it came whole', nothing),
+    download: true,
+    output: z.custom<AsyncIterable<Buffer>>(),
   },
 
   units: read('token', '/units', 'The versions of every unit', nothing, views.units),

@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import { pipeline } from 'node:stream/promises';
 import { digestOf } from '../../common/digest.js';
 import { LockstepError, messageOf } from '../../common/errors.js';
 import type { Logger } from '../../common/logger.js';
@@ -15,6 +16,8 @@ import type { Metrics } from './metrics.js';
 import { CHANGE_ID_HEADER, STALE_HEADER, STATUS_OF_CODE } from './routes.js';
 
 const MAX_CONNECTIONS = 512;
+/** A download whose reader takes nothing for this long is ended, since it holds a snapshot of the store open. */
+const DOWNLOAD_IDLE_MS = 60_000;
 const METRICS_TYPE = 'text/plain; version=0.0.4; charset=utf-8';
 
 const SAFETY_HEADERS = {
@@ -28,7 +31,7 @@ const SAFETY_HEADERS = {
 };
 
 export interface AdminOptions {
-  config: Pick<SidecarConfig, 'group' | 'admin'>;
+  config: Pick<SidecarConfig, 'group' | 'admin' | 'stubPartners'>;
   replica: AdminReplica;
   metrics: Metrics;
   logger: Logger;
@@ -59,13 +62,22 @@ async function respond(options: AdminOptions, guard: Guard, request: IncomingMes
   const key = request.headers[CHANGE_ID_HEADER] ?? randomUUID();
   const context: Context = {
     ...{ group: config.group, replica, metrics, upload, actor: actorOf(request), signal: hungUp.signal },
+    stubRules: config.stubPartners,
     // A key that is used again for another change must not hide that change.
     changeId: digestOf(JSON.stringify([key, matched.name, input, digestOf(upload)])),
   };
   const output: unknown = await handlers[matched.name](context, input as never);
+  if (matched.route.download) return download(response, output as AsyncIterable<Buffer>);
   if (matched.route.method === 'GET' && !isCurrent(replica)) response.setHeader(STALE_HEADER, 'true');
   if (typeof output === 'string') send(response, 200, METRICS_TYPE, output);
   else sendJson(response, 200, output);
+}
+
+async function download(response: ServerResponse, bytes: AsyncIterable<Buffer>): Promise<void> {
+  response.setTimeout(DOWNLOAD_IDLE_MS, () => response.destroy());
+  response.writeHead(200, { ...SAFETY_HEADERS, 'content-type': 'application/octet-stream' });
+  // It fails only when the connection does, and then nobody is left to tell.
+  await pipeline(bytes, response).catch(() => undefined);
 }
 
 function fail(logger: Logger, response: ServerResponse, error: unknown): void {

@@ -98,7 +98,8 @@ export class BlobSync {
   }
 }
 
-function* namedBlobs(state: StateView): Generator<BlobRef> {
+/** A blob that is named twice comes twice. */
+export function* namedBlobs(state: StateView): Generator<BlobRef> {
   for (const body of openBodies(state)) if (body && isBlob(body)) yield body;
   for (const { value } of state.tables.historyBlobs.scan({ limit: Infinity })) yield value;
   for (const { key, value } of state.tables.keptBlobs.scan({ limit: Infinity })) yield { blob: key, size: value };

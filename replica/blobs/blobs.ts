@@ -47,6 +47,8 @@ export class Blobs {
   readonly #offered = new Map<string, Buffer>();
   /** A pinned blob is kept although the state does not name it, since an entry that does may be on its way. */
   readonly #pinnedAt = new Map<string, number>();
+  /** For each backup under way, the blobs that it holds. The state may no longer name them. */
+  readonly #kept = new Set<Set<string>>();
   readonly #startedAt: number;
 
   constructor(deps: Deps) {
@@ -142,6 +144,13 @@ export class Blobs {
     return { kind: 'chunk', data: data.subarray(offset, offset + CHUNK_BYTES) };
   }
 
+  /** Keeps blobs from being swept, until the function that it returns is called. */
+  keep(refs: BlobRef[]): () => void {
+    const blobs = new Set(refs.map(({ blob }) => blob));
+    this.#kept.add(blobs);
+    return () => void this.#kept.delete(blobs);
+  }
+
   /** A restart forgets the pins, so nothing is swept until they would have run out. */
   get maySweep(): boolean {
     return this.#deps.clock.elapsed() - this.#startedAt > BLOB_GRACE_MS;
@@ -153,7 +162,8 @@ export class Blobs {
     const now = clock.elapsed();
     invariant(this.maySweep, 'no blob is swept that an earlier incarnation may have pinned');
     for (const [blob, at] of this.#pinnedAt) if (now - at > BLOB_GRACE_MS) this.#pinnedAt.delete(blob);
-    await store.sweepBlobs(clock.now() - BLOB_GRACE_MS, (blob) => isNeeded(blob) || this.#pinnedAt.has(blob));
+    const isKept = (blob: string) => this.#pinnedAt.has(blob) || [...this.#kept].some((blobs) => blobs.has(blob));
+    await store.sweepBlobs(clock.now() - BLOB_GRACE_MS, (blob) => isNeeded(blob) || isKept(blob));
   }
 
   async #readLocally(blob: string): Promise<Buffer | undefined> {

@@ -1,6 +1,7 @@
 import { LockstepError } from '../../../common/errors.js';
 import type { Change } from '../../../coordinator/entries.js';
 import type { Replica } from '../../../replica/replica.js';
+import type { StubRules } from '../../config/stub-rules.js';
 import type { Metrics } from '../metrics.js';
 import type { InputOf, OutputOf, RouteName } from '../routes.js';
 import type { Changed } from '../views.js';
@@ -8,19 +9,32 @@ import type { Changed } from '../views.js';
 /** What the admin API needs of its replica. */
 export type AdminReplica = Pick<
   Replica,
-  'id' | 'state' | 'ready' | 'health' | 'preview' | 'change' | 'deploy' | 'activation' | 'bundle' | 'load' | 'share'
+  | 'id'
+  | 'state'
+  | 'ready'
+  | 'health'
+  | 'preview'
+  | 'change'
+  | 'deploy'
+  | 'activation'
+  | 'bundle'
+  | 'load'
+  | 'share'
+  | 'backup'
 >;
 
 /** One admin request. */
 export interface Context {
   group: string;
+  /** Present when this sidecar simulates its partners. */
+  stubRules?: StubRules;
   replica: AdminReplica;
   metrics: Metrics;
   actor: string;
   /** The same for a repeat of the request, at any replica. */
   changeId: string;
   upload: Buffer;
-  /** Aborted when the caller hangs up. */
+  /** Aborted when the caller hangs up, or has been answered. */
   signal: AbortSignal;
 }
 

@@ -37,6 +37,7 @@ export const handlers: Handlers = {
   rebuildMember: changing('rebuildMember'),
   handOver: changing('handOver'),
   upgrade,
+  backup: ({ replica, group, stubRules, actor, signal }) => replica.backup({ group, stubRules, actor, signal }),
 
   ...unitHandlers,
   undeploy: changing('undeploy'),

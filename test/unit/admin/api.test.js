@@ -32,7 +32,8 @@ describe('the admin API', () => {
       const inPath = parameters.filter((parameter) => parameter.in === 'path').map(({ name }) => name);
       const filled = inPath.reduce((text, name) => text.replace(`{${name}}`, samples[name]), path);
       assert.doesNotMatch(filled, /\{/);
-      const { status, text } = await admin.send(method, filled, { body: requestBody && '{"dryRun":true}' });
+      const body = path === '/backup' ? undefined : requestBody && '{"dryRun":true}';
+      const { status, text } = await admin.send(method, filled, { body });
       assert.ok([200, 400, 409].includes(status), `${method} ${path} gave ${status}`);
       const schema = status === 200 ? responses[200].content['application/json']?.schema : failure;
       if (schema) z.fromJSONSchema(schema).parse(JSON.parse(text));

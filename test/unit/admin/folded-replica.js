@@ -29,6 +29,7 @@ function foldedReplica(log) {
       log.write({ kind: 'change', id, actor, change });
       return plan;
     },
+    backup: async () => [Buffer.from('a backup')],
     load: async (body) => body,
     share: async (data) => data,
   };
