@@ -30,6 +30,27 @@ groups:
         annotations:
           summary: An instance is not being run. Run "lockstep instances --show stuck".
 
+      - alert: LockstepStateDiffers
+        expr: max by (job, member) (lockstep_member_state_differs) > 0
+        for: 30s
+        labels: { severity: critical }
+        annotations:
+          summary: 'The state of {{ $labels.member }} differs from that of others. Run "lockstep events --severity critical".'
+
+      - alert: LockstepStateRepaired
+        # A repair can be over between two scrapes.
+        expr: max by (job) (increase(lockstep_state_repairs_total[15m])) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: A member had a wrong state, and took a snapshot. Run "lockstep events --severity critical".
+
+      - alert: LockstepStandbyNotReady
+        expr: max by (job, member) (lockstep_standby_ready) == 0
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: 'The standby {{ $labels.member }} is down or behind, so the loss of the first site would lose more.'
+
       - alert: LockstepCallHeld
         expr: max by (job) (lockstep_calls_held) > 0
         for: 5m

@@ -13,8 +13,12 @@ const callAddress = { instance: z.number(), call: z.string() };
 
 /** What an operator can ask for. The fold applies it whole, or refuses it with a reason. */
 export const changeSchema = z.discriminatedUnion('kind', [
-  /** Adds a learner, or takes a draining member back. With `replaces`, that member leaves as this one is promoted. */
+  /**
+   * Adds a learner, makes a standby one, or takes a draining member back. With `replaces`, that member leaves as this
+   * one is promoted.
+   */
   z.object({ kind: z.literal('addMember'), member: z.string(), replaces: z.string().optional() }),
+  z.object({ kind: since(2, z.literal('addStandby')), member: z.string() }),
   z.object({ kind: z.literal('promoteMember'), member: z.string() }),
   z.object({ kind: z.literal('drainMember'), member: z.string() }),
   z.object({ kind: z.literal('removeMember'), member: z.string() }),

@@ -10,8 +10,11 @@ export type Addresses = z.infer<typeof addresses>;
 
 const member = z.object({
   id: z.string(),
-  /** A learner does not count yet. A draining member still votes, but takes no requests and does not lead. */
-  role: z.enum(['learner', 'voter', 'draining']),
+  /**
+   * A learner does not count yet. A draining member still votes, but takes no requests and does not lead. A standby
+   * only folds and stores.
+   */
+  role: since(2, z.enum(['learner', 'voter', 'draining', 'standby']), (role) => role === 'standby'),
   /** Absent until the member has announced itself. */
   addresses: addresses.optional(),
   replaces: z.string().optional(),

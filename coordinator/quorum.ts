@@ -2,12 +2,20 @@ import type { Group, Member } from './model.js';
 
 type Voting = Pick<Group, 'members' | 'settings'>;
 
+function votes({ role }: Member): boolean {
+  return role === 'voter' || role === 'draining';
+}
+
 export function votersOf(group: Pick<Group, 'members'>): Member[] {
-  return group.members.filter((member) => member.role !== 'learner');
+  return group.members.filter(votes);
 }
 
 export function isVoter(group: Pick<Group, 'members'>, id: string): boolean {
-  return group.members.some((member) => member.id === id && member.role !== 'learner');
+  return group.members.some((member) => member.id === id && votes(member));
+}
+
+export function isStandby(group: Pick<Group, 'members'>, id: string): boolean {
+  return group.members.some((member) => member.id === id && member.role === 'standby');
 }
 
 /** How many voters must store something, so that it survives the loss of any minority. */

@@ -6,9 +6,10 @@ import { SlotIndex, slotOfSubscription, slotsOfRequest } from './matches.js';
 import type { Match } from './messages.js';
 import type * as model from './model.js';
 import type { Call, Instance, OpenRequest, UnitVersion } from './model.js';
-import type { Row, Store } from './ports.js';
+import type { Store } from './ports.js';
 import { settingsSchema } from './settings.js';
-import { numberKey, openTables, type Tables } from './tables.js';
+import { StateDigests } from './state-digests.js';
+import { numberKey, openTables, type Tables, type Writes } from './tables.js';
 
 /** What the fold tells its replica. Each names something that has changed. A replica may miss some. */
 export type Notice =
@@ -23,6 +24,8 @@ export type Notice =
 
 const GROUP_KEY = 'group';
 const EVENT_RETENTION_MS = 30 * 24 * 3_600_000;
+/** More rows than this are pending only while the disk is full, and a mark would encode them all in vain. */
+const MAX_MARKED_ROWS = 20_000;
 
 export interface Provider {
   manifest: Manifest;
@@ -56,6 +59,7 @@ export class State {
   position: number;
   readonly group: model.Group;
   readonly tables: Tables;
+  readonly digests: StateDigests;
   readonly versions = new Map<string, UnitVersion>();
   readonly instances = new Map<number, Instance>();
   readonly requests = new Map<string, OpenRequest>();
@@ -77,6 +81,7 @@ export class State {
     this.position = store.position();
     this.tables = openTables(store, () => this.group.clock);
     this.group = this.tables.group.get(GROUP_KEY) ?? unfoundedGroup();
+    this.digests = new StateDigests(store, this.tables, this.#point);
     for (const { key, value } of this.tables.versions.load()) this.versions.set(key, value);
     for (const { value: row } of this.tables.instances.load()) {
       const outputs = new Map(row.outputs.map((output) => [output.key, output]));
@@ -90,13 +95,15 @@ export class State {
 
   /** Makes everything up to `position` durable here. When the store throws, it all stays pending. */
   checkpoint(): void {
-    const put: Row[] = [];
-    const remove: { table: string; key: string }[] = [];
-    const tables = Object.values(this.tables);
-    this.tables.group.put(GROUP_KEY, this.group);
-    for (const table of tables) table.collect(this.level, put, remove);
-    this.#store.commit(this.position, put, remove);
-    for (const table of tables) table.committed();
+    const writes = this.#pendingWrites();
+    this.digests.checkpoint(this.#point, writes, () => this.#store.commit(this.position, writes.put, writes.remove));
+    for (const table of Object.values(this.tables)) table.committed();
+  }
+
+  /** Has the next checkpoint work out the digest at this position too. */
+  mark(): void {
+    if (this.digests.isKnown && this.pendingRows <= MAX_MARKED_ROWS)
+      this.digests.mark(this.#point, this.#pendingWrites());
   }
 
   /** Decides which rules the fold follows, and what may be written. It never falls. */
@@ -239,6 +246,17 @@ export class State {
     if (request.queued) this.dequeue(request);
     this.requests.delete(request.id);
     this.tables.requests.remove(request.id);
+  }
+
+  get #point(): { position: number; clock: number } {
+    return { position: this.position, clock: this.group.clock };
+  }
+
+  #pendingWrites(): Writes {
+    const writes: Writes = { put: [], remove: [] };
+    this.tables.group.put(GROUP_KEY, this.group);
+    for (const table of Object.values(this.tables)) table.collect(this.level, writes);
+    return writes;
   }
 
   #services(): ActiveServices {

@@ -6,8 +6,19 @@ import type { Row, Store } from './ports.js';
 
 const PAGE_ROWS = 500;
 
+export interface StoredValue<T> {
+  value: T;
+  expiresAt?: number;
+}
+
+/** What a checkpoint commits. No key is in both lists. */
+export interface Writes {
+  put: Row[];
+  remove: { table: string; key: string }[];
+}
+
 /** Disks delete expired rows at different moments. A row carries its own expiry, so that it reads the same on all. */
-function rowCodec<T>(table: string, schema: z.ZodType<T>): Codec<{ value: T; expiresAt?: number }> {
+function rowCodec<T>(table: string, schema: z.ZodType<T>): Codec<StoredValue<T>> {
   return codec(`stored ${table} row`, z.object({ value: schema, expiresAt: z.number().optional() }));
 }
 
@@ -25,7 +36,7 @@ export interface ScanOptions {
 
 /** A table of the store, seen through the writes that the next checkpoint will commit. */
 export class Table<T> {
-  readonly #name: string;
+  readonly name: string;
   readonly #store: Store;
   readonly #logTime: () => number;
   readonly #codec;
@@ -35,7 +46,7 @@ export class Table<T> {
   readonly #unwritten = new Set<string>();
 
   constructor(name: string, schema: z.ZodType<T>, store: Store, logTime: () => number) {
-    this.#name = name;
+    this.name = name;
     this.#store = store;
     this.#logTime = logTime;
     this.#codec = rowCodec(name, schema);
@@ -49,7 +60,7 @@ export class Table<T> {
     const pending = this.#pending.get(key);
     if (pending === 'removed') return undefined;
     if (pending) return this.#hasExpired(pending.expiresAt) ? undefined : pending.make();
-    const stored = this.#store.get(this.#name, key);
+    const stored = this.#store.get(this.name, key);
     return stored && this.#read(stored);
   }
 
@@ -94,15 +105,20 @@ export class Table<T> {
     }
   }
 
-  collect(level: number, put: Row[], remove: { table: string; key: string }[]): void {
+  collect(level: number, { put, remove }: Writes): void {
     for (const [key, pending] of this.#pending) {
-      if (pending === 'removed') remove.push({ table: this.#name, key });
+      if (pending === 'removed') remove.push({ table: this.name, key });
       else {
         const { expiresAt } = pending;
         const value = this.#codec.encode({ value: pending.make(), expiresAt }, level);
-        put.push({ table: this.#name, key, value, expiresAt });
+        put.push({ table: this.name, key, value, expiresAt });
       }
     }
+  }
+
+  /** Expired or not. */
+  decode(stored: Buffer): StoredValue<T> {
+    return this.#codec.decode(stored);
   }
 
   committed(): void {
@@ -113,7 +129,7 @@ export class Table<T> {
   *#stored(options: ScanOptions): Generator<Row> {
     const limit = Math.min(options.limit, PAGE_ROWS);
     for (let after = options.after; ;) {
-      const page = this.#store.scan(this.#name, { ...options, after, limit });
+      const page = this.#store.scan(this.name, { ...options, after, limit });
       yield* page;
       if (page.length < limit) return;
       after = page.at(-1)?.key;
@@ -121,7 +137,7 @@ export class Table<T> {
   }
 
   #read(stored: Buffer): T | undefined {
-    const { value, expiresAt } = this.#codec.decode(stored);
+    const { value, expiresAt } = this.decode(stored);
     return this.#hasExpired(expiresAt) ? undefined : value;
   }
 

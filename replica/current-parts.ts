@@ -58,12 +58,13 @@ export class CurrentParts {
     this.#execution?.dispose();
   }
 
-  /** Absent while the engine is down. */
+  /** Absent while the engine is down, and on a standby. */
   get execution(): Execution | undefined {
     return this.#execution;
   }
 
   get condition(): Condition {
+    if (this.#base.view.isStandby) return this.#blobSync.isFilling ? 'rebuilding' : 'sound';
     const { condition, generation } = this.#base.engineMonitor;
     const isEngineFull = this.#execution?.generation === generation && !this.#execution.isRebuilding;
     return condition === 'sound' && (!isEngineFull || this.#blobSync.isFilling) ? 'rebuilding' : condition;
@@ -115,8 +116,10 @@ export class CurrentParts {
 
   /** Begins a new execution for each generation of the engine, which replays the open instances. */
   followEngine(): void {
-    const { installations, generation } = this.#base.engineMonitor;
-    if (this.#execution?.generation === generation) return;
+    const { engineMonitor, view } = this.#base;
+    const { generation } = engineMonitor;
+    const installations = view.isStandby ? undefined : engineMonitor.installations;
+    if (installations && this.#execution?.generation === generation) return;
     this.#execution?.dispose();
     this.#execution = installations && new Execution({ ...this.#base, voter: this.voter, installations, generation });
     this.#execution?.start();

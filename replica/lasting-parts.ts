@@ -14,6 +14,7 @@ import { Checkpoints } from './log/checkpoints.js';
 import { Recovery } from './log/recovery.js';
 import { SnapshotServer } from './log/snapshot-server.js';
 import { Throttle } from './log/throttle.js';
+import { StateCheck } from './membership/state-check.js';
 import { Operator } from './operator.js';
 import type { ReplicaOptions } from './options.js';
 import { Liveness } from './peers/liveness.js';
@@ -59,6 +60,7 @@ export function createLastingParts(options: ReplicaOptions, { listener, ownHeart
   const checkpoints = new Checkpoints({ ...base, applier, liveness, appender });
   const snapshotServer = new SnapshotServer(base);
   const recovery = new Recovery({ ...base, applier, peers, liveness, throttle, checkpoints, snapshotServer });
+  const stateCheck = new StateCheck({ ...base, applier, appender, liveness, recovery });
 
   const catalog = new Catalog({ ...base, blobs });
   const admission = new Admission({ ...base, liveness, checkpoints });
@@ -73,7 +75,7 @@ export function createLastingParts(options: ReplicaOptions, { listener, ownHeart
 
   return {
     ...base,
-    ...{ peers, liveness, blobs, appender, throttle, checkpoints, snapshotServer, recovery, applier },
+    ...{ peers, liveness, blobs, appender, throttle, checkpoints, snapshotServer, recovery, applier, stateCheck },
     ...{ catalog, admission, requests, operator, backups, attempts, workload, suspects, engineMonitor },
   };
 }

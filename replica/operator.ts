@@ -142,6 +142,10 @@ export class Operator {
       case 'upgrade':
         return this.#obstaclesTo(change.level);
       case 'addMember':
+        if (liveness.lastOf(change.member)?.lacksEngine)
+          return `${change.member} has no engine in its configuration, so it can only be a standby`;
+        return this.#tooOld(change.member, view.state.level);
+      case 'addStandby':
         return this.#tooOld(change.member, view.state.level);
       case 'handOver':
         return liveness.of(change.member)?.mayLead ? undefined : `${change.member} is not running, or not caught up`;

@@ -28,6 +28,8 @@ export interface ReplicaOptions {
   /** With it, the engine rests while enough others give the votes. */
   spareAllowance?: Allowance;
   logLimits?: LogLimits;
+  /** How often the whole store is read, to find rows that were altered on the disk. */
+  readStoreEveryMs?: number;
 
   clock: Clock;
   log: Log;

@@ -13,7 +13,7 @@ import { CHECKPOINT_MS } from './log/checkpoints.js';
 import { healthOf, type MemberHealth } from './membership/health.js';
 import type { ReplicaOptions } from './options.js';
 import { HEARTBEAT_MS } from './peers/liveness.js';
-import { peerCodec, type PeerMessage, type Question, type Response } from './peers/messages.js';
+import { peerCodec, type PeerMessage, type Question, type Response, type Soundness } from './peers/messages.js';
 import type { Requests } from './ports/requests.js';
 
 /** A stopping replica waits this long for its partners' answers, and then for its last entries. */
@@ -59,6 +59,7 @@ export class Replica {
     if (spareAllowance) scheduler.every(SPARE_REVIEW_MS, () => this.#current?.execution?.spare?.review());
     scheduler.every(CHECKPOINT_MS, () => {
       this.#checkpoint();
+      this.#lasting.stateCheck.review();
       this.#current?.keepHouse();
     });
   }
@@ -101,6 +102,11 @@ export class Replica {
   /** Whether a request sent here now would be served. */
   get ready(): boolean {
     return this.#lasting.admission.isReady;
+  }
+
+  /** Whether a majority of the voters has this replica's state. */
+  get soundness(): Soundness {
+    return this.#lasting.stateCheck.soundness;
   }
 
   health(): MemberHealth[] {
@@ -234,14 +240,14 @@ export class Replica {
   }
 
   async #answer(from: string, question: Question): Promise<Response> {
-    const { blobs, snapshotServer } = this.#lasting;
+    const { blobs, snapshotServer, stateCheck } = this.#lasting;
     switch (question.kind) {
       case 'holdBlob':
         return blobs.ensure(question.ref, from);
       case 'readBlob':
         return blobs.readChunk(question.blob, question.offset);
       case 'readSnapshot':
-        return snapshotServer.serve(from, question.page);
+        return stateCheck.hasDiverged ? { kind: 'unable' } : snapshotServer.serve(from, question.page);
     }
   }
 }

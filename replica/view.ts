@@ -1,3 +1,4 @@
+import { isStandby } from '../coordinator/quorum.js';
 import type { StateView } from '../coordinator/state.js';
 import type { GroupTime } from './group-time.js';
 
@@ -30,6 +31,10 @@ export class View {
 
   get isLeader(): boolean {
     return this.state.group.epoch.leader === this.#id;
+  }
+
+  get isStandby(): boolean {
+    return isStandby(this.state.group, this.#id);
   }
 
   /** An entry written now is folded at this time or later. */

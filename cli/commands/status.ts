@@ -37,8 +37,23 @@ function describePauses({ pausedPartners = [] }: Partial<Status>): string[] {
   return pausedPartners.length > 0 ? [`Paused partners (lockstep partners resume): ${pausedPartners.join(', ')}`] : [];
 }
 
+/** Nothing while no member has compared its state, as none of the first release does. */
+function describeSoundness({ replicas }: Status): string[] {
+  const words = {
+    diverged: 'differs from the majority on',
+    disputed: 'is disputed, with no majority, on',
+    confirmed: 'is confirmed by a majority on',
+  };
+  const parts = Object.entries(words).flatMap(([verdict, text]) => {
+    const ids = replicas.flatMap(({ id, soundness }) => (soundness?.verdict === verdict ? id : []));
+    return ids.length > 0 ? `${text} ${ids.join(', ')}` : [];
+  });
+  return parts.length > 0 ? [`The state ${parts.join('; it ')}`] : [];
+}
+
 function describe(status: Status): string {
   const live = status.replicas.filter(({ state }) => state === 'live').length;
+  const standbys = status.replicas.filter(({ role }) => role === 'standby').length;
   const rows = status.replicas.map((replica) => [
     replica.id,
     replica.state,
@@ -59,11 +74,12 @@ function describe(status: Status): string {
     [status.unmatchedRequests, 'Requests that wait for an instance'],
   ];
   return [
-    `Group ${status.group}, seen from ${status.self}: ${live} of ${rows.length} replicas live, and an output needs ${status.voteThreshold}.`,
+    `Group ${status.group}, seen from ${status.self}: ${live} of ${rows.length - standbys} replicas live, and an output needs ${status.voteThreshold}.`,
     '',
     table(['REPLICA', 'STATE', 'ROLE', 'LAG', 'LOST VOTES', 'RELEASE', 'GATEWAY', 'LABELS'], rows),
     '',
     describeLevel(status),
+    ...describeSoundness(status),
     `Open instances: ${status.openInstances}`,
     ...describePauses(status),
     ...counts.filter(([count]) => count > 0).map(([count, what]) => `${what}: ${count}`),

@@ -38,6 +38,8 @@ function planByKind(state: State, change: Change, rules: number): Plan {
   switch (change.kind) {
     case 'addMember':
       return members.planAddMember(state, change);
+    case 'addStandby':
+      return members.planAddStandby(state, change);
     case 'promoteMember':
       return members.planPromoteMember(state, change);
     case 'drainMember':

@@ -1,6 +1,6 @@
 import { levelAfter, type ChangeOf, type EntryOf } from '../entries.js';
 import type { Member } from '../model.js';
-import { brokenConstraint, isVoter } from '../quorum.js';
+import { brokenConstraint, isStandby, isVoter } from '../quorum.js';
 import type { State } from '../state.js';
 import { raiseLevel } from './level.js';
 import type { Plan } from './plan.js';
@@ -50,15 +50,22 @@ function beginEpoch(state: State, leader: string): void {
 }
 
 export function planAddMember(state: State, { member: id, replaces }: ChangeOf<'addMember'>): Plan {
-  const { members } = state.group;
   const existing = state.member(id);
   if (existing?.role === 'draining')
     return withMembers(state, `${id} takes requests again`, withRole(state, id, 'voter'));
-  if (existing) return { refusal: `${id} is a member already` };
+  if (existing && existing.role !== 'standby') return { refusal: `${id} is a member already` };
   if (replaces !== undefined && !state.member(replaces)) return notAMember(replaces);
-  if (members.length >= MAX_MEMBERS) return { refusal: `a group has at most ${MAX_MEMBERS} members` };
-  const summary = `${id} joins as a learner${replaces === undefined ? '' : `, to replace ${replaces}`}`;
-  return withMembers(state, summary, [...members, newMember(id, 'learner', replaces)]);
+  if (replaces === id) return { refusal: `${id} cannot replace itself` };
+  const purpose = replaces === undefined ? '' : `, to replace ${replaces}`;
+  if (!existing) return withNewMember(state, `${id} joins as a learner${purpose}`, newMember(id, 'learner', replaces));
+  return withMembers(state, `The standby ${id} becomes a learner${purpose}`, withRole(state, id, 'learner', replaces));
+}
+
+export function planAddStandby(state: State, { member: id }: ChangeOf<'addStandby'>): Plan {
+  const role = state.member(id)?.role;
+  if (!role) return withNewMember(state, `${id} joins as a standby`, newMember(id, 'standby'));
+  if (role === 'learner') return withMembers(state, `${id} becomes a standby`, withRole(state, id, 'standby'));
+  return { refusal: role === 'standby' ? `${id} is a standby already` : `${id} is a voter. Remove it first` };
 }
 
 export function planPromoteMember(state: State, { member: id }: ChangeOf<'promoteMember'>): Plan {
@@ -87,6 +94,7 @@ export function planRemoveMember(state: State, { member: id }: ChangeOf<'removeM
 
 export function planRebuildMember(state: State, { member: id }: ChangeOf<'rebuildMember'>): Plan {
   if (!state.member(id)) return notAMember(id);
+  if (isStandby(state.group, id)) return { refusal: `${id} is a standby, which runs no engine` };
   const members = state.group.members.map((each) => (each.id === id ? { ...each, rebuilds: each.rebuilds + 1 } : each));
   return withMembers(state, `${id} rebuilds its engine from the log`, members);
 }
@@ -96,7 +104,7 @@ export function planHandOver(state: State, { member: id }: ChangeOf<'handOver'>)
   return { summary: `${id} leads`, apply: () => beginEpoch(state, id) };
 }
 
-/** Learners and draining members neither lead nor take requests, so one full voter must stay. */
+/** Learners, standbys and draining members neither lead nor take requests, so one full voter must stay. */
 function refusalIfNoneLeads(members: Member[]): Plan | undefined {
   return members.some(({ role }) => role === 'voter')
     ? undefined
@@ -107,8 +115,14 @@ function notAMember(id: string): Plan {
   return { refusal: `${id} is not a member` };
 }
 
-function withRole(state: State, id: string, role: Member['role']): Member[] {
-  return state.group.members.map((member) => (member.id === id ? { ...member, role, replaces: undefined } : member));
+function withRole(state: State, id: string, role: Member['role'], replaces?: string): Member[] {
+  return state.group.members.map((member) => (member.id === id ? { ...member, role, replaces } : member));
+}
+
+function withNewMember(state: State, summary: string, member: Member): Plan {
+  const { members } = state.group;
+  if (members.length >= MAX_MEMBERS) return { refusal: `a group has at most ${MAX_MEMBERS} members` };
+  return withMembers(state, summary, [...members, member]);
 }
 
 function withFewerMembers(state: State, summary: string, members: Member[]): Plan {

@@ -26,10 +26,29 @@ const GROUP_GAUGES: [name: string, help: string, read: (status: Status) => numbe
 ];
 
 const MEMBER_GAUGES: [name: string, help: string, read: (member: Member) => number | boolean | undefined][] = [
-  ['member_voting', 'Whether a member is caught up and votes', ({ state }) => state === 'live' || state === 'draining'],
+  [
+    'member_voting',
+    'Whether a member is caught up and votes',
+    ({ role, state }) => (role === 'standby' ? undefined : state === 'live' || state === 'draining'),
+  ],
+  [
+    'standby_ready',
+    'Whether a standby is heard and caught up',
+    ({ role, state }) => (role === 'standby' ? state === 'standby' : undefined),
+  ],
   ['member_lag_records', 'How far a member is behind the furthest', ({ lag }) => lag],
   ['member_resident_instances', "Instances in a member's engine", ({ residentInstances }) => residentInstances],
   ['member_max_level', "The highest level that a member's release can run", ({ maxLevel }) => maxLevel],
+  [
+    'member_state_differs',
+    "Whether a member's state has diverged or is disputed",
+    ({ soundness }) => soundness && ['diverged', 'disputed'].includes(soundness.verdict),
+  ],
+  [
+    'member_confirmed_position',
+    "Where a majority last had a member's state",
+    ({ soundness }) => (soundness?.verdict === 'confirmed' ? soundness.position : undefined),
+  ],
   ['member_lost_votes', 'How often a member has been outvoted', ({ lostVotes }) => lostVotes],
 ];
 
@@ -104,6 +123,7 @@ function createObserver(registry: Registry, window: TrafficWindow): Observer {
   const entries = counter('log_entries', 'Entries that this replica appended');
   const appendTimes = timings('log_append', 'How long ZooKeeper took to commit a record');
   const events = counter('events', "The group's events", 'severity');
+  const repairs = counter('state_repairs', "How often a member's wrong state was replaced");
   for (const severity of SEVERITIES) events.inc({ severity }, 0);
   const [serviceLabel, partnerLabel] = [boundedLabel(), boundedLabel()];
 
@@ -123,6 +143,9 @@ function createObserver(registry: Registry, window: TrafficWindow): Observer {
       entries.inc(count);
       appendTimes.observe(durationMs / 1000);
     },
-    event: ({ severity }) => events.inc({ severity }),
+    event({ severity, type }) {
+      events.inc({ severity });
+      if (type === 'stateRepaired') repairs.inc();
+    },
   };
 }

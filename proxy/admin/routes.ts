@@ -109,9 +109,10 @@ export const routes = {
 
   addMember: post(
     '/members/{member}/add',
-    'Admit a replica, or take a drained one back',
+    'Admit a replica or a standby as a voter, or take a drained one back',
     ofMember.extend({ replaces: replicaName.optional() }),
   ),
+  addStandby: post('/members/{member}/standby', 'Admit a replica that stores everything and never votes', ofMember),
   drainMember: post('/members/{member}/drain', 'Stop a replica taking requests and leading', ofMember),
   removeMember: post('/members/{member}/remove', 'Take a replica out of the group', ofMember),
   rebuildMember: post('/members/{member}/rebuild', "Rebuild a replica's engine from the log", ofMember),

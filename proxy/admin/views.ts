@@ -2,12 +2,13 @@
 import { z } from 'zod';
 import { groupEvent, lostVote } from '../../coordinator/model.js';
 import { labels, settingsSchema } from '../../coordinator/settings.js';
+import { soundness } from '../../replica/peers/messages.js';
 
 const time = z.number().describe('Milliseconds since 1970');
 
 const replicaStatus = z.object({
   id: z.string(),
-  role: z.enum(['learner', 'voter', 'draining']),
+  role: z.enum(['learner', 'voter', 'draining', 'standby']),
   state: z.string().describe('`live` only for a member that is caught up and voting'),
   leader: z.boolean(),
   position: z.number().optional(),
@@ -16,6 +17,7 @@ const replicaStatus = z.object({
   pendingInstalls: z.number().optional(),
   release: z.string().optional().describe('The version of Lockstep that it runs'),
   maxLevel: z.number().optional().describe('The highest level that its release can run'),
+  soundness: soundness.optional().describe("Whether a majority of the voters had this member's state at a position"),
   lostVotes: z.number(),
   labels,
   gateway: z.string().optional(),

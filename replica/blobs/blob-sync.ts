@@ -9,6 +9,8 @@ import type { View } from '../view.js';
 import type { Blobs } from './blobs.js';
 
 const REVIEW_MS = 60_000;
+/** A standby runs no instance, so only a review fetches a blob that it missed. */
+const STANDBY_REVIEW_MS = 10_000;
 const RETRY_MS = 2000;
 
 interface Deps {
@@ -73,7 +75,8 @@ export class BlobSync {
   /** Begins a review when one is due. */
   tick(): void {
     const sinceMs = this.#deps.clock.elapsed() - this.#reviewedAt;
-    if (!this.#isReviewing && sinceMs > (this.#isComplete ? REVIEW_MS : RETRY_MS))
+    const reviewMs = this.#deps.view.isStandby ? STANDBY_REVIEW_MS : REVIEW_MS;
+    if (!this.#isReviewing && sinceMs > (this.#isComplete ? reviewMs : RETRY_MS))
       this.#deps.scheduler.spawn(this.#review());
   }
 

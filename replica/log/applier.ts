@@ -2,6 +2,7 @@ import { invariant } from '../../common/errors.js';
 import { recordCodec, type LogRecord } from '../../coordinator/entries.js';
 import { fold } from '../../coordinator/fold/fold.js';
 import type { Log, LogReader, Store } from '../../coordinator/ports.js';
+import { isMark, type StateDigests } from '../../coordinator/state-digests.js';
 import { State, type Notice, type StateView } from '../../coordinator/state.js';
 import type { Scheduler } from '../scheduler.js';
 
@@ -46,6 +47,10 @@ export class Applier implements LogReader {
 
   get state(): StateView {
     return this.#state;
+  }
+
+  get digests(): Pick<StateDigests, 'latest' | 'isKnown' | 'read'> {
+    return this.#state.digests;
   }
 
   get isCurrent(): boolean {
@@ -131,7 +136,9 @@ export class Applier implements LogReader {
       const { record, decoded = recordCodec.decode(record) } = next;
       this.#early.delete(state.position);
       this.#earlyBytes -= record.length;
+      const { clock } = state.group;
       fold(state, decoded, record.length);
+      if (this.#hasCaughtUp && isMark(clock, state.group.clock)) state.mark();
       this.#deps.listener.noticed(state.takeNotices());
     }
     if (this.#awaited.length > 0) {

@@ -109,7 +109,9 @@ export class Checkpoints {
     const stored = votersOf(group).flatMap(({ id }) => liveness.of(id)?.checkpoint ?? []);
     const ofMajority = stored.sort(byPosition).at(-majorityOf(group));
     if (!ofMajority) return undefined;
+    // Nothing is kept for a standby that is away. One that is heard needs the records that follow its snapshot.
     const close = group.members
+      .filter(({ id, role }) => role !== 'standby' || liveness.of(id))
       .map(({ id }) => liveness.lastOf(id)?.checkpoint ?? this.#truncatedAt)
       .filter(({ position }) => ofMajority.position - position <= this.#limits.maxLagRecords)
       .filter(({ logBytes }) => ofMajority.logBytes - logBytes <= MAX_LAG_BYTES);

@@ -2,6 +2,7 @@ import { LockstepError } from '../../common/errors.js';
 import type { Logger } from '../../common/logger.js';
 import type { Addresses } from '../../coordinator/model.js';
 import type { Store, StoreRestore } from '../../coordinator/ports.js';
+import { isStandby } from '../../coordinator/quorum.js';
 import type { Liveness } from '../peers/liveness.js';
 import type { Peers } from '../peers/peers.js';
 import type { Scheduler } from '../scheduler.js';
@@ -52,37 +53,56 @@ export class Recovery {
     throttle.append({ kind: 'announce', ...addresses });
   }
 
-  /** The peer that has stored the most, if that is enough. */
+  /** For a state that is wrong: folds and stores nothing more, until `replaceFrom` succeeds. */
+  suspend(): void {
+    this.#isInstalling = true;
+    this.#deps.applier.pause();
+  }
+
+  /** Makes one try at a snapshot that reaches `minPosition`. */
+  async replaceFrom(source: string, minPosition: number): Promise<boolean> {
+    const isInstalled = await this.#install(source, minPosition);
+    if (isInstalled) this.#resume();
+    return isInstalled;
+  }
+
+  #resume(): void {
+    this.#isInstalling = false;
+    this.#deps.applier.resume();
+  }
+
+  /**
+   * A peer that has stored enough: by preference one whose state is confirmed, that is no standby, and that has stored
+   * the most. A copy of a disputed state would settle the dispute by chance, so none is taken.
+   */
   #sourceFor(firstPosition: number): string | undefined {
-    const { liveness } = this.#deps;
+    const { liveness, view } = this.#deps;
     const stored = (id: string) => liveness.of(id)?.checkpoint.position ?? 0;
-    const [best] = liveness.present().sort((a, b) => stored(b) - stored(a));
-    return best !== undefined && stored(best) >= firstPosition ? best : undefined;
+    const verdictOf = (id: string) => liveness.of(id)?.soundness?.verdict;
+    const rank = (id: string) => (verdictOf(id) === 'confirmed' ? 0 : 2) + Number(isStandby(view.state.group, id));
+    const sources = liveness.present().filter((id) => stored(id) >= firstPosition && verdictOf(id) !== 'disputed');
+    return sources.sort((a, b) => rank(a) - rank(b) || stored(b) - stored(a))[0];
   }
 
   async #recoverFrom(source: string): Promise<void> {
-    const { applier, logger, view } = this.#deps;
-    this.#isInstalling = true;
-    applier.pause();
-    if (await this.#install(source)) {
-      logger.info({ source, position: view.state.position }, 'installed a snapshot');
-    }
-    this.#isInstalling = false;
-    applier.resume();
+    this.suspend();
+    await this.#install(source, this.#deps.view.state.position + 1);
+    this.#resume();
   }
 
-  async #install(source: string): Promise<boolean> {
-    const { store, view, snapshotServer, applier, checkpoints } = this.#deps;
+  async #install(source: string, minPosition: number): Promise<boolean> {
+    const { store, logger, snapshotServer, applier, checkpoints } = this.#deps;
     let restore: StoreRestore | undefined;
     try {
       restore = store.restore();
       const position = await this.#download(source, restore);
-      if (position === undefined || position <= view.state.position) return false;
+      if (position === undefined || position < minPosition) return false;
       snapshotServer.close();
       restore.finish(position);
       restore = undefined;
       applier.reload();
       checkpoints.restored();
+      logger.info({ source, position }, 'installed a snapshot');
       return true;
     } catch (error) {
       if (error instanceof LockstepError && error.code === 'disk-full') return false;

@@ -1,4 +1,4 @@
-import { votersOf } from '../../coordinator/quorum.js';
+import { isStandby, votersOf } from '../../coordinator/quorum.js';
 import type { GroupTime } from '../group-time.js';
 import type { Clock } from '../ports/clock.js';
 import type { View } from '../view.js';
@@ -88,9 +88,10 @@ export class Liveness {
     return id === this.#deps.id ? this.#deps.ownHeartbeat() : this.#contacts.get(id)?.heartbeat;
   }
 
-  /** The other replicas that are heard, members or not. */
+  /** The other replicas that are heard, members or not. Standbys come last, since they are far away. */
   present(): string[] {
-    return [...this.#contacts.keys()].filter((id) => this.of(id));
+    const rank = (id: string) => Number(isStandby(this.#deps.view.state.group, id));
+    return [...this.#contacts.keys()].filter((id) => this.of(id)).sort((a, b) => rank(a) - rank(b));
   }
 
   isVoting(id: string): boolean {

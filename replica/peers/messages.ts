@@ -10,6 +10,13 @@ export type Condition = z.infer<typeof condition>;
 const checkpoint = z.object({ position: z.number(), logBytes: z.number() });
 export type Checkpoint = z.infer<typeof checkpoint>;
 
+/** What came of comparing a replica's state with the voters', and at which position. */
+export const soundness = z.object({
+  verdict: z.enum(['unchecked', 'confirmed', 'disputed', 'diverged']),
+  position: z.number().optional(),
+});
+export type Soundness = z.infer<typeof soundness>;
+
 const heartbeat = z.object({
   kind: z.literal('heartbeat'),
   incarnation: z.string(),
@@ -23,10 +30,14 @@ const heartbeat = z.object({
   deposes: z.number().optional(),
   /** Its engine waits for its turn to be renewed. */
   isWorn: z.boolean().optional(),
+  /** Its configuration names no engine, so it can only be a standby. */
+  lacksEngine: z.boolean().optional(),
   residentInstances: z.number(),
   pendingInstalls: z.number(),
-  /** The first release neither sends this nor minds it. */
+  /** The first release neither sends these nor minds them. */
   release: releaseSchema.optional(),
+  digests: z.array(z.object({ position: z.number(), digest: z.string() })).optional(),
+  soundness: soundness.optional(),
 });
 export type Heartbeat = z.infer<typeof heartbeat>;
 

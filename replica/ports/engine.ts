@@ -9,6 +9,8 @@ export interface Engine extends Runner {
   readonly isSealed?: boolean;
   /** Whether it has done so much work since it started that it should be restarted, and can be. */
   readonly isWorn?: boolean;
+  /** Whether the sidecar has no engine at all, as a standby need not. */
+  readonly isAbsent?: boolean;
   /** Starts watching the engine, which counts as down until `up` is called. */
   open(watcher: EngineWatcher): Promise<void>;
   /**

@@ -11,8 +11,21 @@ async function join(world, operator, replaces) {
   }
 }
 
+/** Resolves with its machine. A group of the first level refuses it, and its sidecar then stays outside. */
+export async function addStandby(world, operator, { hasEngine = false } = {}) {
+  const machine = world.addMachine({ hasEngine });
+  await operator.change({ kind: 'addStandby', member: machine.id });
+  return machine;
+}
+
 export const CHANGES = {
   add: (world, operator) => join(world, operator),
+  addStandby: (world, operator) => addStandby(world, operator),
+  async addStandbyThatLaterVotes(world, operator) {
+    const { id: member } = await addStandby(world, operator, { hasEngine: true });
+    await world.sleep(world.random.spread(1, 2000));
+    if (world.state?.member(member)) await operator.change({ kind: 'addMember', member });
+  },
   drain: (world, operator, { id }) => operator.change({ kind: 'drainMember', member: id }),
   handOver: (world, operator, { id }) => operator.change({ kind: 'handOver', member: id }),
   rebuild: (world, operator, { id }) => operator.change({ kind: 'rebuildMember', member: id }),

@@ -10,6 +10,12 @@ import { assertFormatFits } from './releases.js';
 
 const membersOf = (world) => world.state?.group.members.map(({ id }) => world.machine(id)) ?? [];
 
+/** Sidecars of the first release compare no digests. */
+function isConfirmed(world, { soundness }) {
+  if (membersOf(world).some(({ runs }) => runs === 'first')) return true;
+  return soundness.verdict === 'confirmed' && soundness.position === world.ensemble.records.length;
+}
+
 /** What keeps a healed group from being at rest: every member voting and caught up, and no business left. */
 export function unrest(world) {
   const { state, ensemble } = world;
@@ -19,7 +25,8 @@ export function unrest(world) {
   for (const { id, isRunning, replica } of membersOf(world)) {
     if (!isRunning || replica.state.position < ensemble.records.length) return `${id} is behind`;
     const own = world.machine(id).health;
-    if (!['live', 'draining', 'outvoted'].includes(own.state)) return `${id} is ${own.state}`;
+    if (!['live', 'draining', 'standby', 'outvoted'].includes(own.state)) return `${id} is ${own.state}`;
+    if (!isConfirmed(world, own)) return `the state of ${id} is not confirmed`;
     if (own.residentInstances > 0) return `the engine of ${id} still holds an instance`;
   }
   return undefined;
@@ -44,6 +51,10 @@ export function assertSameState(world) {
   );
   for (const { value } of reference.tables.lostVotes.scan({ limit: Infinity })) {
     assert.ok(world.wrongVoters.has(value.replica), `the sound engine of ${value.replica} was outvoted`);
+  }
+  for (const { value } of reference.tables.events.scan({ limit: Infinity })) {
+    const isFalseAlarm = /^state[A-Z]/.test(value.type) && !world.wrongStates.has(value.replica);
+    assert.ok(!isFalseAlarm, `a false alarm: ${value.message}`);
   }
   return reference;
 }

@@ -1,3 +1,4 @@
+import { NO_ENGINE } from '../../dist/replica/execution/no-engine.js';
 import { EngineHost, FakeEngine } from './fakes/engine.js';
 import { FakeLog } from './fakes/log.js';
 import { FakeNetwork } from './fakes/network.js';
@@ -21,7 +22,8 @@ export class Machine {
   #world;
   #lives = 0;
 
-  constructor(world, id) {
+  constructor(world, id, { hasEngine = true } = {}) {
+    this.hasEngine = hasEngine;
     this.#world = world;
     this.id = id;
     this.release = world.release;
@@ -67,7 +69,7 @@ export class Machine {
       log: new FakeLog(process),
       store: new FakeStore(this.disk, process),
       network: new FakeNetwork(process),
-      engine: new FakeEngine(process, this.engine),
+      engine: this.hasEngine || runs === 'first' ? new FakeEngine(process, this.engine) : NO_ENGINE,
       partners: new FakePartners(process),
       readKeys,
       logger: { debug: ignore, info: note, warn: note, error: note },

@@ -1,9 +1,10 @@
 import { LockstepError } from '../../dist/common/errors.js';
+import { needOf } from '../../dist/common/levels.js';
 import { needsOperator } from '../../dist/coordinator/calls.js';
+import { changeSchema } from '../../dist/coordinator/entries.js';
 import { decode, manifestOf, replyOf } from './toys.js';
 
 const ROUND_MS = 700;
-const LATER_KINDS = ['upgrade', 'pausePartners', 'resumePartners'];
 
 /** Does what the runbook says: settles calls by the partner's books, and changes the running group. */
 export class Operator {
@@ -18,11 +19,8 @@ export class Operator {
 
   /** Resolves with whether it is known to have been applied. */
   change(change, id) {
-    return this.#ask(
-      change.kind,
-      (replica) => replica.change(change, 'operator', id),
-      LATER_KINDS.includes(change.kind),
-    );
+    const isNew = needOf(changeSchema, change) !== undefined;
+    return this.#ask(change.kind, (replica) => replica.change(change, 'operator', id), isNew);
   }
 
   deploy(version, { isLarge = false, format = 1 } = {}) {

@@ -7,6 +7,7 @@ import { Operator } from './operator.js';
 import { Random } from './random.js';
 import { finishUpgrade, RELEASE_CHANGES, UPGRADE } from './releases.js';
 import { NO_HAZARDS, World } from './world.js';
+import { STATE_FAULTS } from './wrong-states.js';
 
 /** Simulated time. A run that needs more has stalled. */
 const LIMIT_MS = 300_000;
@@ -91,7 +92,7 @@ class Run {
       await world.until(() => !unrest(world));
     }
     clients.gateways = world.machines.filter((machine) => !culprits.includes(machine));
-    const faults = { ...REPLICA_FAULTS, ...MINORITY_FAULTS };
+    const faults = { ...REPLICA_FAULTS, ...MINORITY_FAULTS, ...(!this.isMixed && STATE_FAULTS) };
     const strike = () => this.#strike(faults, random.pick(culprits), random.chance(0.5) ? Infinity : undefined);
     await Promise.all([this.#load(), this.#repeat(3, strike)]);
     await world.until(() => world.state.instances.size === 0);
@@ -119,11 +120,11 @@ class Run {
       }
       if (this.isMixed) await this.operator.change(UPGRADE);
     };
-    const { add, deploy, deployBroken, handOver, pause, rebind, rollBack } = CHANGES;
+    const { add, addStandby, deploy, deployBroken, handOver, pause, rebind, rollBack } = CHANGES;
     await Promise.all([
       this.#load(),
       restartEach(),
-      this.#repeat(4, () => this.#change({ add, deploy, deployBroken, handOver, pause, rebind, rollBack })),
+      this.#repeat(4, () => this.#change({ add, addStandby, deploy, deployBroken, handOver, pause, rebind, rollBack })),
       this.#repeat(1, () => this.#change(DEPARTURES)),
     ]);
     assert.deepEqual(this.operator.interventions, [], 'routine changes need no operator');

@@ -19,7 +19,7 @@ export const NO_HAZARDS = Object.freeze({
 
 /** Short, so that a run meets them. */
 const SETTINGS = { requestTimeoutMs: 20_000, delivery: { timeoutMs: 2000, retry: { maxDelayMs: 1000 } } };
-const LOG_LIMITS = { truncateRecords: 5, maxLagRecords: 12 };
+const LIMITS = { logLimits: { truncateRecords: 5, maxLagRecords: 12 }, readStoreEveryMs: 15_000 };
 
 /** A whole group with its surroundings. Everything that happens in it follows from the seed. */
 export class World {
@@ -34,6 +34,8 @@ export class World {
   partnerBooks = new Map();
   /** The ids of the replicas whose engines have been made to go wrong. */
   wrongVoters = new Set();
+  /** The ids of the replicas whose states have been made wrong, or are expected to be disputed. */
+  wrongStates = new Set();
   /** What partners add to each reply. */
   replyPadding = Buffer.alloc(0);
   error;
@@ -49,13 +51,13 @@ export class World {
     this.#trace = trace;
     const founders = Array.from({ length: replicas }, (_, index) => `r${index + 1}`);
     const parsed = settingsSchema.parse({ ...SETTINGS, partners: DELIVERY_SETTINGS, ...settings });
-    this.replicaOptions = { founders, settings: parsed, maxResidentInstances, spareAllowance, logLimits: LOG_LIMITS };
+    this.replicaOptions = { founders, settings: parsed, maxResidentInstances, spareAllowance, ...LIMITS };
     if (trace) this.ensemble.onCommit = (position, record) => trace(this.scheduler.now, 'log', position, record);
     while (this.machines.length < replicas) this.addMachine();
   }
 
-  addMachine() {
-    const machine = new Machine(this, `r${this.machines.length + 1}`);
+  addMachine(options) {
+    const machine = new Machine(this, `r${this.machines.length + 1}`, options);
     this.machines.push(machine);
     machine.start();
     return machine;

@@ -32,6 +32,7 @@ export const handlers: Handlers = {
   events: listEvents,
 
   addMember: changing('addMember'),
+  addStandby: changing('addStandby'),
   drainMember: changing('drainMember'),
   removeMember: changing('removeMember'),
   rebuildMember: changing('rebuildMember'),

@@ -8,7 +8,7 @@ import { pauseStatusOf } from './partners.js';
 /** Whether what this replica reads is what the group has agreed on by now. */
 export function isCurrent(replica: AdminReplica): boolean {
   const own = replica.health().find(({ id }) => id === replica.id);
-  return own !== undefined && own.state !== 'cutOff' && own.state !== 'catchingUp';
+  return own !== undefined && !['cutOff', 'catchingUp', 'diverged'].includes(own.state);
 }
 
 function countStuck(state: StateView): Pick<Status, 'instancesSetAside' | 'callsInDoubt' | 'callsHeld'> {
