@@ -110,9 +110,12 @@ type StorageCode =
 
 /** The log. */
 type LogCode =
+  | 'log-diverged'
+  | 'log-exists'
   | 'log-forbidden'
   | 'log-format'
   | 'log-lost'
+  | 'log-replaced'
   | 'zookeeper-too-large'
   | 'zookeeper-unreachable'
   | `zookeeper-${ZooKeeperRefusal}`;

@@ -82,7 +82,7 @@ export function routeOf(state: StateView, instance: Instance, call: Call): Inner
 
 /** A UUID that is the same for every attempt of a call, and differs from that of any other call of any group. */
 export function messageIdOf(state: StateView, instance: Instance, call: Call): string {
-  return uuidOf(`${state.group.nonce}/${instance.number}/${call.call}`);
+  return uuidOf(`${instance.nonce ?? state.group.nonce}/${instance.number}/${call.call}`);
 }
 
 /** Doubles with each failure. The jitter comes from the call's id, so that every replica finds the same time. */

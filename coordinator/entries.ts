@@ -45,6 +45,8 @@ export const changeSchema = z.discriminatedUnion('kind', [
   /** With no name, every partner. */
   z.object({ kind: since(2, z.literal('pausePartners')), partner: z.string().optional() }),
   z.object({ kind: since(2, z.literal('resumePartners')), partner: z.string().optional() }),
+  /** Lets calls go that the lost stretch of the log may have made: those of one instance, to one partner, or all. */
+  z.object({ kind: since(2, z.literal('release')), instance: z.number().optional(), partner: z.string().optional() }),
   /** Raises the group's level. */
   z.object({ kind: since(2, z.literal('upgrade')), level: z.int() }),
 ]);
@@ -95,6 +97,7 @@ const entry = z.discriminatedUnion('kind', [
     ...callAddress,
     number: z.number(),
     epoch: z.number(),
+    /** The writer's start id, under the name that the first release stored. */
     incarnation: z.string(),
     address: z.string(),
     keyed: z.boolean(),

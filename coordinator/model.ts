@@ -45,6 +45,18 @@ export type HistoryRow = z.infer<typeof historyRow>;
 const paused = z.union([z.object({ only: z.array(z.string()) }), z.object({ allBut: z.array(z.string()) })]);
 export type Paused = z.infer<typeof paused>;
 
+/** One life of a group, with a log of its own. Each restore or recovery begins the next. */
+const incarnation = z.object({
+  id: z.string(),
+  number: z.number(),
+  cause: z.enum(['restore', 'recover']),
+  at: z.number(),
+  firstPosition: z.number(),
+  /** The stretch of an earlier log that is gone. Absent when there is none, and once an operator has released all calls. */
+  lost: z.object({ since: z.number(), nextOrder: z.number(), releasedPartners: z.array(z.string()) }).optional(),
+});
+export type Incarnation = z.infer<typeof incarnation>;
+
 export const group = z.object({
   /** Random, and empty until the group is founded. It keeps one group's call ids apart from another's. */
   nonce: z.string(),
@@ -66,6 +78,10 @@ export const group = z.object({
   paused: since(2, paused.optional()),
   /** Absent at the first level. */
   level: since(2, z.int().optional()),
+  /** Absent in the first. */
+  incarnation: since(2, incarnation.optional()),
+  /** The mark of the newest record, by which a sidecar knows its own log again. */
+  lastRecord: since(2, z.string().optional()),
 });
 export type Group = z.infer<typeof group>;
 
@@ -87,6 +103,7 @@ export type UnitVersion = z.infer<typeof unitVersion>;
 const attempt = z.object({
   number: z.number(),
   by: z.string(),
+  /** The sender's start id, under the name that the first release stored. */
   incarnation: z.string(),
   epoch: z.number(),
   address: z.string(),
@@ -160,6 +177,8 @@ const call = callFields.extend({
       message: sequenceMessage.optional(),
     })
     .optional(),
+  /** The lost stretch of the log may have made it, and neither a query nor an operator has said otherwise. */
+  mayBeRepeat: since(2, z.literal(true).optional()),
   /** How a done call ended. */
   ending: z.string().optional(),
 });
@@ -197,6 +216,13 @@ export const instanceRow = instanceFields.extend({
   callers: z.array(z.string()),
   setAside: z.object({ at: z.number(), reason: z.string() }).optional(),
   resumes: z.number(),
+  /** The group's nonce when it began, if that has changed since. Its calls keep their message ids. */
+  nonce: since(2, z.string().optional()),
+  /**
+   * The lost stretch may have run it. `resumed`: it went on from a restored state. `rerun`: it began later, from a request
+   * that the lost stretch had too, so no partner would recognise its message ids.
+   */
+  restored: since(2, z.enum(['resumed', 'rerun']).optional()),
   outputs: z.array(agreedOutput),
   calls: z.array(call),
 });

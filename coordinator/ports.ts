@@ -1,9 +1,14 @@
 /** The log and the store, as their users see them. `zookeeper/` and `store/` hold the real ones, the simulator fakes. */
+import type { Bookmark } from './bookmark.js';
 
 /** One log for the whole group. Positions start at 0 and have no gaps. */
 export interface Log {
   /** False while there is no session with a quorum. */
   readonly connected: boolean;
+  /** What only an operator can mend, such as `log-lost`, for as long as it keeps the log from being used. */
+  readonly problem?: { code: string; message: string };
+  /** The id of the log's incarnation, which the first has none of. Absent until the reader has been found to fit the log. */
+  readonly joined?: { incarnation?: string };
   /**
    * Resolves with the record's position once it is durable, which one round trip takes. It rejects in bounded time,
    * at once when not connected, and never retries. After a rejection the record may still have been committed.
@@ -21,6 +26,8 @@ export interface Log {
 export interface LogReader {
   /** The position wanted next. It also moves when peers push records, and when a snapshot is installed. */
   next(): number;
+  /** Each session begins by checking this against the log. */
+  bookmark(): Bookmark;
   /** May repeat a position that the reader has already passed. */
   record(position: number, record: Buffer): void;
   /** The log held nothing at `next()` when it was last asked. */
@@ -53,6 +60,8 @@ export interface Store {
   /** Collects another sidecar's rows aside. They replace all rows at once, at `finish`. Blobs stay. */
   restore(): StoreRestore;
 
+  readonly journal: Journal;
+
   hasBlob(digest: string): boolean;
   /** Durable once resolved. */
   putBlob(digest: string, data: Buffer): Promise<void>;
@@ -63,6 +72,16 @@ export interface Store {
   /** Whether enough of the disk is free to take new work. Cheap enough to ask for each request. */
   hasRoom(): boolean;
   close(): void;
+}
+
+/** The records that were folded since the last commit. Only a recovery reads them, when the log is gone. */
+export interface Journal {
+  /** Called before the record is folded. It never waits for the disk, and a full one does not make it fail. */
+  add(position: number, record: Buffer): void;
+  /** Says that the rows and the journal hold every record that this replica has ever folded. */
+  vouch(): void;
+  /** The records from a position on. `isWhole`: it is certain that this replica never folded a later one. */
+  read(from: number): { records: Buffer[]; isWhole: boolean };
 }
 
 export interface StoreSnapshot {

@@ -171,6 +171,8 @@ export function openTables(store: Store, logTime: () => number) {
     keptBlobs: table('keptBlob', z.number()),
     /** Keyed by reliable sequence and message number. */
     replyNumbers: table('replyNumber', z.number()),
+    /** Keyed by the message ids of the inner calls of restored instances. */
+    restoredCalls: table('restoredCall', z.literal(true)),
     events: table('event', model.groupEvent),
     lostVotes: table('lostVote', model.lostVote),
     applied: table('applied', model.applied),

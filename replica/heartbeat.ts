@@ -9,7 +9,8 @@ export function heartbeatOf(lasting: LastingParts, current: CurrentParts | undef
   const { state } = lasting.view;
   return {
     kind: 'heartbeat',
-    incarnation: lasting.incarnation,
+    incarnation: lasting.startId,
+    groupIncarnation: lasting.strangers.ownIncarnation,
     wallTime: lasting.clock.now(),
     condition: log.connected ? (current?.condition ?? 'catchingUp') : 'cutOff',
     position: state.position,

@@ -20,6 +20,7 @@ import type { ReplicaOptions } from './options.js';
 import { Liveness } from './peers/liveness.js';
 import type { Heartbeat } from './peers/messages.js';
 import { Peers } from './peers/peers.js';
+import { Strangers } from './peers/strangers.js';
 import { Admission } from './requests/admission.js';
 import { Catalog } from './requests/catalog.js';
 import { InboundSequences } from './requests/inbound-sequences.js';
@@ -47,10 +48,11 @@ export function createLastingParts(options: ReplicaOptions, { listener, ownHeart
   const time = new GroupTime(clock);
   const applier = new Applier({ ...options, scheduler, listener });
   const view = new View(id, applier, time);
-  // The incarnation tells this run of the sidecar from earlier ones with the same id.
-  const base = { ...options, incarnation: options.randomId(), scheduler, time, view };
+  // The start id tells this run of the sidecar from earlier ones with the same id.
+  const base = { ...options, startId: options.randomId(), scheduler, time, view };
 
   const peers = new Peers(base);
+  const strangers = new Strangers(base);
   const liveness = new Liveness({ ...base, peers, ownHeartbeat });
   const blobs = new Blobs({ ...base, peers, liveness });
 
@@ -76,6 +78,7 @@ export function createLastingParts(options: ReplicaOptions, { listener, ownHeart
   return {
     ...base,
     ...{ peers, liveness, blobs, appender, throttle, checkpoints, snapshotServer, recovery, applier, stateCheck },
+    strangers,
     ...{ catalog, admission, requests, operator, backups, attempts, workload, suspects, engineMonitor },
   };
 }

@@ -205,6 +205,7 @@ export class Replica {
   }
 
   #unlinked(peer: string): void {
+    this.#lasting.strangers.unlinked(peer);
     this.#lasting.liveness.unlinked(peer);
     this.#lasting.peers.unlinked(peer);
     this.#reviewRoles();
@@ -219,6 +220,7 @@ export class Replica {
     } catch (error) {
       return logger.warn({ from, reason: messageOf(error) }, 'dropped a peer message');
     }
+    if (!this.#lasting.strangers.admits(from, message)) return;
     switch (message.kind) {
       case 'heartbeat':
         if (liveness.heard(from, message)) this.#reviewRoles();

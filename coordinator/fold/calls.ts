@@ -1,9 +1,10 @@
 /** The life of a call. An attempt takes effect only from `ready`, and a call is ready again only if a repeat is safe. */
 import { invariant } from '../../common/errors.js';
 import { attemptsMade, findCall, needsOperator, readyCall, type NewCall, type PlacedCall } from '../calls.js';
-import { backoffMs, deliveryOf, routeOf, type CallDelivery } from '../delivery.js';
+import { backoffMs, deliveryOf, messageIdOf, routeOf, type CallDelivery } from '../delivery.js';
 import type { ChangeOf, EntryOf, Failure } from '../entries.js';
 import { depthOf, isOfFirstFormat, maxCallDepthOf } from '../inner-calls.js';
+import { safeguardOf } from '../lost-stretch.js';
 import { TOO_DEEP, type Outcome } from '../messages.js';
 import type { Attempt, Call, Instance } from '../model.js';
 import { isPaused } from '../pauses.js';
@@ -15,6 +16,7 @@ import { deliver } from './routing.js';
 import { closeIfFinished } from './traces.js';
 
 const KEPT_ATTEMPTS = 10;
+const LOST_STRETCH = 'it may have been made in the lost stretch of the log';
 
 export function addCall(state: State, instance: Instance, fields: NewCall): void {
   if (instance.calls.has(fields.call)) return;
@@ -23,6 +25,20 @@ export function addCall(state: State, instance: Instance, fields: NewCall): void
   if (isTooDeep(state, { instance, call })) return refuseAsTooDeep(state, { instance, call });
   assignOutbox(state, { instance, call });
   state.notify({ kind: 'call', instance, call });
+  if (guardRestoredCall(state, { instance, call }))
+    report(state, { instance, call }, 'critical', 'callInDoubt', `is in doubt: ${LOST_STRETCH}`);
+}
+
+/** Marks a call that the lost stretch may have made. Returns whether that puts it in doubt. */
+export function guardRestoredCall(state: State, placed: PlacedCall): boolean {
+  const { call } = placed;
+  const safeguard = safeguardOf(state, placed);
+  if (!safeguard) return false;
+  call.mayBeRepeat = true;
+  // In the lost stretch, an operator may have sent a held call again.
+  const isInDoubt = call.state === 'held' || (call.state === 'ready' && safeguard === 'operator');
+  if (isInDoubt) move(state, placed, 'doubt');
+  return isInDoubt;
 }
 
 function isTooDeep(state: State, { instance, call }: PlacedCall): boolean {
@@ -42,7 +58,7 @@ function refuseAsTooDeep(state: State, placed: PlacedCall): void {
   finish(state, placed, { kind: 'fault', fault: TOO_DEEP }, TOO_DEEP);
 }
 
-function move(state: State, { instance, call }: PlacedCall, to: Call['state']): void {
+export function move(state: State, { instance, call }: PlacedCall, to: Call['state']): void {
   invariant(call.state !== 'done', 'a call that is done stays done');
   call.state = to;
   call.revision += 1;
@@ -59,9 +75,23 @@ export function applyAttempt(state: State, entry: EntryOf<'attempt'>, by: string
   if (awaitsTurn(placed.call) || isPaused(state, placed)) return;
   invariant(placed.call.request, 'a call keeps its request until it is done');
   const { number, epoch, incarnation, address, keyed } = entry;
-  const attempt = { number, by, incarnation, epoch, address, keyed, startedAt: state.group.clock };
+  const safeguard = placed.call.mayBeRepeat && safeguardOf(state, placed);
+  if (safeguard === 'operator' || (safeguard && address === '')) return holdInDoubt(state, placed, LOST_STRETCH);
+  const attempt: Attempt = { number, by, incarnation, epoch, address, keyed, startedAt: state.group.clock };
   placed.call.attempts = [...placed.call.attempts.slice(1 - KEPT_ATTEMPTS), attempt];
+  if (safeguard === 'query') return queryFirst(state, placed, attempt);
+  if (placed.instance.restored && routeOf(state, placed.instance, placed.call)) {
+    const until = state.retainedUntil + state.group.settings.unmatchedRequestMs;
+    state.tables.restoredCalls.put(messageIdOf(state, placed.instance, placed.call), true, until);
+  }
   move(state, placed, 'sending');
+}
+
+/** The attempt stands for the one that the lost stretch may have made. It is granted to nobody, so nothing is sent. */
+function queryFirst(state: State, placed: PlacedCall, attempt: Attempt): void {
+  Object.assign(attempt, { incarnation: '', endedAt: state.group.clock, result: 'lost', reason: LOST_STRETCH });
+  delete placed.call.mayBeRepeat;
+  move(state, placed, 'verifying');
 }
 
 export function applyResult(state: State, { result, number, ...address }: EntryOf<'result'>): void {
@@ -183,10 +213,11 @@ export function planResolveCall(state: State, change: ChangeOf<'resolveCall'>): 
   const { resolution } = change;
   const subject = `The call ${call.call} of instance ${instance.number}`;
   if (resolution === 'retry') {
-    const risk = call.reached > 0 ? ', although the partner may have acted on it already' : '';
+    const risk = call.reached > 0 || call.mayBeRepeat ? ', although the partner may have acted on it already' : '';
     const apply = () => {
       // The tries start afresh, but it must not be forgotten that the partner may have acted.
       Object.assign(call, { failures: 0, reached: Math.min(call.reached, 1), notBefore: 0 });
+      delete call.mayBeRepeat;
       move(state, placed, 'ready');
     };
     return { summary: `${subject} is sent again${risk}`, instance: instance.number, apply };
@@ -203,7 +234,9 @@ export function planCancelInstance(state: State, { instance: number }: ChangeOf<
   if (!instance || instance.ended) return { refusal: `instance ${number} is not running` };
   if (instance.setAside) return { refusal: `instance ${number} is set aside: resume or discard it` };
   const awaited = [...instance.calls.values()].filter((call) => call.state !== 'done' && !call.oneWay);
-  const unsettled = awaited.find((call) => call.state !== 'held' && (call.state !== 'ready' || call.reached > 0));
+  const unsettled = awaited.find(
+    (call) => call.state !== 'held' && (call.state !== 'ready' || call.reached > 0 || call.mayBeRepeat),
+  );
   if (unsettled)
     return { refusal: `its call ${unsettled.call} may be taking effect (${unsettled.state}): settle that first` };
   if (awaited.length === 0 && !instance.stepped) return { refusal: `instance ${number} is not waiting for anything` };

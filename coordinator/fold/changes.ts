@@ -10,6 +10,7 @@ import { planUpgrade, refusalByLevel } from './level.js';
 import * as members from './members.js';
 import { planPause } from './pauses.js';
 import type { Plan, Preview } from './plan.js';
+import { planRelease } from './release.js';
 import { planDeploy, planRollback, planUndeploy } from './units.js';
 
 export function applyChange(state: State, { actor, change }: EntryOf<'change'>): Applied {
@@ -69,6 +70,8 @@ function planByKind(state: State, change: Change, rules: number): Plan {
     case 'pausePartners':
     case 'resumePartners':
       return planPause(state, change);
+    case 'release':
+      return planRelease(state, change);
     case 'upgrade':
       return planUpgrade(state, change);
   }

@@ -1,3 +1,4 @@
+import { markOf } from '../bookmark.js';
 import type { Entry, EntryOf, LogRecord } from '../entries.js';
 import type { Applied } from '../model.js';
 import type { State } from '../state.js';
@@ -19,6 +20,7 @@ export function fold(state: State, record: LogRecord, sizeBytes: number): void {
   state.group.clock = Math.max(state.group.clock, record.at);
   state.group.logBytes += sizeBytes;
   for (const entry of record.entries) apply(state, entry, record.by);
+  if (state.level >= 2) state.group.lastRecord = markOf(record, sizeBytes);
   state.position += 1;
 }
 

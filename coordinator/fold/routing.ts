@@ -1,5 +1,6 @@
 /** Decides which instance takes a request, and which input a stepped instance gets next. Every race is settled here. */
 import { invariant } from '../../common/errors.js';
+import { restoredFrom } from '../lost-stretch.js';
 import { satisfies, slotOfSubscription, slotsOfRequest } from '../matches.js';
 import type { Input, Match, Request } from '../messages.js';
 import type { Instance, OpenRequest } from '../model.js';
@@ -73,6 +74,7 @@ function start(state: State, open: OpenRequest, request: Request): void {
     waits: { listens: [], timers: [], expects },
     callers: [],
     resumes: 0,
+    ...restoredFrom(state, open),
     outputs: new Map(),
     calls: new Map(),
   };

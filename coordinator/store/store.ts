@@ -14,6 +14,7 @@ import {
   type Columns,
 } from './database.js';
 import { Disk } from './disk.js';
+import { FileJournal } from './journal.js';
 import { Restore, Snapshot } from './transfer.js';
 
 export interface StoreOptions {
@@ -43,6 +44,7 @@ export function openStore(dataDir: string, options: StoreOptions = {}): Store {
 }
 
 class SqliteStore implements Store {
+  readonly journal: FileJournal;
   readonly #database: Database;
   readonly #lock: Lock;
   readonly #disk: Disk;
@@ -58,6 +60,7 @@ class SqliteStore implements Store {
     this.#disk = disk;
     this.#blobs = new Blobs(disk);
     this.#committed = readPosition(database, disk.directory);
+    this.journal = new FileJournal(disk.directory);
   }
 
   position(): number {
@@ -86,7 +89,7 @@ class SqliteStore implements Store {
       writePosition(this.#database, position);
     });
     this.#disk.guard(transaction);
-    this.#committed = position;
+    this.#reached(position);
   }
 
   expire(time: number, limit: number): number {
@@ -103,7 +106,7 @@ class SqliteStore implements Store {
 
   restore(): StoreRestore {
     this.#lastRestore?.abort();
-    this.#lastRestore = new Restore(this.#database, this.#disk, (position) => (this.#committed = position));
+    this.#lastRestore = new Restore(this.#database, this.#disk, (position) => this.#reached(position));
     return this.#lastRestore;
   }
 
@@ -129,8 +132,14 @@ class SqliteStore implements Store {
 
   close(): void {
     for (const snapshot of this.#snapshots) snapshot.close();
+    if (this.#database.open) this.journal.close();
     this.#database.close();
     this.#lock.release();
+  }
+
+  #reached(position: number): void {
+    this.#committed = position;
+    this.journal.covered(position);
   }
 
   #select(clause: string, parameters: object): Row[] {

@@ -2,12 +2,17 @@ import { z } from 'zod';
 import { LockstepError } from '../../common/errors.js';
 import { unless, type Connection } from './connection.js';
 
-export const LAYOUT_FORMAT = 1;
+/** The log of a first incarnation keeps format 1. The first release must refuse any other, and does so by its format. */
+export const LAYOUT_FORMAT = 2;
 const DEFAULT_SEGMENT_SIZE = 10_000;
 const DIGITS = 10;
 
 const versioned = z.object({ format: z.int() });
-const headSchema = versioned.extend({ segmentSize: z.int().positive(), first: z.int().nonnegative() });
+const headSchema = versioned.extend({
+  segmentSize: z.int().positive(),
+  first: z.int().nonnegative(),
+  incarnation: z.object({ id: z.string(), number: z.int() }).optional(),
+});
 
 /** What the group's node holds. Records before `first` are removed, or about to be. */
 export type Head = z.infer<typeof headSchema>;
@@ -79,16 +84,21 @@ export async function readHead(connection: Connection, path: string, options: { 
   return { head: decodeHead(data, path), version };
 }
 
+export function firstHead(segmentSize = DEFAULT_SEGMENT_SIZE): Head {
+  return { format: 1, segmentSize, first: 0 };
+}
+
 /** Creates an empty log unless there is one. The nodes above it stay open, since other groups share them. */
-export async function createLog(connection: Connection, path: string, segmentSize = DEFAULT_SEGMENT_SIZE) {
+export async function createLog(connection: Connection, path: string, head: Head) {
+  const layout = new Layout(path, head.segmentSize);
   for (let end = path.indexOf('/', 1); end > 0; end = path.indexOf('/', end + 1)) {
     const parent = path.slice(0, end);
     if (await connection.stat(parent)) continue;
     await unless(connection.create(parent, Buffer.alloc(0), { shared: true }), 'node-exists');
   }
   const creation = connection.multi([
-    { kind: 'create', path, data: encodeHead({ format: LAYOUT_FORMAT, segmentSize, first: 0 }) },
-    { kind: 'create', path: new Layout(path, segmentSize).segmentPath(0) },
+    { kind: 'create', path, data: encodeHead(head) },
+    { kind: 'create', path: layout.segmentPath(layout.segmentOf(head.first)) },
   ]);
   await unless(creation, 'node-exists');
 }

@@ -2,9 +2,11 @@ import { randomInt } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { LockstepError, messageOf } from '../../common/errors.js';
 import type { Logger } from '../../common/logger.js';
+import { errorOf, type Bookmark } from '../bookmark.js';
 import type { Log, LogReader } from '../ports.js';
 import { Connection, isRefusal, unless } from './connection.js';
-import { createLog, groupPath, Layout, readHead } from './layout.js';
+import { compareWithLog } from './incarnation.js';
+import { createLog, firstHead, groupPath, Layout, readHead, type Head } from './layout.js';
 import { Tail } from './tail.js';
 import { truncate } from './truncate.js';
 import { Writer } from './writer.js';
@@ -25,8 +27,8 @@ export interface LogOptions {
   /** For a new log. An existing one keeps its own. */
   segmentSize?: number;
   /**
-   * Told of what only an operator can mend: `log-lost`, `log-format` or `log-forbidden`. The log stays disconnected
-   * and keeps looking, so it comes back by itself once that is done.
+   * Told of what only an operator can mend: `log-lost`, `log-replaced`, `log-diverged`, `log-format` or `log-forbidden`.
+   * The log stays disconnected and keeps looking, so it comes back by itself once that is done.
    */
   onUnusable?: (error: LockstepError) => void;
 }
@@ -44,6 +46,8 @@ export function openLog(options: LogOptions, logger: Logger): Log {
 }
 
 class ZooKeeperLog implements Log {
+  joined: Log['joined'];
+  problem: Log['problem'];
   readonly #options: LogOptions;
   readonly #logger: Logger;
   readonly #path: string;
@@ -128,7 +132,8 @@ class ZooKeeperLog implements Log {
   async #serve(connection: Connection, server: string): Promise<never> {
     await connection.open();
     const reader = this.#reader;
-    const layout = await this.#findLog(connection, reader?.next() ?? 0);
+    const head = await this.#findLog(connection, reader?.bookmark() ?? { position: 0 });
+    const layout = new Layout(this.#path, head.segmentSize);
     const segments = await layout.segments(connection);
     if (this.#options.auth) {
       // A group that began without credentials is closed from the first time it is given some.
@@ -137,36 +142,25 @@ class ZooKeeperLog implements Log {
     }
     if (reader !== this.#reader) connection.close();
     if (!connection.isOpen) throw await connection.ended;
+    this.problem = undefined;
+    if (reader) this.joined = { incarnation: head.incarnation?.id };
     const tail = reader && new Tail(connection, layout, reader);
     this.#session = { connection, layout, tail, writer: new Writer(connection, layout, Math.max(...segments)) };
     this.#logger.info({ server }, 'connected to ZooKeeper');
     throw await (tail?.run() ?? connection.ended);
   }
 
-  /** `known` records were committed before this is called, so after the sync no server may lack them. */
-  async #findLog(connection: Connection, known: number): Promise<Layout> {
+  /** The reader's records were committed before this is called, so after the sync no server may lack them. */
+  async #findLog(connection: Connection, bookmark: Bookmark): Promise<Head> {
     await connection.sync();
-    if (!(await connection.stat(this.#path))) {
-      if (known > 0) throw this.#lost(known);
-      await createLog(connection, this.#path, this.#options.segmentSize);
-    }
-    const layout = new Layout(this.#path, (await readHead(connection, this.#path)).head.segmentSize);
-    if (known > 0 && !(await connection.stat(layout.recordPath(known - 1)))) {
-      if (known > (await readHead(connection, this.#path)).head.first) throw this.#lost(known);
-    }
-    return layout;
-  }
-
-  #lost(known: number): LockstepError {
-    return new LockstepError(
-      'log-lost',
-      `This sidecar has read ${known} records, and the log at ${this.#path} holds fewer. ZooKeeper has lost its data, ` +
-        "or it is not this group's ensemble. Check zookeeper.servers and zookeeper.root, or restore ZooKeeper's data.",
-    );
+    const misfit = await compareWithLog(connection, this.#path, bookmark);
+    if (misfit) throw errorOf(misfit, this.#path);
+    if (bookmark.position === 0 && !(await connection.stat(this.#path)))
+      await createLog(connection, this.#path, firstHead(this.#options.segmentSize));
+    return (await readHead(connection, this.#path)).head;
   }
 
   #report(error: unknown, earlierFailures: number): 'unusable' | 'passing' {
-    const last = this.#problem;
     if (isRefusal(error, 'no-auth')) {
       const message = `ZooKeeper denies access to ${this.#path}. Set zookeeper.auth to the group's user:password.`;
       this.#problem = new LockstepError('log-forbidden', message);
@@ -180,7 +174,10 @@ class ZooKeeperLog implements Log {
       );
       return 'passing';
     }
-    if (last.code !== this.#problem.code) {
+    const isNews = this.problem?.code !== this.#problem.code;
+    this.problem = { code: this.#problem.code, message: this.#problem.message };
+    this.joined = undefined;
+    if (isNews) {
       this.#logger.error({ code: this.#problem.code }, this.#problem.message);
       this.#options.onUnusable?.(this.#problem);
     }

@@ -6,11 +6,14 @@ export interface Identity {
   group: string;
   id: string;
   /** Differs each time the process starts. */
-  incarnation: string;
+  startId: string;
 }
 
 const word = z.string().regex(/^[\w.-]{1,64}$/);
-const helloSchema = z.object({ group: word, id: word, incarnation: word, nonce: word });
+/** The start id goes under the name that the first release sends. */
+const helloSchema = z
+  .object({ group: word, id: word, incarnation: word, nonce: word })
+  .transform(({ group, id, incarnation }): Identity => ({ group, id, startId: incarnation }));
 
 export interface HandshakeOptions {
   self: Identity;
@@ -33,7 +36,10 @@ export class Handshake {
 
   constructor(options: HandshakeOptions) {
     this.#options = options;
-    this.#hello = Buffer.from(JSON.stringify({ ...options.self, nonce: randomBytes(24).toString('hex') }));
+    const { group, id, startId } = options.self;
+    this.#hello = Buffer.from(
+      JSON.stringify({ group, id, incarnation: startId, nonce: randomBytes(24).toString('hex') }),
+    );
     if (options.dialled) options.send('hello', this.#hello);
   }
 

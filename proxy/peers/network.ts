@@ -20,7 +20,7 @@ export interface NetworkOptions {
 }
 
 interface Peer {
-  incarnation: string;
+  startId: string;
   /** Two sidecars that dial each other at once keep both links, so neither has to choose. The first is sent on. */
   links: Link[];
   /** Keeps messages in order when the peer moves from one link to another. */
@@ -54,7 +54,7 @@ class PeerNetwork implements Network {
   constructor(options: NetworkOptions, logger: Logger) {
     this.#options = options;
     this.#logger = logger;
-    this.#self = { group: options.group, id: options.id, incarnation: randomUUID() };
+    this.#self = { group: options.group, id: options.id, startId: randomUUID() };
   }
 
   async listen(listener: NetworkListener): Promise<void> {
@@ -110,13 +110,13 @@ class PeerNetwork implements Network {
     this.#arriving.add(new Link(socket, { self: this.#self, secret: this.#options.config.secret }, this.#events));
   }
 
-  #adopt(link: Link, { id, incarnation }: Identity): void {
+  #adopt(link: Link, { id, startId }: Identity): void {
     this.#arriving.delete(link);
     if (this.#dialling.get(id) === link) this.#dialling.delete(id);
     const known = this.#peers.get(id);
-    if (known?.incarnation === incarnation) return void known.links.push(link);
+    if (known?.startId === startId) return void known.links.push(link);
     for (const stale of known?.links.toReversed() ?? []) stale.close('it has restarted');
-    this.#peers.set(id, { incarnation, links: [link], lastSerial: 0 });
+    this.#peers.set(id, { startId, links: [link], lastSerial: 0 });
     this.#logger.info({ peer: id }, 'linked to a peer');
     this.#listener?.linked(id);
   }

@@ -160,7 +160,7 @@ export class Blobs {
   async sweep(isNeeded: (blob: string) => boolean): Promise<void> {
     const { clock, store } = this.#deps;
     const now = clock.elapsed();
-    invariant(this.maySweep, 'no blob is swept that an earlier incarnation may have pinned');
+    invariant(this.maySweep, 'no blob is swept that an earlier start may have pinned');
     for (const [blob, at] of this.#pinnedAt) if (now - at > BLOB_GRACE_MS) this.#pinnedAt.delete(blob);
     const isKept = (blob: string) => this.#pinnedAt.has(blob) || [...this.#kept].some((blobs) => blobs.has(blob));
     await store.sweepBlobs(clock.now() - BLOB_GRACE_MS, (blob) => isNeeded(blob) || isKept(blob));

@@ -15,7 +15,7 @@ const MAX_TASKS = 2000;
 export type Task = Promise<unknown> | undefined;
 
 interface Deps {
-  incarnation: string;
+  startId: string;
   clock: Clock;
   view: View;
   time: GroupTime;
@@ -75,9 +75,9 @@ export class Attempts {
     return this.#perform(name, () => this.#deps.sender.logResult(placed, attempt, failure));
   }
 
-  /** An attempt is sent only by the task that asked for it, once, and only if the fold granted it to this incarnation. */
+  /** An attempt is sent only by the task that asked for it, once, and only if the fold granted it to this start. */
   async #attempt(placed: PlacedCall, number: number, failure: Failure | undefined): Promise<void> {
-    const { incarnation, view, addresses, clock, appender, sender } = this.#deps;
+    const { startId, view, addresses, clock, appender, sender } = this.#deps;
     const { state } = view;
     const callAddress = { instance: placed.instance.number, call: placed.call.call };
     const destination = failure ?? placed.call.replyTo?.to.address ?? addressOf(state, placed, addresses.gateway);
@@ -86,11 +86,14 @@ export class Attempts {
     const keyed = deliveryOf(state, placed.instance, placed.call).policy !== 'unsafe';
     const askedAt = clock.elapsed();
     const wanted = () => view.state.group.epoch.number === epoch;
-    await appender.append({ kind: 'attempt', ...callAddress, number, epoch, incarnation, address, keyed }, { wanted });
+    await appender.append(
+      { kind: 'attempt', ...callAddress, number, epoch, incarnation: startId, address, keyed },
+      { wanted },
+    );
 
     const granted = findCall(view.state, callAddress);
     const attempt = granted?.call.attempts.at(-1);
-    if (!granted || attempt?.number !== number || attempt.incarnation !== incarnation) return;
+    if (!granted || attempt?.number !== number || attempt.incarnation !== startId) return;
     if (typeof destination === 'string') await sender.send(granted, attempt, askedAt);
     else await sender.logResult(granted, attempt, destination);
   }

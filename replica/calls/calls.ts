@@ -15,7 +15,7 @@ import { leaseMsOf } from './sender.js';
 
 interface Deps {
   id: string;
-  incarnation: string;
+  startId: string;
   scheduler: Scheduler;
   view: View;
   liveness: Liveness;
@@ -97,8 +97,8 @@ export class Calls {
   }
 
   #whyUnattended(placed: PlacedCall, attempt: Attempt): Failure | undefined {
-    const { liveness, incarnation, attempts, view, id } = this.#deps;
-    if (attempt.incarnation === incarnation) {
+    const { liveness, startId, attempts, view, id } = this.#deps;
+    if (attempt.incarnation === startId) {
       // Its task has ended with no result logged, so the grant came after the task had stopped waiting for it.
       const isAttended = attempts.isAttended(placed, attempt);
       return isAttended ? undefined : { kind: 'neverReached', reason: 'its turn came too late' };

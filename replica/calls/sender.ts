@@ -35,7 +35,7 @@ export function leaseMsOf(attemptNumber: number): number {
 }
 
 interface Deps {
-  incarnation: string;
+  startId: string;
   clock: Clock;
   scheduler: Scheduler;
   view: View;
@@ -55,8 +55,8 @@ export class Sender {
   }
 
   async send(placed: PlacedCall, attempt: Attempt, askedAt: number): Promise<void> {
-    const { clock, observer, incarnation, partners } = this.#deps;
-    invariant(attempt.incarnation === incarnation, 'an attempt is sent only by the sidecar that the log granted it to');
+    const { clock, observer, startId, partners } = this.#deps;
+    invariant(attempt.incarnation === startId, 'an attempt is sent only by the sidecar that the log granted it to');
     const mayStart = () =>
       clock.elapsed() - askedAt < leaseMsOf(attempt.number) && this.#isStill('sending', placed, attempt);
     const startedAt = clock.elapsed();

@@ -1,4 +1,5 @@
 import { invariant } from '../../common/errors.js';
+import { bookmarkOf, type Bookmark } from '../../coordinator/bookmark.js';
 import { recordCodec, type LogRecord } from '../../coordinator/entries.js';
 import { fold } from '../../coordinator/fold/fold.js';
 import type { Log, LogReader, Store } from '../../coordinator/ports.js';
@@ -61,6 +62,10 @@ export class Applier implements LogReader {
     return this.#state.position;
   }
 
+  bookmark(): Bookmark {
+    return bookmarkOf(this.#state);
+  }
+
   record(position: number, record: Buffer, decoded?: LogRecord): void {
     this.#deps.scheduler.guard(() => {
       if (position < this.next() || this.#early.has(position) || this.#isPaused) return;
@@ -75,6 +80,7 @@ export class Applier implements LogReader {
     this.#deps.scheduler.guard(() => {
       if (this.#hasCaughtUp || this.#isPaused) return;
       this.#hasCaughtUp = true;
+      this.#vouch();
       this.#deps.listener.caughtUp();
     });
   }
@@ -110,6 +116,7 @@ export class Applier implements LogReader {
   /** Throws `disk-full`, and then changes nothing. */
   checkpoint(): void {
     this.#state.checkpoint();
+    this.#vouch();
   }
 
   /** Reads the state anew, from a store whose rows have been replaced. */
@@ -122,6 +129,14 @@ export class Applier implements LogReader {
   /** Whether too many rows wait for a checkpoint. */
   get isOverfull(): boolean {
     return this.#state.pendingRows > MAX_PENDING_ROWS;
+  }
+
+  /**
+   * A state that has caught up holds all that this replica ever folded, even with an earlier disk. At level 1 the first
+   * release may run on this store next, and it keeps no journal.
+   */
+  #vouch(): void {
+    if (this.#hasCaughtUp && this.#state.level >= 2) this.#deps.store.journal.vouch();
   }
 
   #fallBehind(): void {
@@ -137,6 +152,7 @@ export class Applier implements LogReader {
       this.#early.delete(state.position);
       this.#earlyBytes -= record.length;
       const { clock } = state.group;
+      this.#deps.store.journal.add(state.position, record);
       fold(state, decoded, record.length);
       if (this.#hasCaughtUp && isMark(clock, state.group.clock)) state.mark();
       this.#deps.listener.noticed(state.takeNotices());

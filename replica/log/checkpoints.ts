@@ -87,7 +87,8 @@ export class Checkpoints {
     if (cut.position - position < this.#limits.truncateRecords && cut.logBytes - logBytes < TRUNCATE_BYTES) return;
     invariant(this.#votersThatStored(cut) >= majorityOf(view.state.group), 'a majority has stored what is cut');
     this.#isTruncating = true;
-    const truncation = log.truncate(cut.position).then(
+    // One record more stays, by which a sidecar that stands at the cut can know the log for its own.
+    const truncation = log.truncate(cut.position - 1).then(
       () => (this.#truncatedAt = cut),
       () => logger.warn({ position: cut.position }, 'the log could not be truncated; trying again'),
     );

@@ -80,7 +80,9 @@ export class Recovery {
     const stored = (id: string) => liveness.of(id)?.checkpoint.position ?? 0;
     const verdictOf = (id: string) => liveness.of(id)?.soundness?.verdict;
     const rank = (id: string) => (verdictOf(id) === 'confirmed' ? 0 : 2) + Number(isStandby(view.state.group, id));
-    const sources = liveness.present().filter((id) => stored(id) >= firstPosition && verdictOf(id) !== 'disputed');
+    // One that is cut off has not shown that its state comes from this log.
+    const peers = liveness.present().filter((id) => liveness.of(id)?.condition !== 'cutOff');
+    const sources = peers.filter((id) => stored(id) >= firstPosition && verdictOf(id) !== 'disputed');
     return sources.sort((a, b) => rank(a) - rank(b) || stored(b) - stored(a))[0];
   }
 

@@ -19,7 +19,10 @@ export type Soundness = z.infer<typeof soundness>;
 
 const heartbeat = z.object({
   kind: z.literal('heartbeat'),
+  /** The sender's start id, under the name that the first release sends. */
   incarnation: z.string(),
+  /** The id of its group's incarnation. Absent in the first. */
+  groupIncarnation: z.string().optional(),
   /** By its own clock. */
   wallTime: z.number(),
   condition,

@@ -9,7 +9,7 @@ const FAREWELL_MS = 120_000;
 
 interface Deps {
   id: string;
-  incarnation: string;
+  startId: string;
   clock: Clock;
   scheduler: Scheduler;
   view: View;
@@ -54,7 +54,7 @@ export class Peers {
 
   /** Silence and a broken link both come back as `unable`. */
   ask(peer: string, question: Question, timeoutMs: number): Promise<Response> {
-    const id = `${this.#deps.incarnation}/${this.#questions++}`;
+    const id = `${this.#deps.startId}/${this.#questions++}`;
     return new Promise((resolve) => {
       const settle = (response: Response) => {
         cancel();

@@ -19,6 +19,7 @@ describe('the log on three ZooKeeper servers', () => {
     const log = openLog({ ...options, onUnusable: (error) => problems.push(error.code) }, recordingLogger());
     log.follow({
       next: () => records.length,
+      bookmark: () => ({ position: records.length }),
       record: (position, record) => (records[position] = record.toString()),
       atEnd() {},
       truncated: () => problems.push('truncated'),

@@ -39,6 +39,7 @@ describe('on a real ZooKeeper', () => {
       position: from,
       records: [],
       next: () => reader.position,
+      bookmark: () => ({ position: reader.position }),
       record(position, record) {
         if (position === reader.position) reader.records[reader.position++] = record.toString();
       },
@@ -206,10 +207,10 @@ describe('on a real ZooKeeper', () => {
     });
 
     it('refuses a newer format', async () => {
-      await (await connection()).create(`/${group}`, Buffer.from('{"format":2}'));
+      await (await connection()).create(`/${group}`, Buffer.from('{"format":3}'));
       const { problems, append } = follow({ root: '/' });
       await eventually(() => assert.deepEqual(problems, ['log-format']));
-      await assert.rejects(append('no'), /has format 2/);
+      await assert.rejects(append('no'), /has format 3/);
     });
   });
 

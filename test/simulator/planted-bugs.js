@@ -7,7 +7,7 @@ export const PLANTED_BUGS = {
   'no-fencing': {
     breaks: 'once',
     file: 'replica/calls/attempts.js',
-    from: 'attempt.incarnation !== incarnation',
+    from: 'attempt.incarnation !== startId',
     to: 'false',
   },
   'no-duplicate-filter': {

@@ -22,6 +22,7 @@ function imitateFirstRelease(options) {
   log.follow = (reader) =>
     follow({
       next: () => reader.next(),
+      bookmark: () => reader.bookmark(),
       record: (position, record) => readable(record) && reader.record(position, record),
       atEnd: () => reader.atEnd(),
       truncated: (firstPosition) => reader.truncated(firstPosition),

@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict';
+import { misfitOf } from '../../../dist/coordinator/bookmark.js';
 import { MAX_RECORD_BYTES } from '../../../dist/coordinator/zookeeper/log.js';
 
 const PUSH_GRACE_MS = 15;
@@ -9,6 +10,10 @@ const GIVE_UP_MS = 1500;
 export class Ensemble {
   records = [];
   first = 0;
+  /** Absent in the first. */
+  incarnation;
+  /** Its data is gone, and it holds no log. */
+  isWiped = false;
   isUp = true;
   /** The ids of the replicas that cannot reach it. */
   cutOff = new Set();
@@ -31,6 +36,8 @@ export class Ensemble {
 }
 
 export class FakeLog {
+  joined;
+  problem;
   #process;
   #world;
   #ensemble;
@@ -46,7 +53,17 @@ export class FakeLog {
   }
 
   get connected() {
-    return this.#ensemble.isUp && !this.#ensemble.cutOff.has(this.#process.id);
+    if (!this.#ensemble.isUp || this.#ensemble.cutOff.has(this.#process.id)) return false;
+    if (this.#reader && (!this.joined || this.#ensemble.isWiped)) this.#compare();
+    return !this.problem;
+  }
+
+  #compare() {
+    const { first, incarnation, records, isWiped } = this.#ensemble;
+    const bookmark = this.#reader.bookmark();
+    const recordBefore = bookmark.position > first ? records[bookmark.position - 1] : undefined;
+    this.problem = isWiped ? { code: 'log-lost' } : misfitOf(bookmark, { first, incarnation, recordBefore });
+    this.joined = this.problem ? undefined : { incarnation: incarnation?.id };
   }
 
   append(record) {

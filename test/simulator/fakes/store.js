@@ -1,13 +1,16 @@
 import { LockstepError } from '../../../dist/common/errors.js';
 
 const rowId = ({ table, key }) => `${table}\0${key}`;
-const ALWAYS_RUNNING = { mayAct: () => true, sleep: async () => {}, clock: { now: () => 0 } };
+const ALWAYS_RUNNING = { isAlive: true, mayAct: () => true, sleep: async () => {}, clock: { now: () => 0 } };
 
 /** What outlives a process. */
 export class Disk {
   position = 0;
   rows = new Map();
   blobs = new Map();
+  /** The records since the last commit, by position. */
+  journal = new Map();
+  isJournalWhole = false;
   /** `low`: new work is refused. `full`: every write fails. */
   space = 'ample';
 }
@@ -16,11 +19,30 @@ export class Disk {
 export class FakeStore {
   #disk;
   #process;
+  #journalEnd = 0;
 
   constructor(disk = new Disk(), process = ALWAYS_RUNNING) {
     this.#disk = disk;
     this.#process = process;
   }
+
+  journal = {
+    add: (position, record) => {
+      if (!this.#process.isAlive) return;
+      if (this.#disk.space === 'full') this.#disk.isJournalWhole = false;
+      else this.#disk.journal.set(position, record);
+      this.#journalEnd = position + 1;
+    },
+    vouch: () => {
+      const stored = this.position() + this.journal.read(this.position()).records.length;
+      if (this.#process.isAlive && stored >= this.#journalEnd) this.#disk.isJournalWhole = true;
+    },
+    read: (from) => {
+      const records = [];
+      for (let record; (record = this.#disk.journal.get(from + records.length));) records.push(record);
+      return { records, isWhole: this.#disk.isJournalWhole };
+    },
+  };
 
   position() {
     return this.#disk.position;
@@ -44,6 +66,7 @@ export class FakeStore {
     for (const row of remove) this.#disk.rows.delete(rowId(row));
     for (const row of put) this.#disk.rows.set(rowId(row), row);
     this.#disk.position = position;
+    for (const each of this.#disk.journal.keys()) if (each < position) this.#disk.journal.delete(each);
   }
 
   expire(time, limit) {

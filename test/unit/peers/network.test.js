@@ -159,7 +159,7 @@ describe('the peer handshake', () => {
   function side(id, { dialled, channel = 'one' } = {}) {
     const sent = [];
     const send = (kind, payload) => sent.push({ kind, payload });
-    const self = { group: 'group', id, incarnation: '1' };
+    const self = { group: 'group', id, startId: '1' };
     return {
       sent,
       handshake: new Handshake({ self, secret: SECRET, dialled, channel: () => Buffer.from(channel), send }),
