@@ -16,6 +16,7 @@ const NO_REPLY_CAUSES = ['timeout', 'no-reply', 'no-instance', 'suspended'];
 const OTHER_HEADERS = ['content-type', 'soapaction', 'user-agent', 'traceparent'];
 const SECRET_HEADER = /authorization|cookie|key|token|secret|password/;
 const TIME = /(?:\d{4}-\d\d-\d\dT)?\d\d:\d\d:\d\d(?:\.\d+)?(?:Z|[+-]\d\d:\d\d)?|\d{4}-\d\d-\d\d(?:Z|[+-]\d\d:\d\d)/g;
+const SECOND_CALLBACK_ADDRESS = '/Envelope/Header/callback[2]/Address/text()';
 const CLOCK_TOLERANCE_MS = 60_000;
 
 type Found = Pick<Difference, 'at' | 'ode' | 'lockstep'> & { because?: string };
@@ -119,6 +120,8 @@ class Judging {
     const typeOf = ({ headers, body }: HttpMessage<string>) => body && parseMediaType(headers['content-type']).essence;
     const mismatches = messageMismatches(ode.body, lockstep.body, this.#mask).map(({ path, expected, actual }) => ({
       ...{ at: path, ode: expected, lockstep: actual },
+      ...(expected === '' &&
+        path === SECOND_CALLBACK_ADDRESS && { because: 'ODE leaves this copy of its address empty' }),
       ...(this.#unit.readsClock && isSameButForClock(expected, actual) && { because: 'each side read its own clock' }),
     }));
     return [...unequal('media type', typeOf(ode), typeOf(lockstep)), ...mismatches];

@@ -10,9 +10,9 @@ export async function relay(real: Partners, sending: Sending, port: number): Pro
   if (origin === undefined) return { kind: 'neverReached', reason: 'the address is no HTTP URL' };
   const address = `http://${LOOPBACK}:${port}/~${Buffer.from(origin).toString('hex')}~${sending.address.slice(origin.length)}`;
   // Each field is named, so that one that is added later and chooses a route cannot take the call elsewhere.
-  const { messageId, keyed, contract, unitFormat, request, traceparent, timeoutMs, maxReplyBytes } = sending;
+  const { to, messageId, keyed, contract, unitFormat, request, traceparent, timeoutMs, maxReplyBytes } = sending;
   return real.send({
-    ...{ address, messageId, keyed, contract, unitFormat, request, traceparent, timeoutMs, maxReplyBytes },
+    ...{ address, to, messageId, keyed, contract, unitFormat, request, traceparent, timeoutMs, maxReplyBytes },
     transport: withoutProxy(sending).transport,
     mayStart: () => sending.mayStart(),
   });

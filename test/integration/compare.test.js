@@ -12,6 +12,7 @@ import { PORTS_PER_GROUP } from '../../dist/compose/up/limits.js';
 import { eventually } from '../support/eventually.js';
 import { runLockstep, spawnLockstep } from '../support/lockstep.js';
 import { freePort, freePorts } from '../support/ports.js';
+import { TAKES_CALLBACKS, writeOddity } from '../support/processes/oddities.js';
 import { unitFiles, writeFolder, writeUnit } from '../support/processes/unit.js';
 import { scratchFolder } from '../support/scratch.js';
 
@@ -73,10 +74,11 @@ describe('lockstep compare', () => {
         }),
       ),
       edited(
-        calling('Rest', { partnerUrl, body: CALL + callAt(`https://${real}/c`) }),
+        calling('Rest', { partnerUrl, body: CALL.replace('>x<', '>é, €<') + callAt(`https://${real}/c`) }),
         'contract.wsdl',
         withHttpBinding,
       ),
+      writeOddity(calling('Callback', { partnerUrl, edits: TAKES_CALLBACKS })),
       // Each engine numbers its instances in its own way, which plants a difference in a call and in a reply.
       writeUnit(
         calling('Planted', {
@@ -134,7 +136,7 @@ describe('lockstep compare', () => {
   });
 
   it('finds no difference where there is none', () => {
-    for (const name of ['Routes', 'Proxied', 'Rest', 'booking']) {
+    for (const name of ['Routes', 'Proxied', 'Moved', 'Rest', 'Callback', 'booking']) {
       assert.deepEqual([name, unit(name).verdict, unit(name).differences], [name, 'same', []]);
     }
   });

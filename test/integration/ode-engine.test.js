@@ -8,7 +8,6 @@ import { instrument } from '../../dist/transformer/instrument/index.js';
 import { runPipeline } from '../../dist/transformer/pipeline.js';
 import { startEngine } from '../support/engine.js';
 import { eventually } from '../support/eventually.js';
-import { recordingLogger } from '../support/logger.js';
 import { freePort } from '../support/ports.js';
 import { call, catchAll, flow, mark, scope, sequence, wait } from '../support/processes/activities.js';
 import { ZONED } from '../support/processes/oddities.js';
@@ -103,10 +102,7 @@ describe('ODE behind the engine interface', () => {
     const { url, processesDir, logFile } = ode;
     const outputProxy = { listen: `127.0.0.1:${await freePort()}` };
     const renewal = { restartCommand: ['false'], renewAfterInvokes: RENEW_AFTER_INVOKES };
-    engine = createOdeEngine(
-      { url, processesDir, logFile, outputProxy, hangTimeoutMs: HANG_TIMEOUT_MS, ...renewal },
-      recordingLogger(),
-    );
+    engine = createOdeEngine({ url, processesDir, logFile, outputProxy, hangTimeoutMs: HANG_TIMEOUT_MS, ...renewal });
     await engine.open({ up: () => events.push('up'), down: (cause) => events.push(cause) });
     await eventually(() => events.length > 0);
     for (const name of CALL_RACES) {

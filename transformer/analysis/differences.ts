@@ -83,6 +83,27 @@ const DIFFERENCES: Difference[] = [
     remedy: 'Copy each header that the partner needs with <to header="…">.',
   },
   {
+    code: 'http-binding-charset',
+    at: ({ root, invokes }) =>
+      firstOfEachLink(elementsIn(root, 'invoke')).filter((invoke) => {
+        const endpoint = invokes.get(invoke.attribute('partnerLink') ?? '');
+        return endpoint?.port.binding.kind === 'http' && endpoint.settings.size === 0;
+      }),
+    message: 'sends UTF-8, where an ODE with no .endpoint setting at all for the port sends ISO-8859-1',
+    remedy: 'Nothing, if the partner reads the charset of a request. Otherwise set http.protocol.content-charset.',
+  },
+  {
+    code: 'callback-address',
+    at: ({ root, invokes }) =>
+      firstOfEachLink(elementsIn(root, 'invoke')).filter(
+        (invoke) =>
+          partnerLinkOf(invoke).attribute('myRole') !== undefined &&
+          invokes.get(invoke.attribute('partnerLink') ?? '')?.port.binding.kind === 'soap',
+      ),
+    message: "gives the process's address in both of its callback headers, where ODE leaves the second one's empty",
+    remedy: 'Nothing, unless the partner is an engine that must not learn that address.',
+  },
+  {
     code: 'isolated-scope',
     at: ({ root }) => elementsIn(root, 'scope').filter((scope) => scope.attribute('isolated') === 'yes'),
     message: 'keeps other isolated scopes waiting, while ODE ignores the attribute',

@@ -227,6 +227,18 @@ export const ZONED = {
   gives: 'PT0S 2024-07-01T12:00:00Z true PT0S true 2024-07-01T13:00:00 PT1H PT0S ',
 };
 
+/** Edits that give the partner's link a role of the process, so that its calls carry callback headers. */
+export const TAKES_CALLBACKS = [
+  ['process.bpel', 'partnerRole="it"', 'myRole="it" $&'],
+  [
+    'contract.wsdl',
+    '<service ',
+    `<service name="Back"><port name="Port" binding="t:Partner">
+      <soap:address location="http://localhost:8080/ode/processes/Back"/></port></service>$&`,
+  ],
+  ['deploy.xml', '<invoke ', '<provide partnerLink="partner"><service name="t:Back" port="Port"/></provide>$&'],
+];
+
 export function writeOddity({ edits = [], ...options }) {
   const files = unitFiles(options);
   for (const [file, from, to] of edits) {

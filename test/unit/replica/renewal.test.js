@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict';
+import { createOdeEngine } from '../../../dist/proxy/input/ode/engine.js';
 import { scenario } from '../../simulator/scenario.js';
 
 const areWorn = (world) => world.machines.map(({ engine }) => engine.isWorn);
@@ -61,4 +62,21 @@ describe('worn engines', () => {
         ['The engine of r1 needs a restart, and permission denied. Restart it before its heap fills.'],
       );
     }));
+
+  it('are not said to be restarted when the command fails, and their next crash is reported', async () => {
+    const outputProxy = { listen: '127.0.0.1:0' };
+    const ode = createOdeEngine({ url: 'http://127.0.0.1:1/ode', outputProxy, restartCommand: ['false'] });
+    const restart = ode.restart();
+    await assert.rejects(restart, { code: 'restart-failed' });
+    await ode.close();
+
+    await scenario(async ({ world, events, leader: { engine } }) => {
+      engine.restart = () => restart;
+      engine.isWorn = true;
+      await world.until(() => events('engineNeedsRestart').length === 1);
+      engine.kill(5000);
+      await world.until(() => events('engineDown').length === 1);
+      assert.deepEqual(events('engineRestarted'), []);
+    });
+  });
 });

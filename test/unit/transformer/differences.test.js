@@ -3,12 +3,13 @@ import { checkUnit } from '../../../dist/transformer/index.js';
 import { textOf } from '../../support/docs.js';
 import { runLockstep } from '../../support/lockstep.js';
 import { call, scope, set, wait } from '../../support/processes/activities.js';
-import { writeOddity } from '../../support/processes/oddities.js';
+import { TAKES_CALLBACKS, writeOddity } from '../../support/processes/oddities.js';
 import { BODY_LINE, writeUnit } from '../../support/processes/unit.js';
 
 const MORE = 'partnerLink="client" operation="more" variable="more"';
 const MATCH = '<correlations><correlation set="id"/></correlations>';
 const ANSWER = '<reply partnerLink="client" operation="more" variable="result"/>';
+const SEND = '<invoke partnerLink="partner" operation="note" inputVariable="more"/>';
 const EMPTY = scope('<empty/>');
 const handlers = (content) => `<eventHandlers>${content}</eventHandlers>`;
 const alarm = (expression) => handlers(`<onAlarm>${expression}${EMPTY}</onAlarm>`);
@@ -27,6 +28,34 @@ const CASES = [
     { body: scope(handlers(`<onEvent ${MORE} messageType="t:more">${MATCH}${scope(ANSWER)}</onEvent>`), wait(1)) },
   ],
   [['handlers-around-start'], { handlers: alarm("<for>'PT1S'</for>") }],
+  [['callback-address', 'unreadable-message'], { body: call('note', '1'), edits: TAKES_CALLBACKS }],
+  [
+    ['union-of-one-variable'],
+    { body: '<if><condition>count($request.body/t:text | $request.body/*) = 1</condition><empty/></if>' },
+  ],
+  [
+    ['absent-header', 'unreadable-message'],
+    {
+      body: `<assign><copy><from variable="more" header="h"/><to variable="result" header="h"/></copy></assign>${SEND}`,
+    },
+  ],
+  [
+    ['headers-in-parallel', 'unreadable-message'],
+    {
+      body: `<assign><copy><from variable="request" part="body"/><to variable="more" header="h"/></copy></assign><flow>${SEND}${SEND}</flow>`,
+    },
+  ],
+  [
+    ['unsaved-change'],
+    {
+      body: scope(
+        `<faultHandlers><catch faultName="t:no" faultVariable="caught" faultMessageType="t:run">
+          <assign><copy><from>1</from><to>$caught.body/t:text</to></copy>
+          <copy><from>$request.body/t:text</from><to variable="log"/></copy></assign></catch></faultHandlers>`,
+        '<throw faultName="t:no" faultVariable="request"/>',
+      ),
+    },
+  ],
   [['isolated-scope'], { body: '<scope isolated="yes"><empty/></scope>' }],
   [['time'], { body: "<wait><for>'P1D'</for></wait>" }],
   [['time'], { body: set('log', 'current-date()') }],
@@ -47,7 +76,7 @@ const CASES = [
     },
   ],
   [
-    ['http-binding-headers', 'unreadable-message'],
+    ['http-binding-charset', 'http-binding-headers', 'unreadable-message'],
     {
       body: call('echo', '1'),
       edits: [
@@ -71,7 +100,7 @@ const CASES = [
 describe('differences from plain ODE', () => {
   for (const [codes, options] of CASES) {
     it(`are ${codes.join(' and ') || 'none'} where that applies`, () => {
-      const variables = '<variable name="more" messageType="t:more"/>';
+      const variables = `<variable name="more" messageType="t:${options.body?.includes(SEND) ? 'note' : 'more'}"/>`;
       const { ok, differences } = checkUnit(writeOddity({ name: 'Trial', variables, ...options }));
       assert.ok(ok);
       assert.deepEqual(differences.map(({ code }) => code).sort(), codes);
