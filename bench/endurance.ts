@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { waitFor } from '../compose/wait.js';
 import { inspectLog } from '../coordinator/zookeeper/inspect.js';
 import { Client } from './client.js';
-import { closedLoop, latencyOf, type Task } from './load.js';
+import { requireSuccess } from './load.js';
 import type { Group } from './sides.js';
 import { largestMegabytes } from './usage.js';
 import { CONVERSATION_STEPS, REQUEST_REPLY } from './workloads.js';
@@ -30,12 +30,6 @@ export interface OpenPoint {
   sidecarMegabytes: number;
 }
 
-async function succeed(task: Task, clients: number, count: number) {
-  const latency = latencyOf(await closedLoop(task, clients, count));
-  if (latency.failed > 0) throw new Error(`${latency.failed} of ${count} requests failed.`);
-  return latency;
-}
-
 /** Finished requests must leave nothing behind in memory or in ZooKeeper, even with an old instance still open. */
 export async function measureHistory(group: Group, totals: number[]): Promise<HistoryPoint[]> {
   const client = new Client(group.gateway);
@@ -43,8 +37,8 @@ export async function measureHistory(group: Group, totals: number[]): Promise<Hi
   await CONVERSATION_STEPS.start(client, 'oldest');
   const points: HistoryPoint[] = [];
   for (const total of totals) {
-    await succeed(task, CLIENTS, total - PROBES - (points.at(-1)?.finishedRequests ?? 0));
-    const { p50Ms } = await succeed(task, 1, PROBES);
+    await requireSuccess(task, CLIENTS, total - PROBES - (points.at(-1)?.finishedRequests ?? 0));
+    const { p50Ms } = await requireSuccess(task, 1, PROBES);
     await sleep(SETTLE_MS);
     const log = await inspectLog(group.cluster.zookeeper[0]?.address ?? '', { root: '/lockstep', group: 'default' });
     const sidecarMegabytes = largestMegabytes(group.pids.sidecar);
@@ -59,7 +53,11 @@ export async function measureOpenInstances(group: Group, openInstances: number):
   const client = new Client(group.gateway);
   const forAll = (step: keyof typeof CONVERSATION_STEPS) => {
     let next = 0;
-    return succeed(() => CONVERSATION_STEPS[step](client, `open-${openInstances}-${next++}`), CLIENTS, openInstances);
+    return requireSuccess(
+      () => CONVERSATION_STEPS[step](client, `open-${openInstances}-${next++}`),
+      CLIENTS,
+      openInstances,
+    );
   };
   await forAll('start');
   const sidecarMegabytes = largestMegabytes(group.pids.sidecar);

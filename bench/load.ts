@@ -43,6 +43,13 @@ export async function closedLoop(task: Task, clients: number, count: number): Pr
   return samples;
 }
 
+/** A closed loop in which no task may fail. */
+export async function requireSuccess(task: Task, clients: number, count: number): Promise<Latency> {
+  const latency = latencyOf(await closedLoop(task, clients, count));
+  if (latency.failed > 0) throw new Error(`${latency.failed} of ${count} requests failed.`);
+  return latency;
+}
+
 /** Tasks begin on a fixed schedule, however slow the answers, so that a stall shows in full. */
 export async function openLoop(task: Task, perSecond: number, durationMs: number): Promise<Sample[]> {
   const origin = performance.now();

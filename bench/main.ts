@@ -15,6 +15,7 @@ interface Options {
   suites?: SuiteName[];
   sides?: string[];
   workloads?: string[];
+  instances: number;
   port: number;
   out: string;
 }
@@ -37,6 +38,7 @@ const options = new Command('npm run bench --')
     new Option('--sides <names...>', 'only these beside logging ODE, for "times"').choices(namesOf(HEATS.flat())),
   )
   .addOption(new Option('--workloads <names...>', 'only these, for "times"').choices(namesOf(WORKLOADS)))
+  .option('--instances <n>', 'how many are open, for "backup"', wholeNumber(1, 1_000_000), 10_000)
   .option('--port <port>', 'the first of 5,000 free ports', wholeNumber(1024, 60_000), 15_000)
   .option('--out <folder>', 'where the results go', packageFile('bench/results'))
   .parse()
@@ -49,6 +51,7 @@ const pick = <T extends { name: string }>(all: T[], names?: string[]) =>
 const say = (line: string) => console.error(`${(performance.now() / 1000).toFixed(0).padStart(5)} s  ${line}`);
 const plan = {
   port: options.port,
+  instances: options.instances,
   quick,
   heats: HEATS.map((sides, index) => ({
     sides: pick(sides, chosen.sides),
@@ -60,7 +63,7 @@ const plan = {
 const results: Results = {
   machine: `${availableParallelism()} cores (${cpus()[0]?.model}), ${Math.round(totalmem() / 2 ** 30)} GB, Node ${process.version}`,
   quick,
-  ...{ heats: [], crashes: [], partitions: [], history: [], openInstances: [], ordering: [], skipped: [] },
+  ...{ heats: [], crashes: [], partitions: [], history: [], openInstances: [], backups: [], ordering: [], skipped: [] },
 };
 
 // A run that is interrupted, or fails, keeps what it has measured.

@@ -1,5 +1,6 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import type { BackupPoint } from './backup.js';
 import { barChart, timelineChart } from './charts.js';
 import type { HistoryPoint, OpenPoint } from './endurance.js';
 import type { Recovery } from './incidents.js';
@@ -17,6 +18,7 @@ export interface Results {
   partitions: Recovery[];
   history: HistoryPoint[];
   openInstances: OpenPoint[];
+  backups: BackupPoint[];
   ordering: Ordering[];
   /** What could not be measured, and why. */
   skipped: string[];
@@ -94,6 +96,33 @@ function heatTables(times: ResponseTimes[], index: number): string[] {
   ];
 }
 
+function backupTables({
+  openInstances,
+  fileMegabytes,
+  restingMegabytes,
+  backup,
+  restore,
+  before,
+  during,
+}: BackupPoint): string[] {
+  const title = `${show(openInstances)} open instances: a file of ${show(fileMegabytes)} MB, from sidecars of up to ${show(restingMegabytes)} MB`;
+  return [
+    ...table(title, Object.entries({ backup, 'up --restore': restore }), {
+      Command: ([name]) => name,
+      'Time, s': ([, cost]) => cost.durationMs / 1000,
+      'Its peak, MB': ([, cost]) => cost.commandMegabytes,
+      "Largest sidecar's peak, MB": ([, cost]) => cost.sidecarMegabytes,
+    }),
+    ...table('One client, at the replica that sends the backup', Object.entries({ Before: before, During: during }), {
+      When: ([name]) => name,
+      'p50, ms': ([, latency]) => latency.p50Ms,
+      'p99, ms': ([, latency]) => latency.p99Ms,
+      Requests: ([, latency]) => latency.count,
+      Failed: ([, latency]) => latency.failed,
+    }),
+  ];
+}
+
 export function tablesOf(results: Results): string {
   return [
     `# Benchmark${results.quick ? ' (quick)' : ''}\n\n${results.machine}`,
@@ -113,6 +142,7 @@ export function tablesOf(results: Results): string {
       'Replayed by then': (row) => row.replayedAtOnce,
       'All continued after a further, s': (row) => row.continueAllMs / 1000,
     }),
+    ...results.backups.flatMap(backupTables),
     ...table('Ordering alone, 2 KB', results.ordering, {
       System: (row) => row.system,
       Durable: (row) => (row.durable ? 'yes' : 'no'),

@@ -1,7 +1,7 @@
 import { Client } from './client.js';
 import { closedLoop, latencyOf, openLoop, throughputOf, type Latency, type Sample } from './load.js';
 import type { Group, Side } from './sides.js';
-import { mapRoles, peakMegabytesDuring, processorMs, type ByRole } from './usage.js';
+import { mapRoles, peakMegabytesOf, processorMs, type ByRole } from './usage.js';
 import { ONE_CALL, REQUEST_REPLY, type Workload } from './workloads.js';
 
 /** Every side gets the same counts, so every JVM is equally warm. Those of a turn are for a workload of weight 1. */
@@ -110,7 +110,7 @@ class Trial {
   async atPeak(): Promise<void> {
     const { clients } = this.#workload;
     const load = closedLoop(this.#task, clients, Math.max(clients, this.#scaled(this.#effort.peak)));
-    const [samples, megabytes] = await peakMegabytesDuring(this.#pids, load);
+    const [samples, megabytes] = await peakMegabytesOf(() => this.#pids, load);
     this.#turns.peak.push(samples);
     this.#megabytes = mapRoles(megabytes, (now, role) => Math.max(now, this.#megabytes[role]));
   }

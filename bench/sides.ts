@@ -8,7 +8,7 @@ import { builderFor, parseXml, writeXml, type XmlElement } from '../common/xml/i
 import { packageFile } from '../common/assets.js';
 import type { Cluster } from '../compose/up/launch.js';
 import { waitFor } from '../compose/wait.js';
-import type { ByRole } from './usage.js';
+import { childrenOf, type ByRole } from './usage.js';
 
 const START_TIMEOUT_MS = 300_000;
 const WSDL = 'http://schemas.xmlsoap.org/wsdl/';
@@ -64,7 +64,17 @@ export class Group {
     return Group.#start(port, () => ['--service', 'stateless', '--', process.execPath, script]);
   }
 
-  static async #start(port: number, argumentsIn: (folder: string) => string[], env?: Side['env']): Promise<Group> {
+  /** `launched` is told of the group before it is ready. */
+  static ofBackup(file: string, port: number, launched: (group: Group) => void): Promise<Group> {
+    return Group.#start(port, () => ['--restore', file], undefined, launched);
+  }
+
+  static async #start(
+    port: number,
+    argumentsIn: (folder: string) => string[],
+    env?: Side['env'],
+    launched?: (group: Group) => void,
+  ): Promise<Group> {
     const folder = mkdtempSync(join(tmpdir(), 'lockstep-bench-'));
     const command = [packageFile('bin/lockstep.js'), 'up', '--state', join(folder, 'state'), '--port', String(port)];
     const launcher = spawn(process.execPath, [...command, ...argumentsIn(folder)], {
@@ -78,6 +88,7 @@ export class Group {
     for (const stream of [launcher.stdout, launcher.stderr])
       stream.on('data', (data) => (said = (said + data).slice(-4000)));
     const group = new Group(folder, launcher);
+    launched?.(group);
     const failure = () => new Error(`lockstep up did not get ready:\n${said}`);
     const isReady = () =>
       launcher.exitCode === null ? existsSync(group.#file('cluster.json')) : Promise.reject(failure());
@@ -87,6 +98,19 @@ export class Group {
 
   get cluster(): Cluster {
     return JSON.parse(readFileSync(this.#file('cluster.json'), 'utf8')) as Cluster;
+  }
+
+  get stateFolder(): string {
+    return join(this.#folder, 'state');
+  }
+
+  get launcherPids(): number[] {
+    return this.#launcher.pid === undefined ? [] : [this.#launcher.pid];
+  }
+
+  /** Known before the group is ready, unlike `pids`. */
+  get startedSidecarPids(): number[] {
+    return this.launcherPids.flatMap((pid) => childrenOf(pid, 'sidecar'));
   }
 
   get gateway(): string {
@@ -119,12 +143,13 @@ export class Group {
   }
 
   #file(name: string): string {
-    return join(this.#folder, 'state', name);
+    return join(this.stateFolder, name);
   }
 }
 
 interface Status {
   leader?: string;
+  openInstances: number;
   replicas: { id: string; state: string; residentInstances?: number }[];
 }
 

@@ -3,6 +3,7 @@ import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 import { messageOf } from '../common/errors.js';
 import { closeServer } from '../proxy/listen.js';
+import { measureBackup } from './backup.js';
 import { measureHistory, measureOpenInstances } from './endurance.js';
 import { CRASHES, weather, type Recovery } from './incidents.js';
 import { orderThroughJGroups, orderThroughZooKeeper } from './ordering.js';
@@ -26,11 +27,13 @@ export interface Plan {
   port: number;
   quick: boolean;
   heats: Heat[];
+  /** How many are open in the suite `backup`. */
+  instances: number;
   say(line: string): void;
 }
 
 /** Each adds to the results as it goes. Only one group is under load at a time. */
-export const SUITES = { times, crashes, partitions, endurance, ordering };
+export const SUITES = { times, crashes, partitions, endurance, backup, ordering };
 
 const NO_PARTNERS: Partners = { Worker: 'http://127.0.0.1:9/', ReplicatedWorker: 'http://127.0.0.1:9/' };
 
@@ -107,6 +110,13 @@ async function endurance(plan: Plan, results: Results): Promise<void> {
       results.openInstances.push(await measureOpenInstances(group, count));
     }
   });
+}
+
+async function backup(plan: Plan, results: Results): Promise<void> {
+  plan.say(`lockstep-3: backup and restore of ${plan.instances} open instances`);
+  results.backups.push(
+    await measureBackup(Group.ofSide(lockstep(3), plan.port, NO_PARTNERS), plan.port, plan.instances),
+  );
 }
 
 async function ordering(plan: Plan, results: Results): Promise<void> {

@@ -34,11 +34,27 @@ export function largestMegabytes(pids: number[]): number {
   return (Math.max(0, ...kilobytes) * 1024) / 1e6;
 }
 
-/** The most that each kind of process held while the work ran. */
-export async function peakMegabytesDuring<T>(pids: ByRole<number[]>, work: Promise<T>): Promise<[T, ByRole<number>]> {
-  let peak = mapRoles(pids, largestMegabytes);
-  const look = () => (peak = mapRoles(pids, (each, role) => Math.max(peak[role], largestMegabytes(each))));
+/** The most that each kind of process held while the work ran. Processes may come and go meanwhile. */
+export async function peakMegabytesOf<Kind extends string, T>(
+  pids: () => Record<Kind, number[]>,
+  work: Promise<T>,
+): Promise<[T, Record<Kind, number>]> {
+  const peak = {} as Record<Kind, number>;
+  const look = () => {
+    for (const [kind, each] of Object.entries(pids()) as [Kind, number[]][]) {
+      const readings = [peak[kind], ...each.map((pid) => largestMegabytes([pid]))].filter((megabytes) => megabytes > 0);
+      peak[kind] = readings.length > 0 ? Math.max(...readings) : NaN;
+    }
+  };
+  look();
   const timer = setInterval(look, 200);
   const result = await work.finally(() => clearInterval(timer));
-  return [result, look()];
+  look();
+  return [result, peak];
+}
+
+/** The processes that this one has started, and whose command line has a certain word. */
+export function childrenOf(pid: number, word: string): number[] {
+  const children = procFile(pid, `task/${pid}/children`).split(' ').filter(Boolean).map(Number);
+  return children.filter((child) => procFile(child, 'cmdline').split('\0').includes(word));
 }
