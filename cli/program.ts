@@ -12,6 +12,7 @@ import { registerInstances } from './commands/instances.js';
 import { registerPartners } from './commands/partners.js';
 import { registerReplica } from './commands/replica.js';
 import { registerResolve } from './commands/resolve.js';
+import { registerRestore } from './commands/restore.js';
 import { registerScale } from './commands/scale.js';
 import { registerSettings } from './commands/settings.js';
 import { registerSidecar } from './commands/sidecar.js';
@@ -36,6 +37,7 @@ export function createProgram(): Command {
   registerUp(program);
   registerScale(program);
   registerSidecar(program);
+  registerRestore(program);
   registerGateway(program);
   registerEngine(program);
   registerDoctor(program);

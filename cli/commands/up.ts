@@ -1,6 +1,7 @@
 import { InvalidArgumentError, Option, type Command } from 'commander';
 import type { Cluster } from '../../compose/up/launch.js';
 import { DEFAULTS, MAX_FIRST_PORT, MAX_REPLICAS, MAX_ZOOKEEPERS } from '../../compose/up/limits.js';
+import { showProgress } from '../backup-report.js';
 import { wrongCall } from '../exit.js';
 import { examples, wholeNumber } from '../options.js';
 import { printable, table } from '../output.js';
@@ -19,6 +20,7 @@ interface Options extends ServiceFlags, UnitFlags {
   restartAfter: number | 'never';
   baseline?: 'logging' | 'memory';
   settings?: string;
+  restore?: string;
   stubPartners?: boolean;
   stubRules?: string;
   json?: boolean;
@@ -43,6 +45,12 @@ export function registerUp(program: Command): void {
       DEFAULTS.restartAfterMs,
     )
     .option('--settings <file>', "a new group's first settings, in YAML or JSON")
+    .addOption(
+      new Option('--restore <file>', 'begin a new group from a backup, with its partners paused').conflicts([
+        'baseline',
+        'settings',
+      ]),
+    )
     .addOption(baseline)
     .addOption(
       new Option('--stub-partners', 'simulate every partner from its WSDL, and call none').conflicts([
@@ -61,6 +69,7 @@ export function registerUp(program: Command): void {
       examples(
         'up examples/order --state /tmp/shop',
         'up --state /tmp/shop',
+        'up --state /tmp/restored --restore shop.backup',
         'up examples/order --state /tmp/plain --port 9080 --baseline logging',
         'up --state /tmp/ledger --port 9080 --service stateful -- node dist/examples/ledger.js',
       ),
@@ -79,7 +88,7 @@ function restartAfter(text: string): number | 'never' {
   }
 }
 
-async function run(units: string[], { restartAfter, settings, json, ...options }: Options): Promise<void> {
+async function run(units: string[], { restartAfter, settings, restore, json, ...options }: Options): Promise<void> {
   if (options.state === '') throw wrongCall('--state needs a folder.');
   const service = serviceOf(units, options);
   const unitOptions = await unitOptionsOf(options, service ? [] : units);
@@ -98,6 +107,7 @@ async function run(units: string[], { restartAfter, settings, json, ...options }
     service,
     stubs: options.stubRules === undefined ? (options.stubPartners ? {} : undefined) : readStubRules(options.stubRules),
     settings: settings === undefined ? undefined : readFirstSettings(settings),
+    restore: restore === undefined ? undefined : { file: restore, progress: showProgress('Restoring', signal) },
     restartAfterMs: restartAfter,
     signal,
     say: (line) => (json ? console.error : console.log)(printable(line)),

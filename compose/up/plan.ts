@@ -19,14 +19,20 @@ export interface Wishes {
 }
 
 export function newPlan(wishes: Wishes): Plan {
-  const common = { format: STATE_FORMAT, port: wishes.port ?? DEFAULTS.port } as const;
-  if (wishes.baseline) return { ...common, kind: 'baseline', mode: wishes.baseline };
+  return wishes.baseline ? { ...commonPart(wishes), kind: 'baseline', mode: wishes.baseline } : newGroupPlan(wishes);
+}
+
+function commonPart(wishes: Wishes): Pick<Plan, 'format' | 'port'> {
+  return { format: STATE_FORMAT, port: wishes.port ?? DEFAULTS.port };
+}
+
+export function newGroupPlan(wishes: Wishes): GroupPlan {
   const replicas = Array.from({ length: wishes.replicas ?? DEFAULTS.replicas }, (_, slot) => ({
     id: `r${slot + 1}`,
     slot,
   }));
   return {
-    ...common,
+    ...commonPart(wishes),
     kind: 'group',
     zookeepers: wishes.zookeepers ?? DEFAULTS.zookeepers,
     founders: replicas.map(({ id }) => id),

@@ -10,7 +10,7 @@ import { plannedService } from './service.js';
 export const STATE_FORMAT = 1;
 export const ADMIN_TOKEN_FILE = 'admin-token';
 export const CLUSTER_FILE = 'cluster.json';
-const PLAN_FILE = 'group.json';
+export const PLAN_FILE = 'group.json';
 
 const plannedReplica = z.object({
   /** Never used again once its replica is removed. */

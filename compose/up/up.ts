@@ -10,6 +10,7 @@ import { keepSettings, keptSettings } from './kept-settings.js';
 import type { Cluster, Deployment, Launch } from './launch.js';
 import { killLeftovers, recordChildren } from './leftovers.js';
 import { newPlan, resumedPlan, type Wishes } from './plan.js';
+import { LocalRestore, type RestoreWish } from './restore.js';
 import { CLUSTER_FILE, StateFolder, type Plan } from './state-folder.js';
 import { Supervisor } from '../supervisor.js';
 import { requireRulesFit } from './stubs.js';
@@ -19,6 +20,7 @@ export interface UpOptions extends Wishes {
   units: string[];
   unitOptions?: UnitOptions;
   state: string;
+  restore?: RestoreWish;
   restartAfterMs: number | 'never';
   /** Stops everything when aborted. */
   signal: AbortSignal;
@@ -31,20 +33,25 @@ export interface UpOptions extends Wishes {
 export async function up(options: UpOptions): Promise<void> {
   requireUnits(options.units);
   await requireJava();
+  const restore = options.restore && (await LocalRestore.prepare(options.restore, options));
   const { state, lock } = StateFolder.claim(options.state);
   try {
+    // Another launcher may have made a group here before this one had the lock.
+    restore?.requireNew();
     const stored = state.readPlan();
     rmSync(state.path(CLUSTER_FILE), { force: true });
     killLeftovers(state);
-    await run(state, stored ? resumedPlan(stored, options, options.say) : newPlan(options), options);
+    const plan = restore?.plan ?? (stored ? resumedPlan(stored, options, options.say) : newPlan(options));
+    await run(state, plan, options, restore);
   } catch (error) {
+    restore?.undoUnlessWhole();
     if (!options.signal.aborted) throw error;
   } finally {
     lock.release();
   }
 }
 
-async function run(state: StateFolder, plan: Plan, options: UpOptions): Promise<void> {
+async function run(state: StateFolder, plan: Plan, options: UpOptions, restore?: LocalRestore): Promise<void> {
   const { say, restartAfterMs } = options;
   if (plan.kind === 'group' && plan.service && options.units.length > 0) {
     throw new LockstepError('other-kind', 'The state folder holds a service, which runs no units. Use another one.');
@@ -56,6 +63,7 @@ async function run(state: StateFolder, plan: Plan, options: UpOptions): Promise<
   requireRulesFit(options.stubs, bundles);
   if (given) keepSettings(state, given);
   const runtime = await ensureRuntime(options);
+  await restore?.fillStore();
 
   const ending = new AbortController();
   const signal = AbortSignal.any([options.signal, ending.signal]);

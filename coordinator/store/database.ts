@@ -9,6 +9,8 @@ import type { Row } from '../ports.js';
 import { damaged } from './disk.js';
 
 export const STORE_FORMAT = 1;
+export const DATABASE_FILE = 'store.db';
+export const LOCK_FILE = 'store.lock';
 const CACHE_KILOBYTES = 4096;
 const MAX_CHECKED_BYTES = 64 * 1024 * 1024;
 const WAL_LIMIT_BYTES = 16 * 1024 * 1024;
@@ -45,13 +47,13 @@ export function createRowTable(database: Database, table: 'rows' | 'incoming'): 
 }
 
 export function lockDirectory(directory: string): Lock {
-  const lock = tryLock(join(directory, 'store.lock'));
+  const lock = tryLock(join(directory, LOCK_FILE));
   if (lock) return lock;
   throw new LockstepError('store-in-use', `Another sidecar is using ${directory}. Give each its own dataDir.`);
 }
 
 export function openDatabase(directory: string): Database {
-  const database = openPrivateDatabase(join(directory, 'store.db'));
+  const database = openPrivateDatabase(join(directory, DATABASE_FILE));
   try {
     const format = Number(database.pragma('user_version', { simple: true }));
     if (format > STORE_FORMAT) {
