@@ -43,6 +43,9 @@ export function describeBackup(backup: ReturnType<typeof reportOf>): string {
   return [
     `${backup.file} is a whole backup of the group ${backup.group}, of ${megabytes(backup.bytes)}.`,
     `Taken at ${time(backup.takenAt)} from ${backup.member} (release ${backup.release}), at level ${backup.level} and log position ${backup.position}.`,
+    backup.confirmed
+      ? 'A majority of the voters had the same state.'
+      : 'Its state could not be compared with that of a majority: too few voters sent digests.',
     ...(backup.stubPartners ? ['The group simulated its partners.'] : []),
     '',
     table(['UNIT', 'VERSION', 'STATE', 'OPEN INSTANCES'], units),

@@ -3,15 +3,20 @@ import type { Release } from '../common/levels.js';
 import { headerOf, type Origin } from '../coordinator/backup/sections.js';
 import { writeBackup } from '../coordinator/backup/write.js';
 import type { Store } from '../coordinator/ports.js';
+import { majorityOf, votersOf } from '../coordinator/quorum.js';
 import type { StateView } from '../coordinator/state.js';
 import { namedBlobs } from './blobs/blob-sync.js';
 import type { Blobs } from './blobs/blobs.js';
 import type { Appender } from './log/appender.js';
 import type { Checkpoints } from './log/checkpoints.js';
+import type { StateCheck } from './membership/state-check.js';
+import type { Liveness } from './peers/liveness.js';
 import type { Scheduler } from './scheduler.js';
 import type { View } from './view.js';
 
 const CATCH_UP_TIMEOUT_MS = 10_000;
+/** Members compare digests every few seconds, once they have read their stores after a start. */
+const COMPARISON_TIMEOUT_MS = 20_000;
 /** Each holds a snapshot open, under which the store's write-ahead log grows. */
 const MAX_BACKUPS = 2;
 /** After each frame, so that requests and heartbeats go first. */
@@ -33,6 +38,8 @@ interface Deps {
   appender: Appender;
   checkpoints: Checkpoints;
   blobs: Blobs;
+  liveness: Liveness;
+  stateCheck: StateCheck;
 }
 
 /** Streams this replica's rows at one position of the log, with the blobs that they name, while it goes on serving. */
@@ -69,7 +76,7 @@ export class Backups {
         snapshot,
         blobs: named,
         load: (ref) => blobs.load(ref),
-        confirm: () => this.#confirm(state),
+        confirm: () => this.#confirm(state, snapshot.position),
       }),
     );
   }
@@ -92,17 +99,34 @@ export class Backups {
     if (!view.state.tables.applied.get(id)) throw this.#unavailable('cannot reach ZooKeeper, so it may be out of date');
   }
 
-  async #confirm(state: StateView): Promise<void> {
-    await this.#deps.scheduler.sleep(0);
+  /** Waits until the voters have compared digests at the backup's position or later. Resolves with whether they agree. */
+  async #confirm(state: StateView, position: number): Promise<boolean> {
+    const { scheduler, stateCheck } = this.#deps;
+    const isConfirmed = () =>
+      stateCheck.soundness.verdict === 'confirmed' && (stateCheck.soundness.position ?? 0) >= position;
+    await scheduler.until(() => isConfirmed() || !this.#isCurrent(state) || !this.#canCompare(), COMPARISON_TIMEOUT_MS);
     this.#requireSound(state);
+    return isConfirmed();
+  }
+
+  /** Sidecars of the first release send no digests. */
+  #canCompare(): boolean {
+    const { view, liveness } = this.#deps;
+    const { group } = view.state;
+    return votersOf(group).filter(({ id }) => liveness.of(id)?.soundness).length >= majorityOf(group);
+  }
+
+  #requireSound(state: StateView): void {
+    const { verdict } = this.#deps.stateCheck.soundness;
+    if (verdict === 'diverged' || verdict === 'disputed')
+      throw this.#unavailable("has a state that differs from other members'");
+    if (!this.#isCurrent(state)) throw this.#unavailable('has not caught up with the group');
   }
 
   /** A state that is found wrong, or too old, stops being current and is replaced by a peer's. */
-  #requireSound(state: StateView): void {
+  #isCurrent(state: StateView): boolean {
     const { view } = this.#deps;
-    if (!view.isCurrent || view.state !== state || state.group.nonce === '') {
-      throw this.#unavailable('has not caught up with the group');
-    }
+    return view.isCurrent && view.state === state && state.group.nonce !== '';
   }
 
   async *#paced(frames: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {

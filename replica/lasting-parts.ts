@@ -69,7 +69,7 @@ export function createLastingParts(options: ReplicaOptions, { listener, ownHeart
   const sequences = new InboundSequences({ ...base, appender, admission });
   const requests = new PendingRequests({ ...base, appender, blobs, catalog, admission, sequences });
   const operator = new Operator({ ...base, appender, liveness, blobs });
-  const backups = new Backups({ ...base, appender, checkpoints, blobs });
+  const backups = new Backups({ ...base, appender, checkpoints, blobs, liveness, stateCheck });
 
   const attempts = new Attempts({ ...base, appender, sender: new Sender({ ...base, appender, blobs }) });
   const suspects = new Suspects();

@@ -14,6 +14,8 @@ const MAX_SECTION_BYTES = 1024 ** 3;
 /** What a backup holds. The last four count what has been read. */
 export interface BackupContents extends BackupHeader {
   format: number;
+  /** Whether a majority of the voters was found to have the same state. False until the end has been read. */
+  confirmed: boolean;
   rows: number;
   receipts: number;
   blobsRead: number;
@@ -74,11 +76,22 @@ class SectionReader {
     if (header.level > LATEST_LEVEL) {
       throw frames.newer(`is of a group at level ${header.level}, and this one runs levels up to ${LATEST_LEVEL}`);
     }
-    const contents: BackupContents = { format, ...header, rows: 0, receipts: 0, blobsRead: 0, bytes: frames.offset };
+    const contents: BackupContents = {
+      format,
+      confirmed: false,
+      ...header,
+      rows: 0,
+      receipts: 0,
+      blobsRead: 0,
+      bytes: frames.offset,
+    };
     for (;;) {
       this.#sink.progress?.(contents);
       const frame = await this.#next('rows', 'blobName', 'end');
-      if (frame.kind === 'end') break;
+      if (frame.kind === 'end') {
+        contents.confirmed = (await this.#decode(frame, sectionCodecs.end)).confirmed;
+        break;
+      }
       if (frame.kind === 'rows') {
         const rows = await this.#decode(frame, sectionCodecs.rows);
         contents.rows += rows.length;

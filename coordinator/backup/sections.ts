@@ -47,6 +47,7 @@ export const sectionCodecs = {
   header: codec("backup's header", header),
   rows: codec("backup's page", z.array(row)),
   blobName: codec("backup's blob name", blobRef),
+  end: codec("backup's end", z.object({ confirmed: z.boolean() })),
 };
 
 export function headerOf(state: StateView, origin: Origin, blobs: BlobRef[]): BackupHeader {

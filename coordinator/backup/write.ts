@@ -12,8 +12,8 @@ export interface BackupSource {
   snapshot: Pick<StoreSnapshot, 'nextPage'>;
   blobs: BlobRef[];
   load(ref: BlobRef): Promise<Buffer>;
-  /** Called last. It rejects if what was read should not be trusted after all. */
-  confirm(): Promise<void>;
+  /** Called last. Resolves with whether a majority is known to have had this state, and rejects if it differs. */
+  confirm(): Promise<boolean>;
 }
 
 /** The bytes of a backup file. Once they have begun, a failure can reach the reader only as a section of its own. */
@@ -30,8 +30,7 @@ export async function* writeBackup(source: BackupSource): AsyncGenerator<Buffer>
       yield* frames.section('blobName', sectionCodecs.blobName.encode(ref));
       yield* frames.section('blob', data);
     }
-    await source.confirm();
-    yield* frames.section('end', Buffer.alloc(0));
+    yield* frames.section('end', sectionCodecs.end.encode({ confirmed: await source.confirm() }));
   } catch (error) {
     yield* frames.section('failure', Buffer.from(messageOf(error)));
   }

@@ -7,7 +7,7 @@ import { refOf } from '../../dist/replica/blobs/blobs.js';
 import { Transcript } from './transcript.js';
 
 /** The bytes of a backup that holds these pages of rows and these blobs. `header` overrides fields of its header. */
-export function backupOf({ pages = [], blobs = [], header, confirm = async () => {} }) {
+export function backupOf({ pages = [], blobs = [], header, confirm = async () => true }) {
   const refs = blobs.map(refOf);
   const unread = [...pages];
   const origin = { group: 'shop', member: 'r1', release: '0.2.0' };

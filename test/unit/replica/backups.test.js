@@ -4,6 +4,7 @@ import { BLOB_GRACE_MS } from '../../../dist/replica/blobs/blobs.js';
 import { FakeStore } from '../../simulator/fakes/store.js';
 import { heal } from '../../simulator/faults.js';
 import { scenario } from '../../simulator/scenario.js';
+import { STATE_FAULTS } from '../../simulator/wrong-states.js';
 import { unpack } from '../../support/backups.js';
 
 const begin = ({ replica }, { signal } = new AbortController()) =>
@@ -34,6 +35,7 @@ describe('a backup of a simulated group', () => {
           const { state, blobs, contents } = await stateIn(stream);
           // A reply may leave before its output is logged. The request is then open, and a replay gives that reply again.
           assert.ok(state.tables.receipts.get('before') ?? state.requests.get('before'));
+          assert.ok(contents.confirmed);
           assert.ok(blobs.some((blob) => blob.includes('before')));
           assert.deepEqual(
             [state.tables.receipts.get('after'), contents.level],
@@ -49,6 +51,13 @@ describe('a backup of a simulated group', () => {
       world.ensemble.isUp = false;
       await assert.rejects(begin(leader), { code: 'unavailable', message: /cannot reach ZooKeeper/ });
       world.ensemble.isUp = true;
+    }));
+
+  it('is given up by a member whose state has gone wrong, although nobody had noticed when it began', () =>
+    scenario(async ({ world, events, followers: [wrong] }) => {
+      STATE_FAULTS.misfold(world, wrong);
+      await assert.rejects(unpack(await begin(wrong)), /gave up: r\d has a state that differs/);
+      await world.until(() => events('stateRepaired').length > 0);
     }));
 
   it('is refused while two are under way', () =>
