@@ -10,6 +10,7 @@ import { registerEvents } from './commands/events.js';
 import { registerGateway } from './commands/gateway.js';
 import { registerInstances } from './commands/instances.js';
 import { registerPartners } from './commands/partners.js';
+import { registerRecover, registerRelease } from './commands/recover.js';
 import { registerReplica } from './commands/replica.js';
 import { registerResolve } from './commands/resolve.js';
 import { registerRestore } from './commands/restore.js';
@@ -41,6 +42,7 @@ export function createProgram(): Command {
   registerGateway(program);
   registerEngine(program);
   registerDoctor(program);
+  registerRecover(program);
 
   program.commandsGroup('Operating a running group:');
   registerStatus(program);
@@ -54,6 +56,7 @@ export function createProgram(): Command {
   registerTrace(program);
   registerCalls(program);
   registerResolve(program);
+  registerRelease(program);
   registerEvents(program);
   return program;
 }

@@ -9,7 +9,7 @@ import { pauseAllPartners } from './fold/pauses.js';
 import { applySequence } from './fold/sequences.js';
 import type { Incarnation, Member } from './model.js';
 import type { Store } from './ports.js';
-import { brokenConstraint } from './quorum.js';
+import { brokenConstraint, votersOf } from './quorum.js';
 import { State, type StateView } from './state.js';
 
 /** A new log begins with a whole segment, since ZooKeeper numbers each segment's records from 0. */
@@ -40,11 +40,6 @@ export interface Outlook {
   openRequests: number;
   /** Each as `INSTANCE/CALL`. */
   callsInDoubt: string[];
-}
-
-/** Who may use a log: members whose state has the same. The first incarnation has none. */
-export function incarnationIdOf(state: Pick<StateView, 'group'>): string | undefined {
-  return state.group.incarnation?.id;
 }
 
 /** The incarnation that was begun in this state, as long as no record of its log has been folded. */
@@ -95,11 +90,11 @@ export function beginIncarnation(store: Store, beginning: Beginning): Outlook {
   return outlookOf(state, group.incarnation, keptUpTo);
 }
 
-export function outlookOf(state: StateView, incarnation: Incarnation, keptUpTo: Outlook['keptUpTo']): Outlook {
+function outlookOf(state: StateView, incarnation: Incarnation, keptUpTo: Outlook['keptUpTo']): Outlook {
   return {
     incarnation,
     keptUpTo,
-    members: state.group.members.map((member) => member.id),
+    members: votersOf(state.group).map((member) => member.id),
     openInstances: state.instances.size,
     openRequests: state.requests.size,
     callsInDoubt: [...state.instances.values()].flatMap(({ number, calls }) =>
@@ -119,7 +114,10 @@ function seatMembers(state: State, { cause, members: ids }: Beginning): void {
   // Labels are known only once the members have announced themselves.
   const refusal = brokenConstraint({ members, settings: { ...group.settings, spreadVotersBy: [] } });
   if (refusal) throw new LockstepError('refused', `Refused: ${refusal}.`);
-  group.members = members;
+  const standbys = group.members.filter(
+    ({ id, role }) => cause === 'recover' && role === 'standby' && !ids.includes(id),
+  );
+  group.members = [...members, ...standbys];
 }
 
 function assumeLoss(state: State, { id, now }: Beginning): void {

@@ -298,6 +298,11 @@ export class State {
   }
 }
 
+/** The group's row of a store's checkpoint, without the cost of reading the whole state. */
+export function storedGroupOf(store: Store): model.Group | undefined {
+  return openTables(store, () => 0).group.get(GROUP_KEY);
+}
+
 /** An instance's subscriptions: the requests that it takes now, or may take later. */
 export function subscriptionsOf(instance: Instance): Match[] {
   return [...instance.waits.listens, ...instance.waits.expects];

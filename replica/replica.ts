@@ -3,6 +3,7 @@ import type { Bundle } from '../common/manifest.js';
 import type { Change } from '../coordinator/entries.js';
 import type { Preview } from '../coordinator/fold/plan.js';
 import type { Body } from '../coordinator/messages.js';
+import { standingOf, type Standing } from '../coordinator/standing.js';
 import type { Notice, StateView } from '../coordinator/state.js';
 import type { BackupOrder } from './backups.js';
 import { CurrentParts } from './current-parts.js';
@@ -107,6 +108,14 @@ export class Replica {
   /** Whether a majority of the voters has this replica's state. */
   get soundness(): Soundness {
     return this.#lasting.stateCheck.soundness;
+  }
+
+  /** What keeps this replica from its log until an operator acts, with what a recovery needs to know of it. */
+  get logProblem(): { code: string; message: string; standing: Omit<Standing, 'id'> } | undefined {
+    const { id, log, store } = this.#lasting;
+    if (!log.problem) return undefined;
+    const { incarnation, position, isWhole } = standingOf(id, store);
+    return { ...log.problem, standing: { incarnation, position, isWhole } };
   }
 
   health(): MemberHealth[] {

@@ -1,4 +1,5 @@
 import type { Command } from 'commander';
+import { LockstepError } from '../../common/errors.js';
 import { FIRST_LEVEL } from '../../common/levels.js';
 import type { Status } from '../../proxy/admin/views.js';
 import { adminCommand, targetOf, withAdmin, type AdminOptions } from '../admin.js';
@@ -10,7 +11,8 @@ export function registerStatus(program: Command): void {
     .description('Show the replicas of a running group, and whether anything needs an operator.')
     .addHelpText('after', examples('status --state .lockstep', 'status --admin http://127.0.0.1:8100 --json'))
     .action(async (options: AdminOptions) => {
-      print(options, await withAdmin(options, (client) => client.call('status', {})), describe);
+      const status = withAdmin(options, (client) => client.call('status', {}));
+      print(options, await status.catch((error: unknown) => explainSilence(error, options)), describe);
     });
 
   adminCommand(program, 'console')
@@ -24,6 +26,17 @@ export function registerStatus(program: Command): void {
       const url = `${answering}/${token ? `#token=${encodeURIComponent(token)}` : ''}`;
       print(options, { url }, () => url);
     });
+}
+
+/** A local group that cannot simply be started again says so. */
+async function explainSilence(error: unknown, { state }: AdminOptions): Promise<never> {
+  const isSilent = error instanceof LockstepError && ['unreachable', 'not-running'].includes(error.code);
+  if (!isSilent || state === undefined) throw error;
+  const [{ lossIn }, { StateFolder }] = await Promise.all([
+    import('../../compose/up/recovery.js'),
+    import('../../compose/up/state-folder.js'),
+  ]);
+  throw lossIn(new StateFolder(state)) ?? error;
 }
 
 /** A sidecar of the first release names no level. */
@@ -70,15 +83,18 @@ function describe(status: Status): string {
     [status.callsInDoubt, 'Calls in doubt (lockstep calls)'],
     [status.callsHeld, 'Calls held (lockstep calls)'],
     [status.callsPaused, 'Calls that wait for a paused partner'],
+    [status.restoredInstances, 'Restored instances, whose unsafe calls are held in doubt (lockstep release)'],
     [status.instancesSetAside, 'Instances set aside (lockstep instances --show stuck)'],
     [status.unmatchedRequests, 'Requests that wait for an instance'],
   ];
   return [
     `Group ${status.group}, seen from ${status.self}: ${live} of ${rows.length - standbys} replicas live, and an output needs ${status.voteThreshold}.`,
+    ...(status.logProblem ? [`${status.logProblem.code}: ${status.logProblem.message}`] : []),
     '',
     table(['REPLICA', 'STATE', 'ROLE', 'LAG', 'LOST VOTES', 'RELEASE', 'GATEWAY', 'LABELS'], rows),
     '',
     describeLevel(status),
+    ...(status.incarnation > 1 ? [`Incarnation: ${status.incarnation}`] : []),
     ...describeSoundness(status),
     `Open instances: ${status.openInstances}`,
     ...describePauses(status),

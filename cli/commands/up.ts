@@ -23,6 +23,7 @@ interface Options extends ServiceFlags, UnitFlags {
   restore?: string;
   stubPartners?: boolean;
   stubRules?: string;
+  recover?: boolean;
   json?: boolean;
 }
 
@@ -49,6 +50,12 @@ export function registerUp(program: Command): void {
       new Option('--restore <file>', 'begin a new group from a backup, with its partners paused').conflicts([
         'baseline',
         'settings',
+      ]),
+    )
+    .addOption(
+      new Option('--recover', "make a new log from the sidecars' stores, if ZooKeeper's data is gone").conflicts([
+        'baseline',
+        'restore',
       ]),
     )
     .addOption(baseline)

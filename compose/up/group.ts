@@ -9,6 +9,7 @@ import { serveControl, type Order } from './control.js';
 import type { Cluster, Deployment, Launch } from './launch.js';
 import { Membership } from './membership.js';
 import { PortPlan, requireFree } from './port-plan.js';
+import { prepareLog } from './recovery.js';
 import { ADMIN_TOKEN_FILE, type GroupPlan } from './state-folder.js';
 import type { Supervised } from '../supervisor.js';
 
@@ -79,6 +80,12 @@ export class Group implements Deployment {
     for (const { engine } of membership.replicas) engine.start();
     const signal = AbortSignal.any([launch.signal, ...this.#zookeepers.map(({ process }) => process.failing)]);
     await Promise.all(this.#zookeepers.map(({ server }) => untilAnswers('ZooKeeper', server, signal)));
+    await prepareLog(
+      launch.state,
+      plan,
+      this.#zookeepers.map(({ server }) => server.address),
+      launch,
+    );
     for (const { sidecar } of membership.replicas) sidecar.start();
     await membership.settle();
     await membership.leadFromFirst();

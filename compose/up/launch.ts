@@ -15,6 +15,8 @@ export interface Launch {
   supervisor: Supervisor;
   /** Aborted when the launcher is to stop. */
   signal: AbortSignal;
+  /** Whether a lost log may be replaced by one made from the sidecars' stores. */
+  recover?: boolean | undefined;
   say(line: string): void;
   /** Writes `cluster.json` again. */
   changed(): void;

@@ -10,6 +10,7 @@ import { keepSettings, keptSettings } from './kept-settings.js';
 import type { Cluster, Deployment, Launch } from './launch.js';
 import { killLeftovers, recordChildren } from './leftovers.js';
 import { newPlan, resumedPlan, type Wishes } from './plan.js';
+import { lossIn, nothingToRecover } from './recovery.js';
 import { LocalRestore, type RestoreWish } from './restore.js';
 import { CLUSTER_FILE, StateFolder, type Plan } from './state-folder.js';
 import { Supervisor } from '../supervisor.js';
@@ -20,6 +21,7 @@ export interface UpOptions extends Wishes {
   units: string[];
   unitOptions?: UnitOptions;
   state: string;
+  recover?: boolean | undefined;
   restore?: RestoreWish;
   restartAfterMs: number | 'never';
   /** Stops everything when aborted. */
@@ -39,8 +41,11 @@ export async function up(options: UpOptions): Promise<void> {
     // Another launcher may have made a group here before this one had the lock.
     restore?.requireNew();
     const stored = state.readPlan();
+    if (options.recover && stored?.kind !== 'group') throw nothingToRecover(state);
+    const loss = options.recover ? undefined : lossIn(state);
     rmSync(state.path(CLUSTER_FILE), { force: true });
     killLeftovers(state);
+    if (loss) throw loss;
     const plan = restore?.plan ?? (stored ? resumedPlan(stored, options, options.say) : newPlan(options));
     await run(state, plan, options, restore);
   } catch (error) {
@@ -76,7 +81,7 @@ async function run(state: StateFolder, plan: Plan, options: UpOptions, restore?:
     options.published(cluster);
   };
   const supervisor = new Supervisor({ restartAfterMs, say, started: changed });
-  const launch: Launch = { state, runtime, supervisor, signal, say, changed };
+  const launch: Launch = { state, runtime, supervisor, signal, recover: options.recover, say, changed };
   const deployment: Deployment =
     plan.kind === 'group' ? new Group(launch, plan, bundles) : new Baseline(launch, plan, options.units, settings);
 

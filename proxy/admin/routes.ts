@@ -184,6 +184,15 @@ export const routes = {
     'Settle a call that is in doubt or held',
     change.extend({ ...ofCall, revision: number(), resolution }),
   ),
+  release: post(
+    '/calls/release',
+    'Send the calls that a restore or recovery holds back: those of one instance, to one partner, or all',
+    change.extend({
+      instance: z.int().optional(),
+      partner: z.string().min(1).optional(),
+      all: z.literal(true).optional(),
+    }),
+  ),
   retryHeld: {
     ...post('/calls/retry-held', 'Send held calls again', change.extend({ partner: z.string().optional() })),
     output: views.retried,

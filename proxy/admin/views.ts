@@ -40,6 +40,18 @@ export const status = z.object({
   callsHeld: z.number(),
   pausedPartners: z.array(z.string()),
   callsPaused: z.number().describe('Calls that wait for a paused partner'),
+  incarnation: z.number().describe('1, and one more with each restore or recovery'),
+  restoredInstances: z.number().describe('Open instances whose calls may repeat those of a lost stretch of the log'),
+  logProblem: z
+    .object({
+      code: z.string(),
+      message: z.string(),
+      standing: z
+        .object({ incarnation: z.number(), position: z.number(), isWhole: z.boolean() })
+        .describe('How far its store reaches, and whether it is certain that it never read further'),
+    })
+    .optional()
+    .describe('Why this replica cannot use the log until an operator acts'),
   replicas: z.array(replicaStatus),
 });
 export type Status = z.infer<typeof status>;

@@ -33,14 +33,15 @@ export function unrest(world) {
 }
 
 export function assertGuarantees(world, options) {
-  const [violation] = checkHistory(world.history, options);
+  assertNoIdReused(world);
+  const [violation] = checkHistory(world.restored ? historyAfterLoss(world) : world.history, options);
   if (violation) assert.fail(`the guarantee "${violation.guarantee}" is broken: ${violation.message}`);
 }
 
 /** However a member came by its state, through restarts and snapshots, it is what folding the whole log gives. */
 export function assertSameState(world) {
-  const reference = new State(new FakeStore());
-  for (const record of world.ensemble.records) {
+  const reference = new State(new FakeStore(world.firstDisk));
+  for (const record of world.ensemble.records.slice(reference.position)) {
     fold(reference, recordCodec.decode(record), record.length);
     assertFormatFits(record, reference);
   }
@@ -57,4 +58,29 @@ export function assertSameState(world) {
     assert.ok(!isFalseAlarm, `a false alarm: ${value.message}`);
   }
   return reference;
+}
+
+/**
+ * What is still promised after a loss: no call of the business that was kept is repeated without an operator's word, and
+ * an instance that was open keeps its message ids. Its values may differ, since a race may end otherwise this time.
+ */
+function historyAfterLoss({ history, restored }) {
+  const wereOpen = new Set(Array.from(restored.instances.values(), ({ id }) => id));
+  const calls = history.flatMap(({ kind, call, policy, messageId }) => {
+    const id = call?.split('/')[0];
+    if (id === undefined || !(wereOpen.has(id) || restored.requests.has(id) || restored.tables.receipts.get(id)))
+      return [];
+    return { kind, call, policy, messageId: wereOpen.has(id) ? messageId : undefined };
+  });
+  // A request that expects nothing tells the checker that the expected calls are not all known.
+  return [{ kind: 'sent' }, ...calls];
+}
+
+function assertNoIdReused({ history }) {
+  const owners = new Map();
+  for (const { call, messageId } of history.filter(({ kind }) => kind === 'received')) {
+    const owner = owners.get(messageId) ?? call;
+    assert.equal(owner, call, `the guarantee "once" is broken: ${call} has the message id of ${owner}`);
+    owners.set(messageId, call);
+  }
 }

@@ -88,8 +88,9 @@ export class Operator {
       return resolve({ kind: 'fault', fault: 'aborted' });
     }
     // However often it is asked for, a retry of one revision allows one attempt.
-    if (!this.#seen.has(`${name} ${revision}`)) world.witness({ kind: 'retried', call: name });
-    this.#seen.add(`${name} ${revision}`);
+    const retry = `${name} ${revision} ${world.ensemble.incarnation?.id}`;
+    if (!this.#seen.has(retry)) world.witness({ kind: 'retried', call: name });
+    this.#seen.add(retry);
     return resolve('retry');
   }
 

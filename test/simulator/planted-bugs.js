@@ -23,6 +23,12 @@ export const PLANTED_BUGS = {
     to: 'const threshold = 1',
   },
   'repeat-unsafe-calls': { breaks: 'once', file: 'coordinator/fold/calls.js', from: 'if (mayRepeat)', to: 'if (true)' },
+  'forget-the-lost-stretch': {
+    breaks: 'once',
+    file: 'coordinator/lost-stretch.js',
+    from: '!instance.restored',
+    to: 'true',
+  },
   'believe-the-query-at-once': {
     breaks: 'once',
     file: 'replica/calls/sender.js',

@@ -2,10 +2,12 @@ import assert from 'node:assert/strict';
 import { CHANGES, DEPARTURES, retireLeavers } from './changes.js';
 import { assertGuarantees, assertSameState, unrest } from './checks.js';
 import { Clients } from './clients.js';
+import { DISASTERS, rise } from './disasters.js';
 import { GROUP_FAULTS, heal, MINORITY_FAULTS, REPLICA_FAULTS } from './faults.js';
 import { Operator } from './operator.js';
 import { Random } from './random.js';
 import { finishUpgrade, RELEASE_CHANGES, UPGRADE } from './releases.js';
+import { POLICIES } from './toys.js';
 import { NO_HAZARDS, World } from './world.js';
 import { STATE_FAULTS } from './wrong-states.js';
 
@@ -13,17 +15,18 @@ import { STATE_FAULTS } from './wrong-states.js';
 const LIMIT_MS = 300_000;
 
 /**
- * One run. It throws when a guarantee breaks, and otherwise returns its world. There are three kinds:
+ * One run. It throws when a guarantee breaks, and otherwise returns its world. There are four kinds:
  *
  * - `storm`: any faults and changes at once. Safety must hold throughout, and liveness once they have ended.
  * - `minority`: a minority fails and may never come back. The others' clients must not notice.
  * - `routine`: changes and clean restarts only. No call may be left in doubt.
+ * - `disaster`: more than a minority is lost, and a new incarnation begins. It repeats no call of a kept instance.
  *
  * One run in four begins with the first release, mixes it with this one, and must end at the latest level.
  */
 export async function simulate(seed, { trace } = {}) {
   const random = new Random(~seed);
-  const kind = random.pick(['storm', 'storm', 'storm', 'storm', 'minority', 'minority', 'routine']);
+  const kind = random.pick(['storm', 'storm', 'storm', 'storm', 'minority', 'minority', 'routine', 'disaster']);
   const replicas = random.pick(kind === 'storm' ? [1, 3, 3, 3, 3, 3, 3, 5] : [3, 3, 3, 3, 5]);
   const spareAllowance = random.pick([undefined, { burst: 0, perSecond: 0 }, { burst: 2, perSecond: 1 }]);
   const maxResidentInstances = random.pick([1, 3, 100]);
@@ -129,6 +132,33 @@ class Run {
     ]);
     assert.deepEqual(this.operator.interventions, [], 'routine changes need no operator');
     heal(world);
+  }
+
+  async disaster() {
+    const { world, random, clients, operator } = this;
+    await this.#deployToAll();
+    await world.sleep(1000);
+    const name = random.pick(Object.keys(DISASTERS).filter((each) => each !== 'loseSite' || !this.isMixed));
+    const strike = await DISASTERS[name](world, operator);
+    // Every booking has a timer, since the request that would close it may be lost.
+    const book = (id) =>
+      clients.booking(
+        { id, partner: random.pick(POLICIES), timeoutMs: random.between(300, 8000) },
+        random.chance(0.6) ? random.between(1, 3000) : undefined,
+      );
+    const order = (id) => clients.order({ id, branches: [POLICIES.map(() => random.pick(POLICIES))] });
+    const business = Array.from({ length: random.between(5, 12) }, async (_, index) => {
+      await world.sleep(this.#moment());
+      await random.pick([book, book, order])(`q${index}`);
+    });
+    await this.#awaitMoment();
+    await world.sleep(random.pick([0, 0, 100, 1500]));
+    world.note('world', `suffers ${name}`);
+    const facts = await rise(world, operator, await strike(), name === 'restoreBackup' ? 'restore' : 'recover');
+    this.happenings.push(name, ...Object.keys(facts).filter((fact) => facts[fact]));
+    if (name === 'loseLog' && !this.isMixed)
+      assert.ok(facts.lostNothing, 'sidecars that were only killed lose nothing');
+    await Promise.all([...business, order('later')]);
   }
 
   async settle() {

@@ -38,6 +38,9 @@ export class World {
   wrongStates = new Set();
   /** What partners add to each reply. */
   replyPadding = Buffer.alloc(0);
+  /** After a disaster: the disk that the new incarnation began with, and, if something was lost, the state that was kept. */
+  firstDisk;
+  restored;
   error;
   #trace;
 

@@ -54,6 +54,8 @@ async function* simulatedLogs(load, { recordCodec }) {
   const seen = new Set();
   for (let seed = 1; seed <= SEEDS; seed++) {
     const { ensemble, finalState } = await simulate(seed);
+    // The log of a later incarnation does not begin with an empty state.
+    if (ensemble.incarnation) continue;
     const entries = ensemble.records.flatMap((record) => recordCodec.decode(record).entries);
     const known = seen.size;
     for (const { kind, change, result } of entries) seen.add(`${kind} ${(change ?? result)?.kind}`);

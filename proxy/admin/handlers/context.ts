@@ -12,6 +12,7 @@ export type AdminReplica = Pick<
   | 'id'
   | 'state'
   | 'ready'
+  | 'logProblem'
   | 'health'
   | 'preview'
   | 'change'

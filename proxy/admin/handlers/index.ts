@@ -6,6 +6,7 @@ import { perform, type Context, type Handlers } from './context.js';
 import { listEvents } from './events.js';
 import { listInstances } from './instances.js';
 import { partnerHandlers } from './partners.js';
+import { release } from './recovery.js';
 import { setSettings } from './settings.js';
 import { statusOf } from './status.js';
 import { traceById } from './trace.js';
@@ -53,5 +54,6 @@ export const handlers: Handlers = {
   trace: ({ replica }, { id }) => traceById(replica.state, id),
 
   ...callHandlers,
+  release,
   ...partnerHandlers,
 };

@@ -4,6 +4,7 @@ import type { StateView } from '../../../coordinator/state.js';
 import type { Status } from '../views.js';
 import type { AdminReplica } from './context.js';
 import { pauseStatusOf } from './partners.js';
+import { recoveryStatusOf } from './recovery.js';
 
 /** Whether what this replica reads is what the group has agreed on by now. */
 export function isCurrent(replica: AdminReplica): boolean {
@@ -35,6 +36,7 @@ export function statusOf(group: string, replica: AdminReplica): Status {
     openInstances: state.instances.size,
     unmatchedRequests: state.queued.size,
     ...countStuck(state),
+    ...recoveryStatusOf(replica),
     ...pauseStatusOf(state),
     replicas: replica.health().map((health) => {
       const { lostVotes = 0, addresses } = state.member(health.id) ?? {};

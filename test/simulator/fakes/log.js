@@ -60,7 +60,8 @@ export class FakeLog {
 
   #compare() {
     const { first, incarnation, records, isWiped } = this.#ensemble;
-    const bookmark = this.#reader.bookmark();
+    // The first release has no bookmarks.
+    const bookmark = this.#reader.bookmark?.() ?? { position: this.#reader.next() };
     const recordBefore = bookmark.position > first ? records[bookmark.position - 1] : undefined;
     this.problem = isWiped ? { code: 'log-lost' } : misfitOf(bookmark, { first, incarnation, recordBefore });
     this.joined = this.problem ? undefined : { incarnation: incarnation?.id };

@@ -40,7 +40,8 @@ export class FakeStore {
     read: (from) => {
       const records = [];
       for (let record; (record = this.#disk.journal.get(from + records.length));) records.push(record);
-      return { records, isWhole: this.#disk.isJournalWhole };
+      const hasGap = [...this.#disk.journal.keys()].some((position) => position > from + records.length);
+      return { records, isWhole: this.#disk.isJournalWhole && !hasGap };
     },
   };
 

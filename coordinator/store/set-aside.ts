@@ -1,0 +1,22 @@
+import { existsSync, mkdirSync, renameSync } from 'node:fs';
+import { join } from 'node:path';
+import { lockDirectory } from './database.js';
+
+/** The database goes last, so that a second run finishes what an interrupted one began. */
+const FILES = ['journal', 'store.db-shm', 'store.db-wal', 'store.db'];
+
+/**
+ * Moves a closed store's rows into a folder of their own, which it returns. The sidecar then starts empty and takes a
+ * snapshot. Its blobs stay, since a peer may lack one.
+ */
+export function setStoreAside(dataDir: string): string {
+  const lock = lockDirectory(dataDir);
+  try {
+    const folder = join(dataDir, `set-aside-${new Date().toISOString().replaceAll(':', '')}`);
+    mkdirSync(folder, { recursive: true, mode: 0o700 });
+    for (const file of FILES) if (existsSync(join(dataDir, file))) renameSync(join(dataDir, file), join(folder, file));
+    return folder;
+  } finally {
+    lock.release();
+  }
+}
