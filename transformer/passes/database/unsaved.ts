@@ -5,7 +5,7 @@
  */
 import type { XmlElement } from '../../../common/xml/index.js';
 import { declaredName, holdsText, typeOf } from '../../bpel/declarations.js';
-import { isExpression, languageOf } from '../../bpel/expressions.js';
+import { expressionsIn, isExpression, languageOf } from '../../bpel/expressions.js';
 import { copy } from '../../bpel/statements.js';
 import { contains, describe, elementsIn, isBpel } from '../../bpel/tree.js';
 import { isSymbol, tokenize } from '../../bpel/xpath.js';
@@ -101,8 +101,8 @@ class UnsavedChanges {
   }
 
   /**
-   * A copy from an expression first declares all namespaces in scope on its source. A copy by a query declares none, so
-   * only one that comes later can show it, in the prefixes that the text of its source can still use.
+   * A copy from an expression first declares all namespaces in scope on its source. A later copy by a query shows that, in
+   * the prefixes that the text of its source can still use, and so does writing the source out as text.
    */
   #declareOnSource(step: Step): void {
     const from = step.at.element(BPEL, 'from');
@@ -111,7 +111,7 @@ class UnsavedChanges {
       !from ||
       !source ||
       holdsText(source) ||
-      !this.#threads.usersOf(source).some((each) => copiesByQuery(each, source))
+      !this.#threads.usersOf(source).some((each) => copiesByQuery(each, source) || writesOut(each, source))
     )
       return;
     if (step.changes !== source && !this.#showsIn(step, source, needs)) return;
@@ -201,6 +201,11 @@ function seesHeaders(step: Step, variable: Variable): boolean {
 function copiesByQuery({ kind, at, reads }: Step, variable: Variable): boolean {
   const from = kind === 'copy' && reads.includes(variable) ? at.element(BPEL, 'from') : undefined;
   return from !== undefined && (elementsIn(from, 'query').length > 0 || from.attribute('property') !== undefined);
+}
+
+function writesOut({ at, reads }: Step, variable: Variable): boolean {
+  const isWriter = ({ value }: { value: string }): boolean => /:(dom-to-string|domToString)$/.test(value);
+  return reads.includes(variable) && expressionsIn(at).some(({ ownText }) => tokenize(ownText).some(isWriter));
 }
 
 /** A path below one variable, which can be the target of a copy too. */
