@@ -4,10 +4,12 @@ import { eventually } from '../support/eventually.js';
 import { exampleUnit } from '../support/examples.js';
 import { HUB } from '../support/site/network.js';
 import { ZOOKEEPERS } from '../support/site/site.js';
+import { disasters } from './disasters.js';
 
 /**
  * Each fault begins on a healthy group and has undone what lasts of it when it resolves. It is given
- * `{ site, partner, serial, replica, zookeeper, holdMs }`: `replica` is a number, and leads half of the time.
+ * `{ site, partner, workload, whileQuiet, serial, replica, zookeeper, holdMs }`: `replica` is a number, and leads half of
+ * the time.
  */
 export const faults = {
   'kill a sidecar': ({ site, replica }) => kill(site, [`sidecar${replica}`]),
@@ -57,6 +59,8 @@ export const faults = {
     await site.untilLive();
     for (const service of partsOf(replica)) await site.stopService(service);
   },
+
+  ...disasters,
 };
 
 const partsOf = (replica) => [`sidecar${replica}`, `replica${replica}`];

@@ -25,11 +25,18 @@ export async function runChaos(site, options, say) {
   const operator = startOperator({ admin: () => site.admin(), partner, workload });
 
   const longBookings = await Promise.all(Array.from({ length: LONG_BOOKINGS }, () => workload.book()));
-  const load = workload.keepGoing(options.clients, () => workload.mixed(), CLIENT_PAUSE_MS);
+  const startLoad = () => workload.keepGoing(options.clients, () => workload.mixed(), CLIENT_PAUSE_MS);
+  let load = startLoad();
+  /** For a fault that loses requests, about which the checker could say nothing. */
+  const whileQuiet = async (fault) => {
+    await load.stop();
+    await fault();
+    load = startLoad();
+  };
   const injected = [];
   let failure;
   try {
-    await injectFaults({ site, partner, workload, injected }, options, say);
+    await injectFaults({ site, partner, workload, whileQuiet, injected }, options, say);
     await load.stop();
     await Promise.all(longBookings.map((booking) => workload.confirm(booking)));
     await eventually(async () => assert.equal((await site.admin().call('status', {})).openInstances, 0));
@@ -59,7 +66,7 @@ async function declareIdempotent(site, workload, partner, operation) {
   workload.idempotent.add(operation);
 }
 
-async function injectFaults({ site, partner, workload, injected }, { seed, durationMs, only }, say) {
+async function injectFaults({ site, partner, workload, whileQuiet, injected }, { seed, durationMs, only }, say) {
   const random = randomFrom(seed);
   const pick = (items) => items[Math.floor(random() * items.length)];
   const names = Object.keys(faults).filter((name) => name.includes(only));
@@ -75,7 +82,7 @@ async function injectFaults({ site, partner, workload, injected }, { seed, durat
     const turn = { site, partner, serial, replica, zookeeper: pick(ZOOKEEPERS), holdMs: pick([500, 2000, 4000, 8000]) };
     say(`${name} (r${replica}${replica === leader ? ', the leader' : ''}; ${turn.zookeeper}; ${turn.holdMs} ms)`);
     injected.push({ name, at: performance.now() });
-    await faults[name](turn);
+    await faults[name]({ ...turn, workload, whileQuiet });
     await site.untilLive();
     const answered = workload.answeredAt.length;
     await Promise.all([sleep(CALM_MS), eventually(() => workload.answeredAt.length > answered)]);

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { execFile, execFileSync } from 'node:child_process';
-import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { parse } from 'yaml';
 import { packageFile } from '../../../dist/common/assets.js';
@@ -118,6 +118,12 @@ class Site {
   /** With SIGTERM, for good. */
   stopService(name) {
     return this.#supervisor.remove(this.#running.get(name));
+  }
+
+  /** Stops services, and deletes the volumes that have their names. */
+  async wipe(names) {
+    await Promise.all(names.map((name) => this.stopService(name)));
+    for (const name of names) rmSync(this.#sourceOf(name), { recursive: true });
   }
 
   /** Of the process that does a service's work: for an engine, that is the JVM under `lockstep engine run`. */
