@@ -232,6 +232,8 @@ export class Replica {
     if (!this.#lasting.strangers.admits(from, message)) return;
     switch (message.kind) {
       case 'heartbeat':
+        // With no state it sends no heartbeats, and its greeting may have come before it knew its incarnation.
+        if (message.groupIncarnation && message.position > 0 && this.state.position === 0) liveness.greet(from);
         if (liveness.heard(from, message)) this.#reviewRoles();
         return;
       case 'record':

@@ -87,6 +87,8 @@ export async function rise(world, operator, disks, cause) {
   for (const machine of world.machines) {
     if (machine !== stale) machine.disk = machine.id === source.id ? disks.get(source.id) : new Disk();
     Object.assign(machine, { release: 'latest', downMs: 100 });
+    // Its peers may reach it before it reaches the log.
+    if (machine !== stale && random.chance(0.3)) REPLICA_FAULTS.loseSession(world, machine, random.spread(10, 1000));
     machine.start();
   }
   await Promise.all([stale && returnStale(world, stale), lostNothing || resumeWork(world, operator)]);
