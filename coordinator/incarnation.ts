@@ -17,6 +17,7 @@ export const FIRST_POSITION_STEP = 10_000;
 /** More than any group starts, so that the time gives a number which no lost stretch has reached. */
 const INSTANCES_PER_MS = 10;
 const MIN_INSTANCE_GAP = 1_000_000_000;
+const MAX_FORMER_GATEWAYS = 100;
 
 export interface Beginning {
   cause: Incarnation['cause'];
@@ -105,6 +106,8 @@ function outlookOf(state: StateView, incarnation: Incarnation, keptUpTo: Outlook
 
 function seatMembers(state: State, { cause, members: ids }: Beginning): void {
   const { group } = state;
+  const gateways = group.members.flatMap(({ addresses }) => addresses?.gateway ?? []);
+  group.formerGateways = [...new Set([...(group.formerGateways ?? []), ...gateways])].slice(-MAX_FORMER_GATEWAYS);
   const seat = (id: string): Member => {
     const { addresses, rebuilds = 0, lostVotes = 0 } = state.member(id) ?? {};
     // The group that a backup came from may still be running at the old addresses.

@@ -88,8 +88,22 @@ function versionsInUse(state: StateView): UnitVersion[] {
     .sort((a, b) => Number(b.state === 'active') - Number(a.state === 'active') || b.staging - a.staging);
 }
 
-function pathAtGateway({ group: { settings, members } }: StateView, address: string): string | undefined {
-  const prefix = [settings.publicUrl, ...members.map((member) => member.addresses?.gateway)]
+/** A restored instance that calls its group's old gateway means its own group, and not whatever runs there now. */
+function pathAtGateway(state: StateView, address: string): string | undefined {
+  const { settings, members, formerGateways = [] } = state.group;
+  const current = pathAt([settings.publicUrl, ...members.map((member) => member.addresses?.gateway)], address);
+  if (current !== undefined) return current;
+  const former = pathAt(formerGateways, address);
+  return former !== undefined && namesOwnService(state, former) ? former : undefined;
+}
+
+function namesOwnService(state: StateView, path: string): boolean {
+  const names = serviceNamesIn(path.replace(/\?.*/s, '')).map(({ name }) => name);
+  return versionsInUse(state).some(({ manifest }) => manifest.services.some(({ name }) => names.includes(name)));
+}
+
+function pathAt(gateways: (string | undefined)[], address: string): string | undefined {
+  const prefix = gateways
     .flatMap((gateway) => (gateway === undefined ? [] : serviceUrl(gateway, '')))
     .find((candidate) => address.startsWith(candidate));
   return prefix && address.slice(prefix.length);
@@ -105,8 +119,7 @@ function pathAtFormerEngine(state: StateView, address: string): string | undefin
     .find((candidate) => called.startsWith(candidate));
   if (prefix === undefined) return undefined;
   const path = called.slice(prefix.length);
-  const names = serviceNamesIn(path.replace(/\?.*/s, '')).map(({ name }) => name);
-  return services.some(({ name }) => names.includes(name)) ? path : undefined;
+  return namesOwnService(state, path) ? path : undefined;
 }
 
 function withOneLoopback(address: string): string {

@@ -75,6 +75,8 @@ export const group = z.object({
   service: serviceProgress.optional(),
   /** How many messages of reliable sequences wait for earlier ones. */
   earlyRequests: z.number().default(0),
+  /** The gateways of earlier incarnations, newest last. Instances may still hold addresses there. */
+  formerGateways: since(2, z.array(z.string()).optional()),
   paused: since(2, paused.optional()),
   /** Absent at the first level. */
   level: since(2, z.int().optional()),

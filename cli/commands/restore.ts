@@ -4,6 +4,7 @@ import { LockstepError } from '../../common/errors.js';
 import type { BackupHeader } from '../../coordinator/backup/sections.js';
 import type { Outlook } from '../../coordinator/incarnation.js';
 import type { SidecarConfig } from '../../proxy/config-schema.js';
+import { urlOf } from '../../proxy/listen.js';
 import { showProgress } from '../backup-report.js';
 import { wrongCall } from '../exit.js';
 import { examples } from '../options.js';
@@ -54,7 +55,7 @@ async function run(file: string, options: Options): Promise<void> {
     : await restore.restoreInto(config.dataDir, restoring, ({ incarnation }) =>
         log.createIncarnationLog(place, incarnation),
       );
-  const warnings = [fit.callbackWarning(backup, [])].filter((warning) => warning !== undefined);
+  const warnings = [fit.callbackWarning(backup, [urlOf(config.gateway)])].filter((warning) => warning !== undefined);
   const result = { applied: !options.dryRun, group: config.group, member: config.id, ...outlook, warnings };
   print(options, result, () => [describe(config, outlook, result.applied), ...warnings].join('\n'));
 }
