@@ -26,7 +26,7 @@ export class Strangers {
   }
 
   admits(peer: string, message: PeerMessage): boolean {
-    const { log, logger } = this.#deps;
+    const { view, log, logger } = this.#deps;
     const own = this.ownIncarnation;
     if (message.kind === 'heartbeat') {
       const isNews = !this.#incarnations.has(peer) || this.#incarnations.get(peer) !== message.groupIncarnation;
@@ -36,8 +36,8 @@ export class Strangers {
         logger.warn({ peer }, 'refused a peer that belongs to another incarnation of the group');
     }
     if (this.#incarnations.get(peer) !== own) return false;
-    // A record is folded only onto a state that is known to come from the same log.
-    return message.kind !== 'record' || log.joined !== undefined;
+    // Until the log has been seen, an empty replica knows no incarnation, and no record is known to fit a state.
+    return log.joined !== undefined || (view.state.position > 0 && message.kind !== 'record');
   }
 
   unlinked(peer: string): void {
