@@ -91,7 +91,8 @@ export const sidecarConfigSchema = z.strictObject({
   gateway: listener,
   admin: listener.extend({ token: z.string().min(16).optional() }),
   peer: listener.extend({ secret: z.string().min(16) }),
-  engine: z.discriminatedUnion('kind', [odeEngine, serviceEngine]),
+  /** Only a standby goes without. */
+  engine: z.discriminatedUnion('kind', [odeEngine, serviceEngine]).optional(),
   partnerTls: clientTls.optional(),
   /** For rehearsals: this sidecar calls no partner, and makes their replies up. Set it on every replica. */
   stubPartners: stubRules.optional(),

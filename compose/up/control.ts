@@ -15,6 +15,7 @@ import { ADMIN_TOKEN_FILE, StateFolder } from './state-folder.js';
 const orderSchema = z.discriminatedUnion('kind', [
   z.object({ kind: z.literal('scale'), replicas: z.int(), actor: z.string() }),
   z.object({ kind: z.literal('remove'), replica: z.string(), actor: z.string() }),
+  z.object({ kind: z.enum(['addStandby', 'promoteStandby']), replica: z.string(), actor: z.string() }),
   z.object({ kind: z.literal('replaceEngine'), replica: z.string() }),
 ]);
 export type Order = z.infer<typeof orderSchema>;

@@ -51,10 +51,11 @@ export class Group implements Deployment {
   }
 
   describe(): Cluster {
+    const joined = this.#membership.replicas.filter(({ planned }) => planned.change !== 'joining');
+    const standbys = joined.filter(({ planned }) => planned.standby).map((each) => each.describe());
     return {
-      replicas: this.#membership.replicas
-        .filter(({ planned }) => planned.change !== 'joining')
-        .map((each) => each.describe()),
+      replicas: joined.filter(({ planned }) => !planned.standby).map((each) => each.describe()),
+      ...(standbys.length > 0 && { standbys }),
       zookeeper: this.#zookeepers.map(({ server, process }) => ({ address: server.address, pid: process.pid })),
     };
   }
@@ -77,7 +78,7 @@ export class Group implements Deployment {
 
     launch.say(`Starting ZooKeeper and the replicas ${membership.ids().join(', ')}`);
     for (const { process } of this.#zookeepers) process.start();
-    for (const { engine } of membership.replicas) engine.start();
+    for (const replica of membership.replicas) replica.startEngine();
     const signal = AbortSignal.any([launch.signal, ...this.#zookeepers.map(({ process }) => process.failing)]);
     await Promise.all(this.#zookeepers.map(({ server }) => untilAnswers('ZooKeeper', server, signal)));
     await prepareLog(
@@ -167,6 +168,10 @@ export class Group implements Deployment {
         return this.#inTurn(order.actor, () => this.#membership.scale(order.replicas));
       case 'remove':
         return this.#inTurn(order.actor, () => this.#membership.remove(order.replica));
+      case 'addStandby':
+        return this.#inTurn(order.actor, () => this.#membership.addStandby(order.replica));
+      case 'promoteStandby':
+        return this.#inTurn(order.actor, () => this.#membership.promoteStandby(order.replica));
       case 'replaceEngine':
         return this.#membership.replica(order.replica).replaceEngine();
     }

@@ -5,6 +5,8 @@ import type { Supervisor } from '../supervisor.js';
 /** What `cluster.json` holds. A baseline has one entry in `replicas`, with no sidecar. */
 export interface Cluster {
   replicas: { id: string; gateway: string; admin?: string; sidecarPid?: number; enginePid?: number }[];
+  /** Absent when there are none. */
+  standbys?: Cluster['replicas'];
   zookeeper: { address: string; pid?: number }[];
 }
 

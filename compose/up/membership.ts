@@ -1,3 +1,4 @@
+import { existsSync } from 'node:fs';
 import { LockstepError } from '../../common/errors.js';
 import type { AdminClient } from '../../proxy/admin/client.js';
 import type { Status } from '../../proxy/admin/views.js';
@@ -7,7 +8,7 @@ import { GroupAdmin } from './group-admin.js';
 import type { Launch } from './launch.js';
 import { MAX_REPLICAS } from './limits.js';
 import { LocalReplica } from './replica.js';
-import { ADMIN_TOKEN_FILE, type GroupPlan, type PlannedReplica } from './state-folder.js';
+import { ADMIN_TOKEN_FILE, LOCAL_ID, type GroupPlan, type PlannedReplica } from './state-folder.js';
 
 const MAJORITY_TIMEOUT_MS = 20_000;
 
@@ -61,9 +62,36 @@ export class Membership {
       throw new LockstepError('bad-size', `A group has from 1 to ${MAX_REPLICAS} replicas.`);
     }
     await this.#dropRemoved(await this.#currentStatus(MAJORITY_TIMEOUT_MS));
-    if (size > this.replicas.length) return this.#grow(size - this.replicas.length);
-    const deadThenNewest = this.replicas.toReversed().sort((one, other) => Number(one.running) - Number(other.running));
-    for (const replica of deadThenNewest.slice(0, this.replicas.length - size)) await this.#retire(replica);
+    const voters = this.replicas.filter(({ planned }) => !planned.standby);
+    if (size > voters.length) {
+      this.#requireRoomFor(size - voters.length);
+      return this.#grow(Array.from({ length: size - voters.length }, () => this.#planNewcomer()));
+    }
+    const deadThenNewest = voters.toReversed().sort((one, other) => Number(one.running) - Number(other.running));
+    for (const replica of deadThenNewest.slice(0, voters.length - size)) await this.#retire(replica);
+  }
+
+  async addStandby(id: string): Promise<void> {
+    await this.#dropRemoved(await this.#currentStatus(MAJORITY_TIMEOUT_MS));
+    const problem = this.#problemWithId(id);
+    if (problem) throw new LockstepError('refused', `Refused: ${problem}.`);
+    await this.#change((client) => client.call('addStandby', { member: id, dryRun: true }));
+    this.#requireRoomFor(1);
+    this.#plan.replicasEverMade = Math.max(this.#plan.replicasEverMade, serialOf(id) ?? 0);
+    await this.#grow([this.#planNewcomer({ id, standby: true })]);
+  }
+
+  /** Gives it an engine, and resolves once it votes. */
+  async promoteStandby(id: string): Promise<void> {
+    const replica = this.replica(id);
+    if (!replica.planned.standby) throw new LockstepError('refused', `Refused: ${id} is not a standby.`);
+    this.#launch.say(`Giving ${id} an engine`);
+    delete replica.planned.standby;
+    replica.planned.change = 'joining';
+    this.#save();
+    replica.startEngine();
+    await replica.sidecar.replace();
+    await this.#admit([replica]);
   }
 
   async remove(id: string): Promise<void> {
@@ -97,12 +125,14 @@ export class Membership {
     return AbortSignal.any([this.#launch.signal, ...replicas.flatMap(({ failing }) => failing)]);
   }
 
-  async #grow(count: number): Promise<void> {
-    const newcomers = Array.from({ length: count }, () => this.#planNewcomer());
+  async #grow(newcomers: LocalReplica[]): Promise<void> {
     try {
       for (const newcomer of newcomers) await newcomer.requirePorts();
       this.#launch.say(`Adding ${newcomers.map(({ id }) => id).join(', ')}`);
-      for (const { engine, sidecar } of newcomers) [engine, sidecar].forEach((process) => process.start());
+      for (const newcomer of newcomers) {
+        newcomer.startEngine();
+        newcomer.sidecar.start();
+      }
       await this.#admit(newcomers);
     } catch (error) {
       // One that cannot be taken back now stays in the plan, for the next change or start.
@@ -111,10 +141,26 @@ export class Membership {
     }
   }
 
-  #planNewcomer(): LocalReplica {
+  #requireRoomFor(count: number): void {
+    if (this.replicas.length + count <= MAX_REPLICAS) return;
+    throw new LockstepError('bad-size', `A local group has at most ${MAX_REPLICAS} replicas, standbys included.`);
+  }
+
+  #problemWithId(id: string): string | undefined {
+    if (!LOCAL_ID.test(id))
+      return `the id of a local standby begins with a letter, and has only letters, digits, "_" and "-"`;
+    if (this.ids().includes(id)) return `${id} is a member already`;
+    const next = `r${this.#plan.replicasEverMade + 1}`;
+    if ((serialOf(id) ?? Infinity) <= this.#plan.replicasEverMade) return `${id} has been used before. Take ${next}`;
+    return existsSync(this.#launch.state.path(id)) ? `the state folder has a "${id}" already. Take ${next}` : undefined;
+  }
+
+  #planNewcomer(
+    who: Pick<PlannedReplica, 'id' | 'standby'> = { id: `r${++this.#plan.replicasEverMade}` },
+  ): LocalReplica {
     let slot = 0;
     while (this.#plan.replicas.some((planned) => planned.slot === slot)) slot++;
-    const planned: PlannedReplica = { id: `r${++this.#plan.replicasEverMade}`, slot, change: 'joining' };
+    const planned: PlannedReplica = { ...who, slot, change: 'joining' };
     const newcomer = new LocalReplica(this.#launch, this.#plan, planned);
     this.replicas.push(newcomer);
     this.#save();
@@ -123,12 +169,31 @@ export class Membership {
 
   /** A newcomer joins as a learner, and promotes itself once it has caught up. */
   async #admit(newcomers: LocalReplica[]): Promise<void> {
-    for (const { id } of newcomers) {
-      if (!(await this.#member(id))) await this.#change((client) => client.call('addMember', { member: id }));
+    for (const newcomer of newcomers) {
+      const { id: member, planned } = newcomer;
+      const role = (await this.#member(member))?.role;
+      if (!role) await this.#change((client) => client.call(planned.standby ? 'addStandby' : 'addMember', { member }));
+      else if (role === 'standby' && !planned.standby) await this.#admitFormerStandby(newcomer);
     }
     await this.untilLive(newcomers);
     for (const { planned } of newcomers) delete planned.change;
     this.#save();
+  }
+
+  /** The group refuses until it has heard from the sidecar that has the engine. */
+  async #admitFormerStandby(replica: LocalReplica): Promise<void> {
+    let refusal: unknown;
+    const isAdmitted = () =>
+      this.#change((client) => client.call('addMember', { member: replica.id })).catch((error: unknown) => {
+        if (!(error instanceof LockstepError) || error.code !== 'refused') throw error;
+        refusal = error;
+        return false;
+      });
+    await waitFor(isAdmitted, {
+      timeoutMs: START_TIMEOUT_MS,
+      signal: this.watching([replica]),
+      failure: () => refusal as LockstepError,
+    });
   }
 
   async #retire(replica: LocalReplica): Promise<void> {
@@ -212,11 +277,17 @@ export class Membership {
   }
 }
 
+function serialOf(id: string): number | undefined {
+  return /^r\d{1,9}$/.test(id) ? Number(id.slice(1)) : undefined;
+}
+
 function memberOf(status: Status, id: string) {
   return status.replicas.find((member) => member.id === id);
 }
 
 function isSettled(view: Status, id: string): boolean {
   const member = memberOf(view, id);
-  return member?.role === 'draining' || (member?.state === 'live' && !member.pendingInstalls);
+  return (
+    member?.role === 'draining' || member?.state === 'standby' || (member?.state === 'live' && !member.pendingInstalls)
+  );
 }

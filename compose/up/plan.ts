@@ -70,9 +70,9 @@ export function resumedPlan(stored: Plan, wishes: Wishes, say: (line: string) =>
 
 function ignoredWishes(plan: GroupPlan, { replicas, zookeepers, settings }: Wishes): string[] {
   const differs = (wish: unknown, held: unknown) => wish !== undefined && !isDeepStrictEqual(wish, held);
+  const size = plan.replicas.filter(({ standby }) => !standby).length;
   return [
-    differs(replicas, plan.replicas.length) &&
-      `It has ${plan.replicas.length} replicas, so --replicas is ignored. "lockstep scale" changes that.`,
+    differs(replicas, size) && `It has ${size} replicas, so --replicas is ignored. "lockstep scale" changes that.`,
     differs(zookeepers, plan.zookeepers) && `It has ${plan.zookeepers} ZooKeeper servers, so --zookeepers is ignored.`,
     differs(settings, plan.firstSettings) &&
       'Its settings are in its log, so --settings is ignored. "lockstep settings" changes them.',

@@ -70,6 +70,10 @@ export class LocalReplica {
     return [this.engine.failing, this.sidecar.failing];
   }
 
+  startEngine(): void {
+    if (!this.planned.standby) this.engine.start();
+  }
+
   requirePorts(): Promise<void> {
     return requireFree(`replica ${this.id}`, Object.values(this.#ports));
   }
@@ -123,11 +127,11 @@ export class LocalReplica {
       admin: { ...at(ports.admin), token: state.secret(ADMIN_TOKEN_FILE) },
       peer: { ...at(ports.peer), secret: state.secret('peer-secret') },
       stubPartners: plan.stubs,
-      engine: { ...this.#engineConfig(), restartCommand: this.#restartCommand() },
+      engine: this.planned.standby ? undefined : { ...this.#engineConfig(), restartCommand: this.#restartCommand() },
     };
   }
 
-  #engineConfig(): SidecarConfigFile['engine'] {
+  #engineConfig(): NonNullable<SidecarConfigFile['engine']> {
     const plan = this.#plan;
     const ports = this.#ports;
     const ode = this.#ode;

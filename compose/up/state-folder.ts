@@ -11,10 +11,14 @@ export const STATE_FORMAT = 1;
 export const ADMIN_TOKEN_FILE = 'admin-token';
 export const CLUSTER_FILE = 'cluster.json';
 export const PLAN_FILE = 'group.json';
+/** An id is also the name of its replica's folder. */
+export const LOCAL_ID = /^[A-Za-z][\w-]{0,62}$/;
 
 const plannedReplica = z.object({
   /** Never used again once its replica is removed. */
-  id: z.string().regex(/^r\d+$/),
+  id: z.string().regex(LOCAL_ID),
+  /** A sidecar with no engine. */
+  standby: z.boolean().optional(),
   /** Which ports it has. */
   slot: z.int().nonnegative(),
   /** Written before the change is asked of the group, so that a launcher that resumes can finish it. */

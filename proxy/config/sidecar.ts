@@ -32,6 +32,9 @@ function problemsOf(config: SidecarConfig): string[] {
       problems.push(`${key}.advertise: is required, because nobody can connect to ${listen}`);
     }
   }
+  if (!config.engine && config.founders.includes(config.id)) {
+    problems.push('engine: is required, because this replica is a founder. Only a standby needs none');
+  }
   const unworkable = deliveryProblem(config.settings);
   return unworkable ? [...problems, `settings.${unworkable}`] : problems;
 }

@@ -181,8 +181,11 @@ class Cluster {
 
   /** Of every sidecar, engine and ZooKeeper server. */
   pids() {
-    const { replicas, zookeeper } = this.describe();
-    const pids = [...replicas.flatMap((each) => [each.sidecarPid, each.enginePid]), ...zookeeper.map(({ pid }) => pid)];
+    const { replicas, standbys = [], zookeeper } = this.describe();
+    const pids = [
+      ...[...replicas, ...standbys].flatMap((each) => [each.sidecarPid, each.enginePid]),
+      ...zookeeper.map(({ pid }) => pid),
+    ];
     return pids.filter((pid) => pid !== undefined);
   }
 

@@ -1,11 +1,13 @@
 import assert from 'node:assert/strict';
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
+import Sqlite from 'better-sqlite3';
 import { isAlive, startCluster } from '../../support/cluster.js';
 import { eventually } from '../../support/eventually.js';
-import { exampleUnit } from '../../support/examples.js';
+import { exampleUnit, order } from '../../support/examples.js';
 import { runLockstep } from '../../support/lockstep.js';
 import { startPartner } from '../../support/partner.js';
+import { callService } from '../../support/soap-client.js';
 import { Workload } from '../../support/workload.js';
 
 describe('a group that is changed under load, with conversations open', () => {
@@ -67,6 +69,33 @@ describe('a group that is changed under load, with conversations open', () => {
       await eventually(() => workload.inFlightAt(cluster.replica(id).gateway) === 0);
       await cluster.restart(id, 'sidecar', 'SIGTERM');
     }
+  });
+
+  it('takes a standby, which has no engine and takes no requests', async () => {
+    await cluster.lockstep('replica', 'add', 'far', '--standby');
+    const [{ id, enginePid, gateway }] = cluster.describe().standbys;
+    assert.deepEqual([id, enginePid, (await members()).at(-1)], ['far', undefined, 'far standby']);
+    assert.equal((await callService(`${gateway}/ode/processes/Order`, order('refused'))).status, 503);
+    const used = await runLockstep(['replica', 'add', 'r1', '--standby', '--state', cluster.state]);
+    assert.match(used.stderr, /r1 has been used before. Take r6/);
+  });
+
+  it('finds that a row was taken from the store of the standby, which repairs itself', async () => {
+    const { sidecarPid } = cluster.describe().standbys[0];
+    const database = new Sqlite(join(cluster.state, 'far/data/store.db'));
+    database.exec("DELETE FROM rows WHERE rowid = (SELECT min(rowid) FROM rows WHERE name = 'receipt')").close();
+    process.kill(sidecarPid, 'SIGTERM');
+    await eventually(async () => {
+      const { events } = await cluster.admin().call('events', { limit: 1000 });
+      const found = events.flatMap(({ type, replica }) => (type.startsWith('state') ? `${type} ${replica}` : []));
+      assert.deepEqual(found, ['stateDiverged far', 'stateRepaired far']);
+    });
+  });
+
+  it('makes the standby a voter', async () => {
+    await cluster.lockstep('replica', 'add', 'far');
+    assert.equal(cluster.describe().standbys, undefined);
+    await cluster.untilLive();
   });
 
   it('has shown no client an error, left no call in doubt or repeated, and finishes every conversation', async () => {
