@@ -9,6 +9,7 @@ import { HUB } from '../support/site/network.js';
 import { ZOOKEEPERS } from '../support/site/site.js';
 import { Workload } from '../support/workload.js';
 import { faults } from './faults.js';
+import { changeRelease, finishUpgrade } from './releases.js';
 
 const TRY_TIMEOUT_MS = 2000;
 const CLIENT_PAUSE_MS = 100;
@@ -46,6 +47,12 @@ export async function runChaos(site, options, say) {
       [],
       'a replica lost a vote',
     );
+    const { events } = await site.admin().call('events', { severity: 'critical', limit: 1000 });
+    assert.deepEqual(
+      events.filter(({ type }) => type.startsWith('state')),
+      [],
+      'states differed',
+    );
   } catch (error) {
     failure = error;
   }
@@ -66,14 +73,22 @@ async function declareIdempotent(site, workload, partner, operation) {
   workload.idempotent.add(operation);
 }
 
-async function injectFaults({ site, partner, workload, whileQuiet, injected }, { seed, durationMs, only }, say) {
+async function injectFaults({ site, partner, workload, whileQuiet, injected }, { seed, durationMs, only, mixed }, say) {
   const random = randomFrom(seed);
   const pick = (items) => items[Math.floor(random() * items.length)];
   const names = Object.keys(faults).filter((name) => name.includes(only));
   const endsAt = performance.now() + durationMs;
   // Drawn like cards, so that every kind comes before any comes twice.
   let deck = [];
-  for (let serial = 1; performance.now() < endsAt; serial++) {
+  let isMixed = mixed;
+  for (let serial = 1; isMixed || performance.now() < endsAt; serial++) {
+    if (isMixed) {
+      isMixed = performance.now() < endsAt - durationMs / 2;
+      const name = isMixed ? 'change the release of a sidecar' : 'finish the upgrade';
+      say(name);
+      injected.push({ name, at: performance.now() });
+      await (isMixed ? changeRelease(site, pick(site.numbers)) : finishUpgrade(site));
+    }
     if (deck.length === 0) deck = names;
     const name = pick(deck);
     deck = deck.filter((other) => other !== name);

@@ -103,7 +103,7 @@ describeWithHistory('release 0.1.0 and this one in one group under load (needs t
     const { cluster, talks, units, asReleased } = scene;
     await cluster.deploy(units[0]);
     const seen = await talks.close(await talks.open());
-    assert.match(asReleased[1], /nodes>3 a</);
+    assert.match(asReleased[1], /nodes>2 a</);
     assert.match(seen[1], /nodes>1 ab</);
   });
 

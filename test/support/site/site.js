@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import { execFile, execFileSync } from 'node:child_process';
 import { mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
+import { pathToFileURL } from 'node:url';
 import { parse } from 'yaml';
 import { packageFile } from '../../../dist/common/assets.js';
 import { tetheredJava } from '../../../dist/compose/java.js';
@@ -9,16 +10,18 @@ import { ensureRuntime } from '../../../dist/compose/runtime.js';
 import { Supervisor } from '../../../dist/compose/supervisor.js';
 import { ZOOKEEPER_JAVA_OPTIONS, ZOOKEEPER_MAIN } from '../../../dist/compose/zookeeper.js';
 import { AdminClient } from '../../../dist/proxy/admin/client.js';
-import { transformUnit } from '../../../dist/transformer/index.js';
 import { eventually } from '../eventually.js';
 import { scratchFolder } from '../scratch.js';
 import { Network } from './network.js';
 
 const DOCKER = packageFile('compose/docker');
+export const THIS_PROGRAM = packageFile('bin/lockstep.js');
 export const ZOOKEEPERS = ['zookeeper1', 'zookeeper2', 'zookeeper3'];
 
-export async function startSite(say = () => {}) {
+/** `program` is another copy of Lockstep, which then runs the engines and the sidecars, and transforms the units. */
+export async function startSite(say = () => {}, program = THIS_PROGRAM) {
   const site = new Site(await ensureRuntime(), say);
+  site.program = program;
   for (const name of ZOOKEEPERS) site.startService(name);
   for (const number of site.numbers) site.startReplica(number);
   await site.untilLive();
@@ -34,6 +37,9 @@ class Site {
   network = new Network();
   /** Of the replicas that the group has now. */
   numbers = [1, 2, 3];
+  /** The copy of Lockstep that a service runs from its next start: its own in `programs`, or else `program`. */
+  program;
+  programs = new Map();
   #services = parse(readFileSync(join(DOCKER, 'compose.yaml'), 'utf8'), { merge: true }).services;
   #running = new Map();
   #admins = new Map();
@@ -63,7 +69,8 @@ class Site {
     return this.#admins.get(String(urls));
   }
 
-  deploy(unit) {
+  async deploy(unit) {
+    const { transformUnit } = await import(new URL('../dist/transformer/index.js', pathToFileURL(this.program)));
     return this.admin().deploy(transformUnit(unit).bundle);
   }
 
@@ -157,7 +164,7 @@ class Site {
     ];
     const host = shared?.replace('service:', '') ?? name;
     if (image.startsWith('zookeeper')) return this.#zookeeper(host, mounts, environment);
-    const lockstep = { program: process.execPath, arguments: [packageFile('bin/lockstep.js'), ...args] };
+    const lockstep = { program: process.execPath, arguments: [this.programs.get(name) ?? this.program, ...args] };
     return this.network.on(host, mounts, { ...lockstep, cwd: this.folder, env: { ...process.env, ...environment } });
   }
 

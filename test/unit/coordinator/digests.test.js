@@ -53,6 +53,13 @@ describe("a state's digest", () => {
     });
   }
 
+  it('never changes for a released level, since releases in one group compare it', () => {
+    const state = opened(new FakeStore());
+    for (const record of recordedLogs(1).at(-1).records) fold(state, recordCodec.decode(record), record.length);
+    state.checkpoint();
+    assert.deepEqual(state.digests.latest, [{ position: 66, digest: '5ccb1cb52fc10458' }]);
+  });
+
   it('covers a row until shortly before it expires, whenever the disk deletes it', () => {
     const disks = [new Disk(), new Disk(), new Disk()];
     const states = disks.map((disk) => opened(new FakeStore(disk)));
