@@ -39,6 +39,7 @@ async function run(file: string, options: Options): Promise<void> {
     import('../../coordinator/zookeeper/incarnation.js'),
   ]);
   const config = loadSidecarConfig(options.config, process.env);
+  if (!config.engine) throw wrongCall(`${options.config} names no engine. Restore on a replica that is to vote.`);
   const members = await membersOf(config, options);
   const backup = await readBackupFile(file);
   const service = config.engine.kind === 'service' ? config.engine.mode : undefined;
