@@ -4,19 +4,21 @@ import { badge, html, show, type Tone } from './dom.js';
 type Replica = Status['replicas'][number];
 
 function toneOf({ state }: Replica): Tone {
-  if (state === 'live') return 'good';
-  return state === 'down' ? 'bad' : 'warn';
+  if (state === 'live' || state === 'standby') return 'good';
+  return state === 'down' || state === 'diverged' ? 'bad' : 'warn';
 }
 
 function health(status: Status): HTMLElement {
   const live = status.replicas.filter(({ state }) => state === 'live').length;
-  const count = `${live} of ${status.replicas.length} live`;
+  const count = `${live} of ${status.replicas.filter(({ role }) => role !== 'standby').length} live`;
   const draining = status.replicas.filter(({ state }) => state === 'draining').length;
   if (live + draining < status.voteThreshold) return badge(`No majority: ${count}`, 'bad');
-  if (status.callsInDoubt + status.callsHeld + status.instancesSetAside > 0) {
+  const isDisputed = status.replicas.some(({ soundness }) => soundness?.verdict === 'disputed');
+  if (isDisputed || status.callsInDoubt + status.callsHeld + status.instancesSetAside > 0) {
     return badge(`Needs an operator: ${count}`, 'warn');
   }
-  return live < status.replicas.length ? badge(`Degraded: ${count}`, 'warn') : badge(`Healthy: ${count}`, 'good');
+  const isDegraded = status.replicas.some((replica) => toneOf(replica) !== 'good');
+  return isDegraded ? badge(`Degraded: ${count}`, 'warn') : badge(`Healthy: ${count}`, 'good');
 }
 
 function figures(style: string, pairs: [string, number | undefined][]): HTMLElement {
