@@ -1,7 +1,7 @@
 /** Whether a state was folded from the log that is there now. A state from any other history must not act. */
 import { LockstepError } from '../common/errors.js';
 import { readRecord, type LogRecord } from './entries.js';
-import type { StateView } from './state.js';
+import type { Group } from './model.js';
 
 interface IncarnationName {
   id: string;
@@ -42,7 +42,7 @@ export function markOf({ by, at }: LogRecord, sizeBytes: number): string {
   return `${by} ${at} ${sizeBytes}`;
 }
 
-export function bookmarkOf({ position, group }: StateView): Bookmark {
+export function bookmarkOf({ position, group }: { position: number; group: Readonly<Group> }): Bookmark {
   return { position, incarnation: group.incarnation, lastRecord: group.lastRecord };
 }
 

@@ -8,6 +8,7 @@ import { startPartner } from '../support/partner.js';
 import { HUB } from '../support/site/network.js';
 import { ZOOKEEPERS } from '../support/site/site.js';
 import { Workload } from '../support/workload.js';
+import { disasters } from './disasters.js';
 import { faults } from './faults.js';
 import { changeRelease, finishUpgrade } from './releases.js';
 
@@ -90,7 +91,9 @@ async function injectFaults({ site, partner, workload, whileQuiet, injected }, {
       await (isMixed ? changeRelease(site, pick(site.numbers)) : finishUpgrade(site));
     }
     if (deck.length === 0) deck = names;
-    const name = pick(deck);
+    // The first release cannot be recovered or restored.
+    const name = pick(deck.filter((each) => !isMixed || !(each in disasters)));
+    if (name === undefined) continue;
     deck = deck.filter((other) => other !== name);
     const leader = await site.leader();
     const replica = pick([leader, pick(site.numbers.filter((number) => number !== leader))]);
