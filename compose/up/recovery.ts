@@ -65,7 +65,7 @@ async function readStores(state: StateFolder, plan: GroupPlan, options: Options)
 
 function recoverFrom(source: LocalStore, stores: LocalStore[], plan: GroupPlan, dryRun: boolean): Promise<Recovered> {
   const members = plan.replicas
-    .filter(({ id, change }) => change !== 'joining' || id === source.id)
+    .filter(({ id, change, standby }) => !standby && (change !== 'joining' || id === source.id))
     .map(({ id }) => id);
   return withStore(source.dataDir, (store) => recoverStore(store, { source, standings: stores, members, dryRun }));
 }
