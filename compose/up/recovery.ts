@@ -20,7 +20,7 @@ interface LocalStore extends Standing {
 
 interface Options {
   recover?: boolean | undefined;
-  say(line: string): void;
+  say: (line: string) => void;
 }
 
 function dataDirOf(state: StateFolder, id: string): string {

@@ -5,9 +5,13 @@ import type { Incarnation } from '../model.js';
 import { misfitOf, type Bookmark, type Misfit } from '../bookmark.js';
 import { Connection, unless } from './connection.js';
 import { createLog, groupPath, Layout, LAYOUT_FORMAT, readHead, type Head } from './layout.js';
-import type { LogOptions } from './log.js';
 
-type Place = Pick<LogOptions, 'servers' | 'root' | 'group' | 'auth'>;
+interface Place {
+  servers: string[];
+  root: string;
+  group: string;
+  auth?: string;
+}
 
 const PATIENCE_MS = 10_000;
 
