@@ -97,7 +97,7 @@ function isEngineError({ text }) {
 
 /**
  * Stricter than a receiver need be: the prefixes of elements count, and what each qualified value resolves to. Among the
- * prefixes that an attribute could have, ODE picks by chance.
+ * prefixes that an attribute could have, ODE picks by chance, and Axis2 numbers its own by a counter of the JVM.
  */
 function outline(element, indent = '') {
   if (element.is(ADDRESSING, 'MessageID')) return `${indent}MessageID\n`;
@@ -109,7 +109,7 @@ function outline(element, indent = '') {
   };
   const name = [SOAP, ADDRESSING].includes(element.namespace)
     ? element.local
-    : `${element.prefix}:${formatQName(element)}`;
+    : `${element.prefix.replace(/^axis2ns\d+$/, 'axis2ns')}:${formatQName(element)}`;
   const attributes = element.attributes.map((each) => ` ${formatQName(each)}=${value(each.value)}`).sort();
   const lines = [];
   let pending = '';
