@@ -1,5 +1,5 @@
 import type { ContextValue, Link, Mode, ProcessSites, Receiver, Site, Verdict } from '../../common/sites.js';
-import type { QName, XmlElement } from '../../common/xml/index.js';
+import type { XmlElement } from '../../common/xml/index.js';
 import { keyNameOf } from '../bpel/messaging.js';
 import { bodyOf, bpel, isBpel, nameSource, sectionOf } from '../bpel/tree.js';
 import type { Process } from '../unit/model.js';

@@ -79,7 +79,8 @@ describe('a manifest', () => {
   });
 
   it('gives a key another name exactly when its aliases change', () => {
-    const keyOf = (options) => Object.keys(bundleOf(writeUnit({ ...conversation, ...options })).manifest.services[0].operations[1].keys)[0];
+    const keyOf = (options) =>
+      Object.keys(bundleOf(writeUnit({ ...conversation, ...options })).manifest.services[0].operations[1].keys)[0];
     assert.equal(keyOf({ end: '<exit/>' }), keyOf({}));
     assert.notEqual(keyOf({ aliasQuery: 't:other' }), keyOf({}));
   });
