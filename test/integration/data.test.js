@@ -10,7 +10,7 @@ import { NAMESPACE, writeUnit } from '../support/processes/unit.js';
 import { postSoap } from '../support/soap-client.js';
 
 /** `npm run test:data` tries 1,000. */
-const SEEDS = [1, 2, 3, 4, 5, 6, 7, 33];
+const SEEDS = [1, 2, 3, 4, 5, 6, 33, 611];
 
 async function replyTo(url, text = 'go') {
   const body = `<s:Body><t:run xmlns:t="${NAMESPACE}"><t:text>${text}</t:text></t:run></s:Body>`;

@@ -34,6 +34,10 @@ export const DATA_CASES = Object.fromEntries(
   Object.entries({
     EmptyText: { body: sequence(emptied, countTexts, commit, countTexts), reply: '10' },
     EmptyTextOverWait: { body: sequence(emptied, wait(0.2), countTexts), reply: '0' },
+    EmptyTextWhileHidden: {
+      body: sequence(emptied, scope(`<variables>${variables}</variables>`, commit), countTexts),
+      reply: '0',
+    },
     EmptyTextBesideCall: { body: sequence(flow(emptied, commit), countTexts), reply: '0' },
     EmptyTextAlongLinks: {
       body: flow(

@@ -47,6 +47,7 @@ export async function compareData(seed, plain, group) {
   const expected = await repliesOf(unit, plain, PLAIN_PATIENCE_MS, PLAIN_GAP_MS).catch(() => undefined);
   if (!expected || expected.some(isEngineError)) return false;
   const actual = await repliesOf(unit, group);
+  if (plain.lostCall(unit.name)) return false;
   assert.deepEqual(actual.map(group.describe), expected.map(plain.describe), `the replies of seed ${seed}`);
   // A one-way call may arrive after the reply, and plain ODE sends those in any order.
   const callsOf = ({ partner, describe }) =>

@@ -1,6 +1,7 @@
 import type { Findings } from '../../findings.js';
 import type { Process } from '../../unit/model.js';
 import { Edits } from './edits.js';
+import { uncoverVariables } from './hiding.js';
 import { readVariablesOnce } from './identity.js';
 import { addRoundTrips } from './round-trips.js';
 import { stepsOf } from './steps.js';
@@ -9,6 +10,7 @@ import { imitateUnsavedChanges } from './unsaved.js';
 
 /** Has a process in ODE's in-memory mode handle its data as it does with ODE's database. It adds no wait and no race. */
 export function imitateDatabase(process: Process, findings: Findings): void {
+  uncoverVariables(process.root);
   const steps = stepsOf(process);
   const threads = new Threads(process.root, steps);
   const edits = new Edits(process.root);
