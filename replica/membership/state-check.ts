@@ -16,8 +16,6 @@ const READ_PAUSE_MS = 25;
 const READ_AGAIN_MS = 24 * 3_600_000;
 /** Until the last voter's digest has come, a difference that a majority will settle looks like a dispute. */
 const DISPUTE_PATIENCE_MS = 10_000;
-/** A voter that is connected to the log has long since read any record that has been there for this time. */
-const AHEAD_PATIENCE_MS = 30_000;
 /** A state that goes wrong more often than this has a cause that no snapshot removes. */
 const MAX_REPAIRS = 3;
 const REPAIR_WINDOW_MS = 3_600_000;
@@ -43,7 +41,6 @@ export class StateCheck {
   #isReading = false;
   #readAt = -Infinity;
   #dispute?: { since: number; isReported: boolean };
-  #ahead?: { position: number; since: number };
   #repairedAt: number[] = [];
 
   constructor(deps: Deps) {
@@ -68,16 +65,8 @@ export class StateCheck {
 
     const ofVoters = new Map(votersOf(group).map((voter) => [voter.id, liveness.of(voter.id)?.digests ?? []]));
     const comparison = compareDigests(applier.digests.latest, ofVoters, majorityOf(group));
-    if (comparison?.verdict === 'diverged') {
-      const { position, others } = comparison;
-      return this.#diverge(
-        comparison,
-        `differs from that of ${others.join(', ')} at position ${position}`,
-        view.state.position,
-      );
-    }
+    if (comparison?.verdict === 'diverged') return this.#diverge(comparison);
     this.#note(comparison);
-    this.#checkIfAhead();
   }
 
   #read(): void {
@@ -106,28 +95,11 @@ export class StateCheck {
     this.#report('critical', 'stateDisputed', `${what}. No other state has a majority, so nobody's is overwritten`);
   }
 
-  /** A store from another history may be past the end of the log, where nobody has a digest to compare with. */
-  #checkIfAhead(): void {
-    const { clock, view, liveness } = this.#deps;
-    const { group, position } = view.state;
-    const isBehind = (id: string) => {
-      const heartbeat = liveness.of(id);
-      return heartbeat && !['catchingUp', 'cutOff'].includes(heartbeat.condition) && heartbeat.position < position;
-    };
-    const others = votersOf(group).flatMap(({ id }) => (isBehind(id) ? id : []));
-    if (!view.isCurrent || others.length < Math.max(2, majorityOf(group))) {
-      this.#ahead = undefined;
-      return;
-    }
-    if (this.#ahead?.position !== position) this.#ahead = { position, since: clock.elapsed() };
-    if (clock.elapsed() - this.#ahead.since < AHEAD_PATIENCE_MS) return;
-    this.#diverge({ position, others }, `is at position ${position}, past the log that ${others.join(', ')} read`, 1);
-  }
-
-  #diverge({ position, others }: Omit<Comparison, 'verdict'>, what: string, minPosition: number): void {
-    const { clock, scheduler, liveness, recovery } = this.#deps;
+  #diverge({ position, others }: Comparison): void {
+    const { clock, scheduler, view, liveness, recovery } = this.#deps;
+    const what = `differs from that of ${others.join(', ')} at position ${position}`;
     this.#soundness = { verdict: 'diverged', position };
-    this.#dispute = this.#ahead = undefined;
+    this.#dispute = undefined;
     recovery.suspend();
     liveness.beat();
     this.#repairedAt = this.#repairedAt.filter((at) => clock.elapsed() - at < REPAIR_WINDOW_MS);
@@ -140,7 +112,7 @@ export class StateCheck {
       );
     }
     this.#report('critical', 'stateDiverged', `${what}. It has stopped serving, and repairs itself from a snapshot`);
-    scheduler.spawn(this.#repair(others, minPosition));
+    scheduler.spawn(this.#repair(others, view.state.position));
   }
 
   async #repair(witnesses: string[], minPosition: number): Promise<void> {

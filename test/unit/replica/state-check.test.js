@@ -55,14 +55,17 @@ describe('a member whose state differs', () => {
       await untilRepairs(scene, 1);
     }));
 
-  it('is repaired when its store is past the end of the log', () =>
+  it('stays out, and keeps its store, when that is past the end of the log', () =>
     scenario(async (scene) => {
       const [machine] = scene.followers;
       scene.world.wrongStates.add(machine.id);
       machine.crash({ downMs: 100 });
-      machine.disk.position += 1000;
-      await untilRepairs(scene, 1);
-      assert.match(scene.events('stateDiverged')[0].message, /past the log/);
+      const position = (machine.disk.position += 1000);
+      await scene.world.sleep(60_000);
+      const { logProblem, ready } = machine.replica;
+      assert.deepEqual([logProblem?.code, ready, machine.disk.position], ['log-lost', false, position]);
+      machine.crash({ downMs: 100 });
+      machine.disk = new Disk();
     }));
 
   it('is repaired when it is a standby', () =>
