@@ -28,7 +28,7 @@ export function imitateUnsavedChanges(
   findings: Findings,
 ): Unsaved {
   const sharing = new Sharing(steps, edits);
-  const changes = new UnsavedChanges(threads, edits, findings, sharing);
+  const changes = new UnsavedChanges(threads, edits, findings, sharing, process.root);
   for (const step of steps) {
     if (step.kind === 'send' && !isBpel(step.at, 'throw') && step.reads.every((each) => hasParts(process, each)))
       changes.afterSending(step);
@@ -45,8 +45,10 @@ class UnsavedChanges {
   readonly #edits: Edits;
   readonly #findings: Findings;
   readonly #sharing: Sharing;
+  readonly #writesOut: boolean;
 
-  constructor(threads: Threads, edits: Edits, findings: Findings, sharing: Sharing) {
+  constructor(threads: Threads, edits: Edits, findings: Findings, sharing: Sharing, process: XmlElement) {
+    this.#writesOut = writesOut(process);
     this.#threads = threads;
     this.#edits = edits;
     this.#findings = findings;
@@ -107,13 +109,8 @@ class UnsavedChanges {
   #declareOnSource(step: Step): void {
     const from = step.at.element(BPEL, 'from');
     const [source] = from && isPath(from) ? variablesOf(from) : [];
-    if (
-      !from ||
-      !source ||
-      holdsText(source) ||
-      !this.#threads.usersOf(source).some((each) => copiesByQuery(each, source) || writesOut(each, source))
-    )
-      return;
+    if (!from || !source || holdsText(source)) return;
+    if (!this.#writesOut && !this.#threads.usersOf(source).some((each) => copiesByQuery(each, source))) return;
     if (step.changes !== source && !this.#showsIn(step, source, needs)) return;
     if (!this.#threads.mayWrite(step, source) || this.#threads.isShared(source)) return;
     const [same, target] = [from.clone(), from.clone()];
@@ -203,9 +200,10 @@ function copiesByQuery({ kind, at, reads }: Step, variable: Variable): boolean {
   return from !== undefined && (elementsIn(from, 'query').length > 0 || from.attribute('property') !== undefined);
 }
 
-function writesOut({ at, reads }: Step, variable: Variable): boolean {
+/** A node can reach such a function through any variable. */
+function writesOut(process: XmlElement): boolean {
   const isWriter = ({ value }: { value: string }): boolean => /:(dom-to-string|domToString)$/.test(value);
-  return reads.includes(variable) && expressionsIn(at).some(({ ownText }) => tokenize(ownText).some(isWriter));
+  return expressionsIn(process).some(({ ownText }) => tokenize(ownText).some(isWriter));
 }
 
 /** A path below one variable, which can be the target of a copy too. */
