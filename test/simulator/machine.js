@@ -45,6 +45,11 @@ export class Machine {
     const process = (this.process = new Process(world, this));
     const life = `${id}.${++this.#lives}`;
     const note = (fields, message) => process.isAlive && world.note(id, message, fields);
+    const info = (fields, message) => {
+      // A snapshot carries its source's faults, and the alarm that follows is a true one.
+      if (message === 'installed a snapshot' && world.wrongStates.has(fields.source)) world.wrongStates.add(this.id);
+      note(fields, message);
+    };
     let ids = 0;
     world.note(id, 'starts');
     process.onExit(() => {
@@ -72,7 +77,7 @@ export class Machine {
       engine: this.hasEngine || runs === 'first' ? new FakeEngine(process, this.engine) : NO_ENGINE,
       partners: new FakePartners(process),
       readKeys,
-      logger: { debug: ignore, info: note, warn: note, error: note },
+      logger: { debug: ignore, info, warn: note, error: note },
       observer: { requestAnswered: ignore, attemptEnded: ignore, recordAppended: ignore, event: ignore },
       randomId: () => `${life}-${ids++}`,
       onFatal,
