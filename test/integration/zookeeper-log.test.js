@@ -1,6 +1,8 @@
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
 import { createServer } from 'node:net';
+import { mock } from 'node:test';
+import library from 'node-zookeeper-client';
 import { Connection } from '../../dist/coordinator/zookeeper/connection.js';
 import { inspectLog } from '../../dist/coordinator/zookeeper/inspect.js';
 import { MAX_RECORD_BYTES, openLog } from '../../dist/coordinator/zookeeper/log.js';
@@ -284,8 +286,9 @@ describe('on a real ZooKeeper', () => {
     });
 
     it('ends before its request counter overflows', async () => {
-      const client = await connection();
-      client.manager.xid = 2 ** 31 - 1;
+      const creating = mock.method(library, 'createClient');
+      const client = await connection().finally(() => creating.mock.restore());
+      creating.mock.calls[0].result.connectionManager.xid = 2 ** 31 - 1;
       await assert.rejects(client.stat('/'), /counter ran out/);
     });
 
