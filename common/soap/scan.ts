@@ -97,29 +97,28 @@ class Scan implements XmlListener {
     try {
       return this.whole();
     } catch (error) {
-      const bytes = this.#bytes;
-      const version = this.#version;
-      const root = this.#root;
-      const header = this.#header;
-      const headers = this.#headers;
-      const body = this.#body;
-      if (error !== AT_PAYLOAD || !root || !body) throw error;
-      root.end = body.end = bytes.length;
-      return { bytes, version, root, header, headers, body };
+      const head = this.#scannedHead();
+      if (error !== AT_PAYLOAD || !head) throw error;
+      head.root.end = head.body.end = head.bytes.length;
+      return head;
     }
   }
 
   result(): Envelope {
-    const bytes = this.#bytes;
-    const version = this.#version;
-    const root = this.#root;
-    const header = this.#header;
-    const headers = this.#headers;
-    const body = this.#body;
-    if (!root || !body) throw new LockstepError('not-soap', 'The SOAP envelope has no Body.');
+    const head = this.#scannedHead();
+    if (!head) throw new LockstepError('not-soap', 'The SOAP envelope has no Body.');
+    const { bytes, version, root, header, headers, body } = head;
     const payload = body.children[0];
     const fault = payload && this.#isSoap(payload.namespace, payload.local, 'Fault') ? faultOf(payload) : undefined;
     return { bytes, version, root, header, headers, body, payload, fault, bodyDigest: this.#bodyHash.digest() };
+  }
+
+  /** Nothing until the Body has begun. */
+  #scannedHead(): Head | undefined {
+    const root = this.#root;
+    const body = this.#body;
+    if (!root || !body) return undefined;
+    return { bytes: this.#bytes, version: this.#version, root, header: this.#header, headers: this.#headers, body };
   }
 
   open(tag: SaxesTagNS): void {
