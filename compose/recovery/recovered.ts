@@ -5,6 +5,7 @@ import { join } from 'node:path';
 import { beginIncarnation, latestStateOf, type Outlook } from '../../coordinator/incarnation.js';
 import type { Store } from '../../coordinator/ports.js';
 import { unaccountedFor, type Standing } from '../../coordinator/standing.js';
+import { DATABASE_FILE } from '../../coordinator/store/database.js';
 import { openStore } from '../../coordinator/store/store.js';
 
 const SHOWN_CALLS = 20;
@@ -26,7 +27,7 @@ export interface Recovering {
 }
 
 export function hasStore(dataDir: string): boolean {
-  return existsSync(join(dataDir, 'store.db'));
+  return existsSync(join(dataDir, DATABASE_FILE));
 }
 
 export async function withStore<T>(dataDir: string, work: (store: Store) => T | Promise<T>): Promise<T> {

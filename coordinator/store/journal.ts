@@ -4,6 +4,7 @@ import { crc32 } from 'node:zlib';
 import { digestOf } from '../../common/digest.js';
 import type { Journal } from '../ports.js';
 
+export const JOURNAL_FILE = 'journal';
 const FORMAT = 1;
 const SEAL_BYTES = 64;
 const HEADER_BYTES = 1 + SEAL_BYTES;
@@ -41,7 +42,7 @@ export class FileJournal implements Journal {
   #hasGap = false;
 
   constructor(directory: string) {
-    this.#path = join(directory, 'journal');
+    this.#path = join(directory, JOURNAL_FILE);
     this.#file = openSync(this.#path, constants.O_RDWR | constants.O_CREAT, 0o600);
     const { ino, birthtimeNs } = fstatSync(this.#file, { bigint: true });
     const sealFor = (until: string) => digestOf(`${ino}/${birthtimeNs}/${until}`);

@@ -1,9 +1,10 @@
 import { existsSync, mkdirSync, renameSync } from 'node:fs';
 import { join } from 'node:path';
-import { lockDirectory } from './database.js';
+import { DATABASE_FILE, lockDirectory } from './database.js';
+import { JOURNAL_FILE } from './journal.js';
 
 /** The database goes last, so that a second run finishes what an interrupted one began. */
-const FILES = ['journal', 'store.db-shm', 'store.db-wal', 'store.db'];
+const FILES = [JOURNAL_FILE, `${DATABASE_FILE}-shm`, `${DATABASE_FILE}-wal`, DATABASE_FILE];
 
 /**
  * Moves a closed store's rows into a folder of their own, which it returns. The sidecar then starts empty and takes a
