@@ -8,8 +8,18 @@ export const CONFIG_FORMAT = 1;
 export const name = z.string().regex(/^[A-Za-z0-9][\w.-]{0,62}$/, 'use letters, digits, ".", "_" and "-"');
 const hostAndPort = z.string().regex(/^(\[[0-9a-fA-F:]+\]|[^\s:/]+):\d{1,5}$/, 'write it as host:port');
 
+/** The file that a secret was read from, and that is read again when it changes. */
+const source = z.string().optional();
+
 /** PEM text. With `ca`, a listener also asks its clients for a certificate. */
-const tls = z.strictObject({ cert: z.string(), key: z.string(), ca: z.string().optional() });
+const tls = z.strictObject({
+  cert: z.string(),
+  key: z.string(),
+  ca: z.string().optional(),
+  certFile: source,
+  keyFile: source,
+  caFile: source,
+});
 export const clientTls = tls.partial();
 
 export const listener = z.strictObject({
@@ -89,8 +99,8 @@ export const sidecarConfigSchema = z.strictObject({
   /** A new group's first settings. Afterwards the log holds them. */
   settings: settingsSchema.prefault({}),
   gateway: listener,
-  admin: listener.extend({ token: z.string().min(16).optional() }),
-  peer: listener.extend({ secret: z.string().min(16) }),
+  admin: listener.extend({ token: z.string().min(16).optional(), tokenFile: source }),
+  peer: listener.extend({ secret: z.string().min(16), secretFile: source }),
   /** Only a standby goes without. */
   engine: z.discriminatedUnion('kind', [odeEngine, serviceEngine]).optional(),
   partnerTls: clientTls.optional(),

@@ -5,7 +5,10 @@ import { invalid, validated } from '../../common/problems.js';
 import { CONFIG_FORMAT } from '../config-schema.js';
 import { BAD_CONFIG, isMapping, mappingAt, parseYaml, readMapping, readText, type Mapping } from './document.js';
 
-/** Each of these may instead be given as a file: `token` as `tokenFile`. */
+/**
+ * Each of these may instead be given as a file: `token` as `tokenFile`. Where the schema has both keys, the result
+ * holds the text and the file's path, so that the file can be read again.
+ */
 const SECRET_KEYS = ['token', 'secret', 'auth', 'cert', 'key', 'ca'];
 const PATH_KEY = /(Dir|File)$/;
 
@@ -16,6 +19,7 @@ interface Leaf {
   parents: string[];
   key: string;
   type: JsonSchema['type'];
+  keepsFile: boolean;
 }
 
 /**
@@ -41,10 +45,12 @@ export function loadConfig<T>(file: string, schema: z.ZodType<T>, environment: N
 }
 
 function leavesOf(schema: JsonSchema, parents: string[]): Leaf[] {
-  return Object.entries(schema.properties ?? {}).flatMap(([key, child]) => {
-    if (typeof child === 'boolean') return [];
+  const properties = schema.properties ?? {};
+  const secretFiles = SECRET_KEYS.filter((key) => key in properties).map((key) => `${key}File`);
+  return Object.entries(properties).flatMap(([key, child]) => {
+    if (typeof child === 'boolean' || secretFiles.includes(key)) return [];
     const shapes = [child, ...(child.oneOf ?? child.anyOf ?? [])].filter((shape) => shape.properties);
-    if (shapes.length === 0) return { parents, key, type: child.type };
+    if (shapes.length === 0) return { parents, key, type: child.type, keepsFile: `${key}File` in properties };
     return shapes.flatMap((shape) => leavesOf(shape, [...parents, key]));
   });
 }
@@ -70,11 +76,14 @@ function fillIn(content: Mapping, leaf: Leaf, folder: string, environment: NodeJ
     ? overrides
     : leaf.parents.reduce<unknown>((parent, key) => (isMapping(parent) ? parent[key] : undefined), content);
   if (!isMapping(source)) return;
-  const value = valueOf(source, leaf.key, overridden ? '.' : folder);
+  const base = overridden ? '.' : folder;
+  const value = valueOf(source, leaf.key, base);
   if (value === undefined) return;
+  const file = source[`${leaf.key}File`];
   const holder = mappingAt(content, leaf.parents);
   for (const key of keys) delete holder[key];
   holder[leaf.key] = value;
+  if (leaf.keepsFile && typeof file === 'string') holder[`${leaf.key}File`] = resolve(base, file);
 }
 
 function parseVariable(variable: string, text: string, type: Leaf['type']): unknown {
