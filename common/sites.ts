@@ -51,6 +51,7 @@ export type Verdict =
   | 'noAnswer'
   | 'aborted'
   | 'tooDeep'
+  | 'historyTooLong'
   | 'conflictingReceive'
   | 'conflictingRequest'
   | 'correlationViolation'

@@ -46,6 +46,8 @@ function mapEffect<A, B>(effect: Effect<A>, convert: (body: A) => B): Effect<B> 
       return { ...effect, reply: withBody(effect.reply, convert) };
     case 'end':
       return { ...effect, reply: effect.reply && withBody(effect.reply, convert) };
+    case 'state':
+      return { ...effect, state: convert(effect.state) };
     case 'waits':
       return effect;
   }

@@ -96,14 +96,22 @@ export type RaisedFault = z.infer<typeof raisedFault>;
 /** Only the fold raises this one: the call would nest more deeply than `maxCallDepth` allows. */
 export const TOO_DEEP = 'tooDeep';
 
+/** Only the fold raises this one: the instance has more to replay than `maxReplaySteps` or `maxInstanceBytes` allows. */
+export const HISTORY_TOO_LONG = 'historyTooLong';
+
 /** How a call ended, for the process. A declared business fault is a `reply`. */
 export type Outcome<B = Body> =
-  { kind: 'reply'; reply: Reply<B> } | { kind: 'fault'; fault: RaisedFault | typeof TOO_DEEP };
+  | { kind: 'reply'; reply: Reply<B> }
+  | { kind: 'fault'; fault: RaisedFault | typeof TOO_DEEP | typeof HISTORY_TOO_LONG };
 export const outcome = z.discriminatedUnion('kind', [
   z.object({ kind: z.literal('reply'), reply }),
   z.object({
     kind: z.literal('fault'),
-    fault: since(2, z.enum([...raisedFault.options, TOO_DEEP]), (fault) => fault === TOO_DEEP),
+    fault: since(
+      2,
+      z.enum([...raisedFault.options, TOO_DEEP, HISTORY_TOO_LONG]),
+      (fault) => fault === TOO_DEEP || fault === HISTORY_TOO_LONG,
+    ),
   }),
 ]) satisfies z.ZodType<Outcome>;
 
@@ -111,18 +119,32 @@ export const outcome = z.discriminatedUnion('kind', [
  * What enters an instance. An instance is a function of its inputs in order, and `at` is the only time it sees.
  * The first input is the request that started it, and has no `wait`.
  */
-export type Input<B = Body> =
-  | { kind: 'request'; at: number; wait?: string; request: Request<B> }
-  | { kind: 'outcome'; at: number; call: string; outcome: Outcome<B> }
-  | { kind: 'timer'; at: number; wait: string }
-  | { kind: 'cancel'; at: number };
+export type Input<B = Body> = {
+  at: number;
+  /** The step that it begins is to end with a saved state, if the instance then rests where it can save one. */
+  saves?: true;
+} & (
+  | { kind: 'request'; wait?: string; request: Request<B> }
+  | { kind: 'outcome'; call: string; outcome: Outcome<B> }
+  | { kind: 'timer'; wait: string }
+  /** Raises `fault`, or else `aborted`, where the instance waits. */
+  | { kind: 'cancel'; fault?: typeof HISTORY_TOO_LONG }
+);
+
+const inputFields = z.object({ at: z.number(), saves: since(2, z.literal(true).optional()) });
 
 export const input = z.discriminatedUnion('kind', [
-  z.object({ kind: z.literal('request'), at: z.number(), wait: z.string().optional(), request }),
-  z.object({ kind: z.literal('outcome'), at: z.number(), call: z.string(), outcome }),
-  z.object({ kind: z.literal('timer'), at: z.number(), wait: z.string() }),
-  z.object({ kind: z.literal('cancel'), at: z.number() }),
+  inputFields.extend({ kind: z.literal('request'), wait: z.string().optional(), request }),
+  inputFields.extend({ kind: z.literal('outcome'), call: z.string(), outcome }),
+  inputFields.extend({ kind: z.literal('timer'), wait: z.string() }),
+  inputFields.extend({ kind: z.literal('cancel'), fault: since(2, z.literal(HISTORY_TOO_LONG).optional()) }),
 ]) satisfies z.ZodType<Input>;
+
+/** All that a stepped instance is after so many steps. Only its engine can read `state`. */
+export interface SavedState<B = Body> {
+  steps: number;
+  state: B;
+}
 
 /** Present on a call that goes straight to a process of the group, if one provides its service. */
 const asPeer = z.object({
@@ -163,6 +185,8 @@ export interface WaitsEffect {
 export type Effect<B = Body> =
   | CallEffect<B>
   | WaitsEffect
+  /** The instance as this step leaves it. It comes right before `waits`, and only if the step's input `saves`. */
+  | { kind: 'state'; state: B }
   | { kind: 'reply'; request: string; reply: Reply<B> }
   /** `reply` goes to each caller that is still waiting; without it they get Lockstep's own fault. */
   | { kind: 'end'; how: 'completed' | 'faulted' | 'exited'; reply?: Reply<B> };
@@ -200,6 +224,7 @@ export const waits = z.object({
 const effect = z.discriminatedUnion('kind', [
   callFields.extend({ kind: z.literal('call'), request: httpRequest }),
   waits.extend({ kind: z.literal('waits') }),
+  z.object({ kind: since(2, z.literal('state')), state: body }),
   z.object({ kind: z.literal('reply'), request: z.string(), reply }),
   z.object({ kind: z.literal('end'), how: z.enum(['completed', 'faulted', 'exited']), reply: reply.optional() }),
 ]);

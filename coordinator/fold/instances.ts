@@ -1,3 +1,4 @@
+import { sizeOf } from '../bodies.js';
 import { REPLY_PARTNER } from '../delivery.js';
 import type { ChangeOf, EntryOf } from '../entries.js';
 import type { Effect, Reply } from '../messages.js';
@@ -33,6 +34,8 @@ function describe(effect: Effect): string {
       return `call ${effect.call}`;
     case 'reply':
       return `reply ${effect.reply.status} to ${effect.request}`;
+    case 'state':
+      return `saves a state of ${sizeOf(effect.state)} bytes`;
     case 'waits':
       return `waits for ${effect.listens.length} requests and ${effect.timers.length} timers`;
     case 'end':
@@ -46,6 +49,8 @@ function applyEffect(state: State, instance: Instance, effect: Effect): void {
       return addCall(state, instance, effect);
     case 'reply':
       return answerCaller(state, instance, effect.request, effect.reply);
+    case 'state':
+      return;
     case 'waits':
       instance.steps += 1;
       return replaceWaits(state, instance, { listens: effect.listens, timers: effect.timers, expects: effect.expects });

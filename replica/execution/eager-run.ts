@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { Input } from '../../coordinator/messages.js';
+import type { Input, SavedState } from '../../coordinator/messages.js';
 import type { Run, Runner, RunSink, RunTarget } from '../ports/engine.js';
 import type { Scheduler } from '../scheduler.js';
 
@@ -14,7 +14,7 @@ const PATIENCE_MS = 1000;
 export class EagerRun implements Run {
   readonly #scheduler: Scheduler;
   isVoid = false;
-  /** How many inputs its owner has fed. */
+  /** How many inputs its owner has fed, with those that a saved state stood for. */
   fed = 0;
   readonly #run: Run;
   #owner?: RunSink;
@@ -43,6 +43,11 @@ export class EagerRun implements Run {
     if (this.#ahead || this.isVoid) return;
     this.#ahead = { input, held: [], stopWaiting: this.#scheduler.after(PATIENCE_MS, () => this.#giveUp()) };
     this.#run.feed(input);
+  }
+
+  restore(saved: SavedState<Buffer>): void {
+    this.fed = saved.steps;
+    this.#run.restore?.(saved);
   }
 
   async prepare(input: Input<Buffer>): Promise<void> {

@@ -42,6 +42,7 @@ export class HeadStart implements Runner {
       failed: (reason) => sink.failed(reason),
     });
     return {
+      restore: (saved) => run.restore(saved),
       prepare: (input) => run.prepare(input),
       feed: (input) => run.feed(input),
       abandon: () => {

@@ -1,5 +1,5 @@
 import type { Bundle } from '../../common/manifest.js';
-import type { Input, Output } from '../../coordinator/messages.js';
+import type { Input, Output, SavedState } from '../../coordinator/messages.js';
 
 /** What runs instances. It holds nothing that a replay of the log cannot give back. */
 export interface Engine extends Runner {
@@ -46,6 +46,12 @@ export interface RunTarget {
 
 /** One execution of an instance, live or as a replay: the two do not differ. */
 export interface Run {
+  /**
+   * Begins from a state that a run of the same instance saved, in place of the inputs that led to it. It is called at
+   * most once, before any input. It gives no output, and counts as work: `idle` follows, unless an input does. Only an
+   * engine that saves states needs it.
+   */
+  restore?(saved: SavedState<Buffer>): void;
   /** Reads a large input in slices before it is fed, so that `feed` does not block the sidecar. It never rejects. */
   prepare?(input: Input<Buffer>): Promise<void>;
   /** Inputs come in order, possibly long before the engine asks for them. */

@@ -30,6 +30,8 @@ function describe(effect: Effect): string {
       return `call ${effect.call} to ${effect.partner}/${effect.operation} ${effect.address ?? ''} ${show(effect.request.body)}`;
     case 'reply':
       return `reply ${effect.reply.status} ${show(effect.reply.body)}`;
+    case 'state':
+      return `state ${show(effect.state)}`;
     case 'waits':
       return JSON.stringify(effect);
     case 'end':

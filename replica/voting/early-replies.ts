@@ -31,6 +31,7 @@ export function mayLinger(state: StateView, instance: Instance, output: Output):
 function startsNothing(effect: Effect): boolean {
   switch (effect.kind) {
     case 'reply':
+    case 'state':
       return true;
     case 'waits':
       return effect.timers.length === 0;

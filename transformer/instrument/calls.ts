@@ -19,7 +19,7 @@ import type { Carrier } from './contracts.js';
 import { mayLoseInBinding, peerFaults, takeWholeMessage, withWholeMessage } from './whole-messages.js';
 
 const CREDENTIALS: QName = { namespace: 'urn:ode.apache.org/authentication', local: 'authenticate' };
-const VERDICTS: Verdict[] = ['activityFailure', 'neverReached', 'noAnswer', 'aborted', 'tooDeep'];
+const VERDICTS: Verdict[] = ['activityFailure', 'neverReached', 'noAnswer', 'aborted', 'tooDeep', 'historyTooLong'];
 const MAX_NAME_CHARACTERS = 40;
 
 /** Sends each invoke to the sidecar, through a twin of its partner link. The user's own link still holds the address. */

@@ -156,7 +156,7 @@ export function throwExit(): XmlElement {
 
 function faultNameOf(verdict: Verdict): QName {
   if (verdict === 'activityFailure') return ACTIVITY_FAILURE;
-  const isOwn = [EXIT_FAULT, 'neverReached', 'noAnswer', 'aborted', 'tooDeep'].includes(verdict);
+  const isOwn = [EXIT_FAULT, 'neverReached', 'noAnswer', 'aborted', 'tooDeep', 'historyTooLong'].includes(verdict);
   return isOwn ? lockstepName(verdict) : { namespace: BPEL, local: verdict };
 }
 

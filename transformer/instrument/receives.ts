@@ -113,6 +113,7 @@ export function listenSite(receptions: Reception[], alarms: Alarm[]): ListenSite
 export function verdictsOf({ receivers, alarms, takes }: ListenSite): Verdict[] {
   return [
     'aborted',
+    'historyTooLong',
     ...(receivers.length > 0 ? OF_RECEIVERS : []),
     ...(alarms.length > 0 ? (['invalidExpressionValue'] as const) : []),
     ...(takes ? (['activityFailure'] as const) : []),

@@ -49,7 +49,7 @@ function pauseIn(rewrite: Rewrite, loop: XmlElement): void {
   const body = bodyOf(loop);
   if (!body) return;
   const count = rewrite.freshName('lockstepIterations');
-  const pause = rewrite.exchange({ site: { kind: 'pause', expects: [] }, verdicts: ['aborted'] });
+  const pause = rewrite.exchange({ site: { kind: 'pause', expects: [] }, verdicts: ['aborted', 'historyTooLong'] });
   const step = [assign(set(count, `$${count} + 1`)), when(`$${count} mod ${ITERATIONS_PER_TURN} = 0`, pause)];
   body.wrap(() => sequence(body, step));
   wrapActivity(loop, () => scopeWith([stringVariable(count)], sequence(assign(set(count, '0')), loop)));

@@ -157,7 +157,7 @@ export class SteppedRun extends EngineRun {
     const blocked = this.#parks.blocked();
     if (input.kind === 'cancel') {
       const park = blocked.find(({ exchange: { site } }) => !('stoppedBy' in site) || site.stoppedBy === undefined);
-      return park && this.#readyToRaise(park, 'aborted');
+      return park && this.#readyToRaise(park, input.fault ?? 'aborted');
     }
     if (input.kind === 'outcome') {
       const call = blocked.find(({ id }) => id === input.call);
