@@ -9,7 +9,7 @@ function list(rows: HTMLElement[], whenEmpty: string): HTMLElement {
   return rows.length > 0 ? html('ul', { class: 'rows' }, ...rows) : muted(whenEmpty);
 }
 
-function callRow(call: CallView): HTMLElement {
+function callRow(call: CallView, mayResolve: boolean): HTMLElement {
   const last = call.attempts.at(-1);
   const why = last ? `Attempt ${last.number} by ${last.by}: ${last.reason ?? last.result}` : 'Never sent';
   return html(
@@ -25,13 +25,14 @@ function callRow(call: CallView): HTMLElement {
       muted(why),
     ),
     traceButton(call.id, call.instance),
-    button(`resolve-${call.id}`, 'Resolve…', '', () => void openResolve(call)),
+    mayResolve && button(`resolve-${call.id}`, 'Resolve…', '', () => void openResolve(call)),
   );
 }
 
-export function showCalls({ calls, total }: Calls): void {
+export function showCalls({ calls, total }: Calls, mayResolve: boolean): void {
   const more = total > calls.length && muted(`These are the oldest ${calls.length} of ${total}.`);
-  show('calls-view', list(calls.map(callRow), 'No call waits for an operator.'), more);
+  const rows = calls.map((call) => callRow(call, mayResolve));
+  show('calls-view', list(rows, 'No call waits for an operator.'), more);
 }
 
 export function showInstances({ instances }: Instances): void {

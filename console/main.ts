@@ -1,4 +1,4 @@
-import type { Calls, Events, Instances, Status, Traffic } from '../proxy/admin/views.js';
+import type { Calls, Events, HolderView, Instances, Status, Traffic } from '../proxy/admin/views.js';
 import { ApiError, ask, reasonOf, token } from './api.js';
 import { showTraffic } from './charts.js';
 import { badge, part, show } from './dom.js';
@@ -11,12 +11,20 @@ const SIGN_IN_HINT = 'Calls, traces and events need it. "lockstep console" print
 
 const severity = part('severity', HTMLSelectElement);
 
+/** The role is asked for each time, since it can change while the page is open. */
+async function refreshCalls(): Promise<void> {
+  const [{ name, role }, calls] = await Promise.all([ask<HolderView>('whoami'), ask<Calls>('calls?limit=20')]);
+  show('holder', name !== undefined && `${name}, ${role}`);
+  showCalls(calls, role !== 'viewer');
+}
+
 function showSignedIn(note = SIGN_IN_HINT): void {
   const signedIn = token.get() !== null;
   part('sign-in', HTMLElement).hidden = signedIn;
   part('sign-out', HTMLElement).hidden = !signedIn;
   for (const section of document.querySelectorAll<HTMLElement>('.private')) section.hidden = !signedIn;
   show('sign-in-note', note);
+  show('holder');
 }
 
 function takeTokenFromLink(): void {
@@ -32,7 +40,7 @@ async function refresh(): Promise<void> {
   const views = [ask<Status>('status').then(showTopology), ask<Traffic>('traffic').then(showTraffic)];
   if (used !== null) {
     views.push(
-      ask<Calls>('calls?limit=20').then(showCalls),
+      refreshCalls(),
       ask<Instances>('instances?show=all&limit=8').then(showInstances),
       ask<Events>(`events?limit=50&severity=${severity.value}`).then(showEvents),
     );

@@ -99,7 +99,12 @@ export const sidecarConfigSchema = z.strictObject({
   /** A new group's first settings. Afterwards the log holds them. */
   settings: settingsSchema.prefault({}),
   gateway: listener,
-  admin: listener.extend({ token: z.string().min(16).optional(), tokenFile: source }),
+  admin: listener.extend({
+    token: z.string().min(16).optional(),
+    tokenFile: source,
+    /** Lists named tokens with their roles. */
+    tokensFile: source,
+  }),
   peer: listener.extend({ secret: z.string().min(16), secretFile: source }),
   /** Only a standby goes without. */
   engine: z.discriminatedUnion('kind', [odeEngine, serviceEngine]).optional(),

@@ -6,6 +6,7 @@ import type { Change } from '../coordinator/entries.js';
 import { previewChange } from '../coordinator/fold/changes.js';
 import type { Preview } from '../coordinator/fold/plan.js';
 import { versionsOf } from '../coordinator/fold/units.js';
+import type { EventFields } from '../coordinator/model.js';
 import { thresholdOf, votersOf } from '../coordinator/quorum.js';
 import type { Blobs } from './blobs/blobs.js';
 import type { Appender } from './log/appender.js';
@@ -14,6 +15,7 @@ import type { Scheduler } from './scheduler.js';
 import type { View } from './view.js';
 
 const CHANGE_TIMEOUT_MS = 15_000;
+const RECORD_TIMEOUT_MS = 2000;
 const ACTIVATION_TIMEOUT_MS = 10 * 60_000;
 
 interface Deps {
@@ -62,6 +64,14 @@ export class Operator {
       throw new LockstepError('unavailable', 'ZooKeeper did not confirm the change. It may still take effect.');
     if (result.refusal !== undefined) throw refusal(result.refusal);
     return preview;
+  }
+
+  /** Logs what an operator did, and resolves with whether the log has it. In an outage it is written later, if at all. */
+  record(event: EventFields): Promise<boolean> {
+    const { appender, randomId, scheduler, view } = this.#deps;
+    const id = randomId();
+    appender.inform({ kind: 'event', id, event });
+    return scheduler.until(() => view.state.tables.applied.get(id) !== undefined, RECORD_TIMEOUT_MS);
   }
 
   /** Resolves once the version is active. Deploying the active version again logs nothing. */

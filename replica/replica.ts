@@ -3,6 +3,7 @@ import type { Bundle } from '../common/manifest.js';
 import type { Change } from '../coordinator/entries.js';
 import type { Preview } from '../coordinator/fold/plan.js';
 import type { Body } from '../coordinator/messages.js';
+import type { EventFields } from '../coordinator/model.js';
 import { standingOf, type Standing } from '../coordinator/standing.js';
 import type { Notice, StateView } from '../coordinator/state.js';
 import type { BackupOrder } from './backups.js';
@@ -128,6 +129,10 @@ export class Replica {
 
   change(change: Change, actor: string, id?: string): Promise<{ summary: string }> {
     return this.#lasting.operator.change(change, actor, id);
+  }
+
+  record(event: EventFields): Promise<boolean> {
+    return this.#lasting.operator.record(event);
   }
 
   deploy(bundle: Bundle, actor: string): Promise<void> {

@@ -1,4 +1,6 @@
 import { Option, type Command } from 'commander';
+import { LockstepError } from '../../common/errors.js';
+import type { AdminClient } from '../../proxy/admin/client.js';
 import type { ArgumentsOf } from '../../proxy/admin/routes.js';
 import type { CallDetail, Calls, CallView } from '../../proxy/admin/views.js';
 import { adminCommand, withAdmin, type AdminOptions } from '../admin.js';
@@ -19,11 +21,20 @@ export function registerCalls(program: Command): void {
     .addHelpText('after', examples('calls --state .lockstep', 'calls 17 --state .lockstep'))
     .action((id: string | undefined, options: AdminOptions & ArgumentsOf<'calls'>) =>
       withAdmin(options, async (client) => {
-        if (id !== undefined) return print(options, await findCall(client, id), describeDetail);
+        if (id !== undefined)
+          return print(options, await withPayload(client, await findCall(client, id)), describeDetail);
         const { show, partner, limit } = options;
         print(options, await client.call('calls', { show, partner, limit }), describeAll);
       }),
     );
+}
+
+/** A viewer gets the call without its request. */
+function withPayload(client: AdminClient, view: CallView): Promise<CallView | CallDetail> {
+  return client.call('call', { instance: view.instance, call: view.call }).catch((error: unknown) => {
+    if (error instanceof LockstepError && error.code === 'forbidden') return view;
+    throw error;
+  });
 }
 
 function describe(call: CallView): string {
@@ -45,6 +56,7 @@ function describeAll({ calls, total }: Calls): string {
   return [...calls.map(describe), ...more].join('\n\n');
 }
 
-function describeDetail(call: CallDetail): string {
+function describeDetail(call: CallView | CallDetail): string {
+  if (!('payload' in call)) return `${describe(call)}\n\nIts request is a payload, which needs the role operator.`;
   return `${describe(call)}\n\n${call.payload}${call.payloadCut ? '\n(cut here)' : ''}`;
 }

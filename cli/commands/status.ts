@@ -2,6 +2,7 @@ import type { Command } from 'commander';
 import { LockstepError } from '../../common/errors.js';
 import { FIRST_LEVEL } from '../../common/levels.js';
 import type { Status } from '../../proxy/admin/views.js';
+import { linesOf } from '../../proxy/config/secret.js';
 import { adminCommand, targetOf, withAdmin, type AdminOptions } from '../admin.js';
 import { examples } from '../options.js';
 import { print, table } from '../output.js';
@@ -23,7 +24,7 @@ export function registerStatus(program: Command): void {
       const { self, replicas } = await withAdmin(options, (client) => client.call('status', {}));
       const answering = urls.find((url) => url === replicas.find(({ id }) => id === self)?.admin) ?? urls[0];
       // A browser sends no fragment to any server.
-      const url = `${answering}/${token ? `#token=${encodeURIComponent(token)}` : ''}`;
+      const url = `${answering}/${token ? `#token=${encodeURIComponent(linesOf(token)[0] ?? token)}` : ''}`;
       print(options, { url }, () => url);
     });
 }

@@ -89,7 +89,8 @@ async function standingAt(
   config: SidecarConfig,
   { without = [], tls }: RecoverOptions,
 ): Promise<Standing | undefined> {
-  const client = new AdminClient({ urls: addresses ? [addresses.admin] : [], token: config.admin.token, tls });
+  const token = config.admin.token ?? process.env.LOCKSTEP_TOKEN;
+  const client = new AdminClient({ urls: addresses ? [addresses.admin] : [], token, tls });
   let status: Status;
   try {
     status = await client.call('status', {});

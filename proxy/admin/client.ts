@@ -6,6 +6,7 @@ import { FIRST_RELEASE } from '../../common/levels.js';
 import type { Bundle } from '../../common/manifest.js';
 import { bundleCodec } from '../../coordinator/bodies.js';
 import type { ClientTlsConfig } from '../config-schema.js';
+import { linesOf } from '../config/secret.js';
 import { ACTOR_HEADER, CHANGE_ID_HEADER, fieldOf, routes, STALE_HEADER, takesJson } from './routes.js';
 import type { ArgumentsOf, OutputOf, Route, RouteName } from './routes.js';
 import { failure, type Deployed } from './views.js';
@@ -20,6 +21,7 @@ const BROKEN_BACKUP: ErrorCode[] = ['backup-cut-off', 'backup-damaged', 'not-a-b
 export interface AdminTarget {
   /** Admin URLs of one group. When one is down or cannot serve, the next is asked. */
   urls: string[];
+  /** Of several lines, as in a file whose token is being changed, the first is used. */
   token?: string;
   /** Recorded with each change. */
   actor?: string;
@@ -94,7 +96,7 @@ export class AdminClient {
     const { token, actor } = this.#target;
     const { path, json } = place(route, input);
     const headers = {
-      authorization: token && `Bearer ${token}`,
+      authorization: token && `Bearer ${linesOf(token)[0]}`,
       'content-type': route.upload ? 'application/octet-stream' : json && 'application/json',
       [ACTOR_HEADER]: actor && encodeURIComponent(actor),
       // The same at every replica, so that a change whose answer was lost is not made twice.

@@ -4,6 +4,7 @@ import { LockstepError } from '../../common/errors.js';
 import { validated } from '../../common/problems.js';
 import { isMapping, type Mapping } from '../config/document.js';
 import { ACTOR_HEADER, fieldOf, routes, takesJson, type Route, type RouteName } from './routes.js';
+import type { Holder } from './tokens.js';
 
 const MEGABYTE = 1024 * 1024;
 const MAX_JSON_BYTES = 8 * MEGABYTE;
@@ -89,8 +90,10 @@ async function readBody(request: IncomingMessage, maxBytes: number): Promise<Buf
   return Buffer.concat(chunks);
 }
 
-/** Who the holder of the token says they are, or else where they are. */
-export function actorOf(request: IncomingMessage): string {
-  const named = decoded(String(request.headers[ACTOR_HEADER] ?? ''));
-  return named.replace(/\p{Cc}/gu, ' ').slice(0, MAX_ACTOR_LENGTH) || `api@${request.socket.remoteAddress}`;
+/** The token's name, with who its holder says they are. Without either, where they are. */
+export function actorOf(request: IncomingMessage, holder: Holder | undefined): string {
+  const header = decoded(String(request.headers[ACTOR_HEADER] ?? ''));
+  const stated = header.replace(/\p{Cc}|\p{Bidi_Control}/gu, ' ').slice(0, MAX_ACTOR_LENGTH);
+  if (holder?.name === undefined) return stated || `api@${request.socket.remoteAddress}`;
+  return stated ? `${holder.name} (${stated})` : holder.name;
 }

@@ -1,15 +1,17 @@
 import { z } from 'zod';
+import { rolesFrom } from './roles.js';
 import { ACTOR_HEADER, CHANGE_ID_HEADER, fieldOf, routes, STATUS_OF_CODE, takesJson, type Route } from './routes.js';
 import { failure } from './views.js';
 
 type JsonSchema = z.core.JSONSchema.JSONSchema;
 
 const CHANGE_HEADERS = [
-  { name: ACTOR_HEADER, description: 'Who makes the change, percent-encoded. It is recorded in the event.' },
+  {
+    name: ACTOR_HEADER,
+    description: 'Who makes the change, percent-encoded. It is recorded in the event, after the name of the token.',
+  },
   { name: CHANGE_ID_HEADER, description: 'The same change with the same key is made once, at whichever replica.' },
 ].map((header) => ({ ...header, in: 'header', schema: { type: 'string' } }));
-
-const SECURITY = { open: [], local: [{}, { token: [] }], token: [{ token: [] }] };
 
 export function openApiDocument() {
   const paths: Record<string, Record<string, object>> = {};
@@ -42,6 +44,12 @@ function answerOf(route: Route): object {
   return output.type === 'string' ? { 'text/plain': { schema: output } } : json(output);
 }
 
+/** One alternative for each role that may use the route. The empty one stands for no token. */
+function securityOf({ access, isOpenOnLoopback }: Route): object[] {
+  if (access === 'open') return [];
+  return [...(isOpenOnLoopback ? [{}] : []), ...rolesFrom(access).map((role) => ({ token: [role] }))];
+}
+
 function operationOf(operationId: string, route: Route): object {
   const { properties = {}, required = [] } = schemaOf(route.input, 'input');
   const inPath = route.path.split('/').flatMap((segment) => fieldOf(segment) ?? []);
@@ -63,7 +71,7 @@ function operationOf(operationId: string, route: Route): object {
   return {
     operationId,
     summary: route.summary,
-    security: SECURITY[route.access],
+    security: securityOf(route),
     parameters: isChange ? [...parameters, ...CHANGE_HEADERS] : parameters,
     requestBody: isChange ? { content: route.upload ? { 'application/octet-stream': {} } : json(body) } : undefined,
     responses: {

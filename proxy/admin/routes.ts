@@ -3,6 +3,7 @@ import { z } from 'zod';
 import { raisedFault } from '../../coordinator/messages.js';
 import { SEVERITIES } from '../../coordinator/model.js';
 import { name as replicaName } from '../config-schema.js';
+import type { Role } from './roles.js';
 import * as views from './views.js';
 
 export const ACTOR_HEADER = 'lockstep-actor';
@@ -30,8 +31,10 @@ export interface Route {
   /** `{name}` stands for that field of the input. The other fields are the query of a GET, or else a JSON body. */
   path: string;
   summary: string;
-  /** `local` needs no token as long as the admin port is on loopback. */
-  access: 'open' | 'local' | 'token';
+  /** The least role that may use it. An `open` route needs no token. */
+  access: Role | 'open';
+  /** It needs no token as long as the admin port is on loopback. */
+  isOpenOnLoopback?: true;
   input: z.ZodObject;
   /** The body is bytes, and the input is in the query. */
   upload?: true;
@@ -61,8 +64,12 @@ function read<Input extends z.ZodObject, Output extends z.ZodType>(
   return { method: 'GET' as const, access, path, summary, input, output };
 }
 
-function post<Input extends z.ZodObject>(path: string, summary: string, input: Input) {
-  return { method: 'POST' as const, access: 'token' as const, path, summary, input, output: views.changed };
+function post<Input extends z.ZodObject>(access: Role, path: string, summary: string, input: Input) {
+  return { method: 'POST' as const, access, path, summary, input, output: views.changed };
+}
+
+function local<Declared extends Route>(route: Declared) {
+  return { ...route, isOpenOnLoopback: true as const };
 }
 
 const resolution = z.discriminatedUnion('kind', [
@@ -102,34 +109,47 @@ export const routes = {
   live: read('open', '/live', 'Whether the sidecar runs', nothing, views.probe),
   ready: read('open', '/ready', "Whether this replica's gateway should be sent requests", nothing, views.probe),
   openApi: read('open', '/openapi.json', 'This description', nothing, z.looseObject({ openapi: z.string() })),
-  status: read('local', '/status', 'The group as this replica sees it', nothing, views.status),
-  metrics: read('local', '/metrics', 'Prometheus metrics', nothing, z.string()),
-  traffic: read('local', '/traffic', "The group's recent throughput and latency", nothing, views.traffic),
-  events: read('token', '/events', 'Events, oldest first', eventQuery, views.events),
+  status: local(read('viewer', '/status', 'The group as this replica sees it', nothing, views.status)),
+  metrics: local(read('metrics', '/metrics', 'Prometheus metrics', nothing, z.string())),
+  traffic: local(read('viewer', '/traffic', "The group's recent throughput and latency", nothing, views.traffic)),
+  whoAmI: read('metrics', '/whoami', 'The name and role of the token', nothing, views.holder),
+  events: read('viewer', '/events', 'Events, oldest first', eventQuery, views.events),
 
   addMember: post(
+    'administrator',
     '/members/{member}/add',
     'Admit a replica or a standby as a voter, or take a drained one back',
     ofMember.extend({ replaces: replicaName.optional() }),
   ),
-  addStandby: post('/members/{member}/standby', 'Admit a replica that stores everything and never votes', ofMember),
-  drainMember: post('/members/{member}/drain', 'Stop a replica taking requests and leading', ofMember),
-  removeMember: post('/members/{member}/remove', 'Take a replica out of the group', ofMember),
-  rebuildMember: post('/members/{member}/rebuild', "Rebuild a replica's engine from the log", ofMember),
-  handOver: post('/members/{member}/lead', 'Make a replica the leader', ofMember),
+  addStandby: post(
+    'administrator',
+    '/members/{member}/standby',
+    'Admit a replica that stores everything and never votes',
+    ofMember,
+  ),
+  drainMember: post('administrator', '/members/{member}/drain', 'Stop a replica taking requests and leading', ofMember),
+  removeMember: post('administrator', '/members/{member}/remove', 'Take a replica out of the group', ofMember),
+  rebuildMember: post('operator', '/members/{member}/rebuild', "Rebuild a replica's engine from the log", ofMember),
+  handOver: post('operator', '/members/{member}/lead', 'Make a replica the leader', ofMember),
   upgrade: {
-    ...post('/upgrade', "Raise the group's level, once every member can run it", change),
+    ...post('administrator', '/upgrade', "Raise the group's level, once every member can run it", change),
     output: views.upgraded,
   },
   backup: {
-    ...post('/backup', 'Stream a backup file. Only `lockstep backup verify` can tell that it came whole', nothing),
+    ...post(
+      'administrator',
+      '/backup',
+      'Stream a backup file. Only `lockstep backup verify` can tell that it came whole',
+      nothing,
+    ),
     download: true,
     output: z.custom<AsyncIterable<Buffer>>(),
   },
 
-  units: read('token', '/units', 'The versions of every unit', nothing, views.units),
+  units: read('viewer', '/units', 'The versions of every unit', nothing, views.units),
   deploy: {
     ...post(
+      'administrator',
       '/units',
       'Deploy a transformed unit, and wait until it is active',
       z.strictObject({ dryRun: z.stringbool().default(false) }),
@@ -137,18 +157,19 @@ export const routes = {
     upload: true,
     output: views.deployed,
   },
-  undeploy: post('/units/{unit}/undeploy', 'Let a unit start no more instances', ofUnit),
-  rollback: post('/units/{unit}/rollback', 'Go back to the version that was active before', ofUnit),
+  undeploy: post('administrator', '/units/{unit}/undeploy', 'Let a unit start no more instances', ofUnit),
+  rollback: post('administrator', '/units/{unit}/rollback', 'Go back to the version that was active before', ofUnit),
 
-  partners: read('token', '/partners', 'The partners, with the calls that wait for each', nothing, views.partners),
-  pausePartner: post('/partners/{partner}/pause', 'Let calls to a partner wait', ofPartner),
-  resumePartner: post('/partners/{partner}/resume', 'Send the calls that wait for a partner', ofPartner),
-  pauseAllPartners: post('/partners/pause', 'Let every call that would leave the group wait', change),
-  resumeAllPartners: post('/partners/resume', 'Resume every partner', change),
+  partners: read('viewer', '/partners', 'The partners, with the calls that wait for each', nothing, views.partners),
+  pausePartner: post('operator', '/partners/{partner}/pause', 'Let calls to a partner wait', ofPartner),
+  resumePartner: post('operator', '/partners/{partner}/resume', 'Send the calls that wait for a partner', ofPartner),
+  pauseAllPartners: post('operator', '/partners/pause', 'Let every call that would leave the group wait', change),
+  resumeAllPartners: post('operator', '/partners/resume', 'Resume every partner', change),
 
-  settings: read('token', '/settings', 'The live settings', nothing, views.settings),
+  settings: read('viewer', '/settings', 'The live settings', nothing, views.settings),
   setSettings: {
     ...post(
+      'administrator',
       '/settings',
       'Replace the live settings',
       change.extend({ revision: number(), settings: z.record(z.string(), z.unknown()) }),
@@ -157,12 +178,22 @@ export const routes = {
     output: views.settingsChanged,
   },
 
-  instances: read('token', '/instances', 'List or find instances, newest first', instanceQuery, views.instances),
-  cancelInstance: post('/instances/{instance}/cancel', 'Cancel an instance, with its compensation', ofInstance),
-  resumeInstance: post('/instances/{instance}/resume', 'Run an instance that was set aside again', ofInstance),
-  discardInstance: post('/instances/{instance}/discard', 'End an instance that was set aside', ofInstance),
+  instances: read('viewer', '/instances', 'List or find instances, newest first', instanceQuery, views.instances),
+  cancelInstance: post(
+    'operator',
+    '/instances/{instance}/cancel',
+    'Cancel an instance, with its compensation',
+    ofInstance,
+  ),
+  resumeInstance: post(
+    'operator',
+    '/instances/{instance}/resume',
+    'Run an instance that was set aside again',
+    ofInstance,
+  ),
+  discardInstance: post('operator', '/instances/{instance}/discard', 'End an instance that was set aside', ofInstance),
   trace: read(
-    'token',
+    'viewer',
     '/trace',
     'What happened to a request or an instance',
     z.strictObject({
@@ -171,20 +202,22 @@ export const routes = {
     views.trace,
   ),
 
-  calls: read('token', '/calls', 'Calls with their attempts, oldest first', callQuery, views.calls),
+  calls: read('viewer', '/calls', 'Calls with their attempts, oldest first', callQuery, views.calls),
   call: read(
-    'token',
+    'operator',
     '/instances/{instance}/calls/{call}',
-    'One open call with its request',
+    'One open call with its request. The look is recorded as an event',
     z.strictObject(ofCall),
     views.callDetail,
   ),
   resolveCall: post(
+    'operator',
     '/instances/{instance}/calls/{call}/resolve',
     'Settle a call that is in doubt or held',
     change.extend({ ...ofCall, revision: number(), resolution }),
   ),
   release: post(
+    'operator',
     '/calls/release',
     'Send the calls that a restore or recovery holds back: those of one instance, to one partner, or all',
     change.extend({
@@ -194,7 +227,12 @@ export const routes = {
     }),
   ),
   retryHeld: {
-    ...post('/calls/retry-held', 'Send held calls again', change.extend({ partner: z.string().optional() })),
+    ...post(
+      'operator',
+      '/calls/retry-held',
+      'Send held calls again',
+      change.extend({ partner: z.string().optional() }),
+    ),
     output: views.retried,
   },
 } satisfies Record<string, Route>;

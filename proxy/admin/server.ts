@@ -38,7 +38,7 @@ export interface AdminOptions {
 }
 
 export async function startAdmin(options: AdminOptions): Promise<{ close(): Promise<void> }> {
-  const guard = new Guard(options.config.admin);
+  const guard = new Guard(options.config.admin, options.logger);
   const server = await serve(options.config.admin, 'admin API', (request, response) => {
     respond(options, guard, request, response).catch((error: unknown) => fail(options.logger, response, error));
   });
@@ -54,15 +54,21 @@ async function respond(options: AdminOptions, guard: Guard, request: IncomingMes
   if (file) return send(response, 200, file.type, file.content);
 
   const matched = matchRoute(request.method ?? '', url.pathname);
-  guard.checkAccess(matched.route.access, request.headers);
+  const holder = guard.checkAccess(matched.route, request.headers);
   const { input, upload } = await readInput(matched, url, request);
   const { config, replica, metrics } = options;
   const hungUp = new AbortController();
   response.once('close', () => hungUp.abort());
   const key = request.headers[CHANGE_ID_HEADER] ?? randomUUID();
+  const actor = actorOf(request, holder);
   const context: Context = {
-    ...{ group: config.group, replica, metrics, upload, actor: actorOf(request), signal: hungUp.signal },
+    ...{ group: config.group, replica, metrics, upload, holder, actor, signal: hungUp.signal },
     stubRules: config.stubPartners,
+    async recordLook(what, instance) {
+      const event = { type: 'payloadViewed', message: `${what} was looked at.`, actor, instance };
+      if (await replica.record({ ...event, severity: 'info', replica: replica.id })) return;
+      options.logger.warn({ event: event.type, instance, actor }, `${event.message} The log has not confirmed this.`);
+    },
     // A key that is used again for another change must not hide that change.
     changeId: digestOf(JSON.stringify([key, matched.name, input, digestOf(upload)])),
   };

@@ -3,6 +3,7 @@ import { z } from 'zod';
 import { groupEvent, lostVote } from '../../coordinator/model.js';
 import { labels, settingsSchema } from '../../coordinator/settings.js';
 import { soundness } from '../../replica/peers/messages.js';
+import { ROLES } from './roles.js';
 
 const time = z.number().describe('Milliseconds since 1970');
 
@@ -180,7 +181,7 @@ export const trace = z.object({
   instance: instance.optional(),
   traceparent: z.string().optional(),
   timeline: z.array(step),
-  lostVotes: z.array(lostVote),
+  lostVotes: z.array(lostVote).describe('Their excerpts hold payload, so they are withheld from a viewer'),
 });
 export type TraceView = z.infer<typeof trace>;
 
@@ -197,6 +198,9 @@ export const traffic = z.object({
   ),
 });
 export type Traffic = z.infer<typeof traffic>;
+
+export const holder = z.object({ name: z.string().optional(), role: z.enum(ROLES) });
+export type HolderView = z.infer<typeof holder>;
 
 export const probe = z.object({ ok: z.literal(true) });
 

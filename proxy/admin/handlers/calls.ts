@@ -1,4 +1,5 @@
 import { LockstepError, messageOf } from '../../../common/errors.js';
+import { maskAddresses } from '../../../common/masking.js';
 import { deliveryOf, messageIdOf, partnerOf } from '../../../coordinator/delivery.js';
 import type { ChangeOf } from '../../../coordinator/entries.js';
 import { findCall, needsOperator, type PlacedCall } from '../../../coordinator/calls.js';
@@ -41,7 +42,7 @@ function viewOf(state: StateView, { instance, call }: PlacedCall): CallView {
     messageId: messageIdOf(state, instance, call),
     since: call.changedAt,
     attempts: call.attempts.map(({ number, by, address, startedAt, endedAt, result, reason }) => ({
-      ...{ number, by, address, startedAt, endedAt, result, reason },
+      ...{ number, by, address: maskAddresses(address), startedAt, endedAt, result, reason },
     })),
   };
 }
@@ -125,13 +126,15 @@ export const callHandlers: Pick<Handlers, 'calls' | 'call' | 'resolveCall' | 're
     return { calls: selected.slice(0, query.limit).map((placed) => viewOf(state, placed)), total: selected.length };
   },
 
-  async call({ replica }, address) {
+  async call(context, address) {
+    const { replica } = context;
     const placed = findCall(replica.state, address);
     if (!placed?.call.request) {
       throw notFound(`The call ${address.instance}/${address.call} has been settled, or never existed.`);
     }
     const view = viewOf(replica.state, placed);
     const body = await replica.load(placed.call.request.body);
+    await context.recordLook(`The request of the call ${view.id}`, view.instance);
     const payload = body.toString('utf8', 0, MAX_SHOWN_PAYLOAD_BYTES);
     return { ...view, payload, payloadCut: body.length > MAX_SHOWN_PAYLOAD_BYTES };
   },

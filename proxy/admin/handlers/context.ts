@@ -4,6 +4,7 @@ import type { Replica } from '../../../replica/replica.js';
 import type { StubRules } from '../../config/stub-rules.js';
 import type { Metrics } from '../metrics.js';
 import type { InputOf, OutputOf, RouteName } from '../routes.js';
+import type { Holder } from '../tokens.js';
 import type { Changed } from '../views.js';
 
 /** What the admin API needs of its replica. */
@@ -22,6 +23,7 @@ export type AdminReplica = Pick<
   | 'load'
   | 'share'
   | 'backup'
+  | 'record'
 >;
 
 /** One admin request. */
@@ -31,7 +33,11 @@ export interface Context {
   stubRules?: StubRules;
   replica: AdminReplica;
   metrics: Metrics;
+  /** Absent when the route needs no token, and got none. */
+  holder?: Holder;
   actor: string;
+  /** To be awaited before a payload is shown. `what` begins a sentence, and holds no payload itself. */
+  recordLook(what: string, instance?: number): Promise<void>;
   /** The same for a repeat of the request, at any replica. */
   changeId: string;
   upload: Buffer;

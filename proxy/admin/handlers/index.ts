@@ -1,4 +1,4 @@
-import { LockstepError } from '../../../common/errors.js';
+import { invariant, LockstepError } from '../../../common/errors.js';
 import type { Change } from '../../../coordinator/entries.js';
 import { openApiDocument } from '../openapi.js';
 import { callHandlers } from './calls.js';
@@ -7,9 +7,9 @@ import { listEvents } from './events.js';
 import { listInstances } from './instances.js';
 import { partnerHandlers } from './partners.js';
 import { release } from './recovery.js';
-import { setSettings } from './settings.js';
+import { setSettings, showSettings } from './settings.js';
 import { statusOf } from './status.js';
-import { traceById } from './trace.js';
+import { showTrace } from './trace.js';
 import { unitHandlers } from './units.js';
 import { upgrade } from './upgrade.js';
 
@@ -30,6 +30,10 @@ export const handlers: Handlers = {
   status: ({ group, replica }) => statusOf(group, replica),
   metrics: ({ metrics, group, replica }) => metrics.render(statusOf(group, replica)),
   traffic: ({ metrics }) => metrics.traffic(),
+  whoAmI({ holder }) {
+    invariant(holder, 'the route needs a token');
+    return holder;
+  },
   events: listEvents,
 
   addMember: changing('addMember'),
@@ -44,14 +48,14 @@ export const handlers: Handlers = {
   ...unitHandlers,
   undeploy: changing('undeploy'),
 
-  settings: ({ replica: { state } }) => ({ revision: state.group.settingsRevision, settings: state.group.settings }),
+  settings: showSettings,
   setSettings,
 
   instances: ({ replica }, query) => listInstances(replica.state, query),
   cancelInstance: changing('cancelInstance'),
   resumeInstance: changing('resumeInstance'),
   discardInstance: changing('discardInstance'),
-  trace: ({ replica }, { id }) => traceById(replica.state, id),
+  trace: showTrace,
 
   ...callHandlers,
   release,

@@ -1,12 +1,22 @@
 import { isDeepStrictEqual } from 'node:util';
+import { maskAddresses } from '../../../common/masking.js';
 import { validated } from '../../../common/problems.js';
 import { REPLY_PARTNER } from '../../../coordinator/delivery.js';
 import { votersOf } from '../../../coordinator/quorum.js';
 import { settingsSchema, type Labels, type Settings } from '../../../coordinator/settings.js';
 import type { StateView } from '../../../coordinator/state.js';
 import { isMapping, type Mapping } from '../../config/document.js';
+import { covers } from '../roles.js';
 import type { Difference } from '../views.js';
 import { earlierResult, perform, type Handlers } from './context.js';
+
+/** An administrator gets them as they are, since a change sends all of them back. */
+export const showSettings: Handlers['settings'] = ({ replica, holder }) => {
+  const { settingsRevision: revision, settings } = replica.state.group;
+  if (covers(holder?.role, 'administrator')) return { revision, settings };
+  const mask = (_key: string, value: unknown) => (typeof value === 'string' ? maskAddresses(value) : value);
+  return { revision, settings: JSON.parse(JSON.stringify(settings), mask) as Settings };
+};
 
 export const setSettings: Handlers['setSettings'] = async (context, input) => {
   const { state } = context.replica;

@@ -1,13 +1,16 @@
+import { maskAddresses } from '../../../common/masking.js';
 import { instancesCorrelatedBy, traceOf } from '../../../coordinator/fold/traces.js';
 import type { AgreedOutput, Call, OpenRequest, Receipt, Trace } from '../../../coordinator/model.js';
 import type { StateView } from '../../../coordinator/state.js';
 import { numberKey } from '../../../coordinator/tables.js';
+import { covers } from '../roles.js';
 import type { Step, TraceView } from '../views.js';
-import { notFound } from './context.js';
+import { notFound, type Handlers } from './context.js';
 import { MAX_ROWS_SEARCHED } from './events.js';
 import { describeKeys, instanceThatTook, instanceView } from './instances.js';
 
 const MAX_LOST_VOTES = 50;
+const WITHHELD = '(withheld: it holds payload, which needs the role operator)';
 
 /** One log record can hold a whole chain of causes. Within a millisecond, this is their usual order. */
 const CAUSAL_ORDER: Step['kind'][] = [
@@ -22,6 +25,16 @@ const CAUSAL_ORDER: Step['kind'][] = [
   'answer',
   'end',
 ];
+
+export const showTrace: Handlers['trace'] = async (context, { id }) => {
+  const view = traceById(context.replica.state, id);
+  const instance = view.lostVotes[0]?.instance;
+  if (instance === undefined) return view;
+  if (!covers(context.holder?.role, 'operator'))
+    return { ...view, lostVotes: view.lostVotes.map((vote) => ({ ...vote, agreed: WITHHELD, own: WITHHELD })) };
+  await context.recordLook(`What differed between the outputs of instance ${instance}`, instance);
+  return view;
+};
 
 export function traceById(state: StateView, id: string): TraceView {
   const request = state.requests.get(id) ?? state.tables.receipts.get(id);
@@ -114,7 +127,7 @@ function stepsOfCall(call: Call): Step[] {
     step(
       'attempt',
       startedAt,
-      `Attempt ${number} by ${by} to ${address}: ${result ?? 'under way'}${reason ? ` (${reason})` : ''}`,
+      `Attempt ${number} by ${by} to ${maskAddresses(address)}: ${result ?? 'under way'}${reason ? ` (${reason})` : ''}`,
       {
         durationMs: endedAt === undefined ? undefined : endedAt - startedAt,
         trouble: result !== undefined && result !== 'answered',

@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto';
 import { request } from 'undici';
 import { LockstepError } from '../../../dist/common/errors.js';
 import { planChange } from '../../../dist/coordinator/fold/changes.js';
@@ -29,6 +30,10 @@ function foldedReplica(log) {
       log.write({ kind: 'change', id, actor, change });
       return plan;
     },
+    async record(event) {
+      log.write({ kind: 'event', id: randomUUID(), event });
+      return true;
+    },
     backup: async () => [Buffer.from('a backup')],
     load: async (body) => body,
     share: async (data) => data,
@@ -40,11 +45,12 @@ export async function startFoldedAdmin({ log = new Transcript(), host = '127.0.0
   const port = await freePort();
   const [replica, metrics] = [foldedReplica(log), createMetrics()];
   const config = { group: 'shop', admin: { listen: `${host}:${port}`, token: TOKEN, ...admin } };
-  const server = await startAdmin({ config, replica, metrics, logger: recordingLogger() });
+  const logger = recordingLogger();
+  const server = await startAdmin({ config, replica, metrics, logger });
   const url = `${admin.tls ? 'https' : 'http'}://127.0.0.1:${port}`;
   const client = new AdminClient({ urls: [url], token: TOKEN, actor: 'tester' });
   return {
-    ...{ log, replica, metrics, url, client },
+    ...{ log, replica, metrics, url, client, logger },
     async send(method, path, { token = TOKEN, headers, body } = {}) {
       const authorization = token ? `Bearer ${token}` : undefined;
       const response = await request(url + path, { method, body, reset: true, headers: { authorization, ...headers } });

@@ -48,9 +48,9 @@ describe('the admin port', () => {
   it('needs the token for the status too beyond loopback, and none for the probes', async () => {
     await start();
     const guard = new Guard({ listen: '192.0.2.1:8100', token: TOKEN });
-    assert.throws(() => guard.checkAccess(routes.status.access, {}), { code: 'unauthorized' });
-    guard.checkAccess(routes.status.access, { authorization: `Bearer ${TOKEN}` });
-    guard.checkAccess(routes.ready.access, {});
+    assert.throws(() => guard.checkAccess(routes.status, {}), { code: 'unauthorized' });
+    guard.checkAccess(routes.status, { authorization: `Bearer ${TOKEN}` });
+    guard.checkAccess(routes.ready, {});
   });
 
   it('refuses a page of another origin even with the token, and grants no preflight', async () => {
