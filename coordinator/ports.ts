@@ -55,6 +55,13 @@ export interface Store {
   commit(position: number, put: Row[], remove: { table: string; key: string }[]): void;
   /** Removes at most `limit` rows that expired before `time`, and returns how many. */
   expire(time: number, limit: number): number;
+  /** The earliest expiry of a row that is not before `from`. */
+  nextExpiry(from: number): number | undefined;
+  /**
+   * Does a little to give the room of removed rows back and to leave nothing of them in the files, if any is due.
+   * It is to be called every so often, with a time that never goes back.
+   */
+  reclaim(now: number): void;
   /** A view of all rows that later commits do not change. The caller must close it. */
   snapshot(): StoreSnapshot;
   /** Collects another sidecar's rows aside. They replace all rows at once, at `finish`. Blobs stay. */

@@ -1,10 +1,12 @@
 import type { Entry } from '../coordinator/entries.js';
 import { nextTimerOf } from '../coordinator/fold/routing.js';
 import type { Instance, OpenRequest } from '../coordinator/model.js';
+import type { Store } from '../coordinator/ports.js';
 import { isVoter, thresholdOf } from '../coordinator/quorum.js';
 import { isBusy } from '../coordinator/state.js';
 import type { Appender } from './log/appender.js';
 import type { Checkpoints } from './log/checkpoints.js';
+import { isExpiryOverdue, PASSING_OF_TIME } from './log/expiry.js';
 import type { Liveness } from './peers/liveness.js';
 import type { Scheduler } from './scheduler.js';
 import type { View } from './view.js';
@@ -15,6 +17,7 @@ const STRAGGLER_MS = 60_000;
 interface Deps {
   scheduler: Scheduler;
   view: View;
+  store: Store;
   appender: Appender;
   liveness: Liveness;
   checkpoints: Checkpoints;
@@ -64,6 +67,7 @@ export class LeaderTasks {
       if (view.logTime() < this.#expiryOf(request)) continue;
       this.#write(`expire ${request.id}`, { kind: 'expire', request: request.id, order: request.order });
     }
+    if (isExpiryOverdue(view, this.#deps.store)) this.#write('time', PASSING_OF_TIME);
     checkpoints.truncate();
   }
 

@@ -64,6 +64,7 @@ export class Blobs {
     const path = this.#pathOf(digest);
     if (!(await matches(digest, data)))
       throw new LockstepError('bad-blob', `A blob does not have the digest ${digest}.`);
+    this.#disk.used(data.length);
     try {
       await writeFile(path + PARTIAL, data, { mode: 0o600, flush: true });
       await rename(path + PARTIAL, path);

@@ -6,7 +6,8 @@ import type { Database } from 'better-sqlite3';
 import { LockstepError } from '../../common/errors.js';
 import { openPrivateDatabase, tryLock, type Lock } from '../../common/lock.js';
 import type { Row } from '../ports.js';
-import { damaged } from './disk.js';
+import { damaged, type Disk } from './disk.js';
+import { askToShrink, canShrink, dropTable, replaceByCopy } from './reclaim.js';
 
 export const STORE_FORMAT = 1;
 export const DATABASE_FILE = 'store.db';
@@ -52,7 +53,14 @@ export function lockDirectory(directory: string): Lock {
   throw new LockstepError('store-in-use', `Another sidecar is using ${directory}. Give each its own dataDir.`);
 }
 
-export function openDatabase(directory: string): Database {
+export function openDatabase(disk: Disk): Database {
+  const database = openAsItIs(disk.directory);
+  if (canShrink(database)) return database;
+  replaceByCopy(database, disk);
+  return openAsItIs(disk.directory);
+}
+
+function openAsItIs(directory: string): Database {
   const database = openPrivateDatabase(join(directory, DATABASE_FILE));
   try {
     const format = Number(database.pragma('user_version', { simple: true }));
@@ -61,12 +69,16 @@ export function openDatabase(directory: string): Database {
       throw new LockstepError('store-format', message);
     }
     checkIntegrity(database, directory);
+    askToShrink(database);
     database.pragma('journal_mode = WAL');
+    database.pragma('secure_delete = ON');
+    // A rewrite would otherwise put every row in a file outside the store's folder.
+    database.pragma('temp_store = MEMORY');
     database.pragma('synchronous = FULL');
     database.pragma(`cache_size = -${CACHE_KILOBYTES}`);
     database.pragma(`journal_size_limit = ${WAL_LIMIT_BYTES}`);
     if (format === 0) database.transaction(() => createSchema(database))();
-    database.exec('DROP TABLE IF EXISTS incoming');
+    dropTable(database, 'incoming');
     return database;
   } catch (error) {
     database.close();

@@ -61,6 +61,10 @@ export class FileJournal implements Journal {
     ftruncateSync(this.#file, this.#sizeBytes);
   }
 
+  get sizeBytes(): number {
+    return this.#sizeBytes;
+  }
+
   add(position: number, record: Buffer): void {
     // After a restart, the log gives the records since the checkpoint once more.
     if (position < this.#end || this.#hasGap) return;

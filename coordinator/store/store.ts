@@ -15,7 +15,11 @@ import {
 } from './database.js';
 import { Disk } from './disk.js';
 import { FileJournal } from './journal.js';
+import { Reclaimer } from './reclaim.js';
 import { Restore, Snapshot } from './transfer.js';
+
+/** What the journal holds may not have been measured yet, and is still to go to SQLite's write-ahead log and file. */
+const COPIES_OF_A_RECORD = 3;
 
 export interface StoreOptions {
   /** New work is refused once less than this is free. By default 5% of the disk, and at most 256 MB. */
@@ -32,7 +36,7 @@ export function openStore(dataDir: string, options: StoreOptions = {}): Store {
     const lock = lockDirectory(dataDir);
     let database;
     try {
-      database = openDatabase(dataDir);
+      database = openDatabase(disk);
       if (options.maxPages) database.pragma(`max_page_count = ${options.maxPages}`);
       return new SqliteStore(database, lock, disk);
     } catch (error) {
@@ -49,16 +53,19 @@ class SqliteStore implements Store {
   readonly #lock: Lock;
   readonly #disk: Disk;
   readonly #blobs: Blobs;
-  readonly #statements = new Map<string, Statement<unknown[], Columns>>();
+  readonly #reclaimer: Reclaimer;
+  readonly #statements = new Map<string, Statement>();
   readonly #snapshots = new Set<Snapshot>();
   #lastRestore?: Restore;
   #committed: number;
+  #lastCommitBytes = 0;
 
   constructor(database: Database, lock: Lock, disk: Disk) {
     this.#database = database;
     this.#lock = lock;
     this.#disk = disk;
     this.#blobs = new Blobs(disk);
+    this.#reclaimer = new Reclaimer(database, disk);
     this.#committed = readPosition(database, disk.directory);
     this.journal = new FileJournal(disk.directory);
   }
@@ -89,12 +96,34 @@ class SqliteStore implements Store {
       writePosition(this.#database, position);
     });
     this.#disk.guard(transaction);
-    this.#reached(position);
+    this.#lastCommitBytes = put.reduce((sum, { value }) => sum + value.length, 0);
+    this.#disk.used(2 * this.#lastCommitBytes);
+    this.#reached(position, remove.length > 0);
   }
 
+  /** Zeroing a row costs what writing it did, so a call is bounded in bytes too, but keeps up with the commits. */
   expire(time: number, limit: number): number {
-    const query = 'DELETE FROM rows WHERE rowid IN (SELECT rowid FROM rows WHERE expires_at < ? LIMIT ?)';
-    return this.#disk.guard(() => this.#prepare(query).run(time, limit).changes);
+    return this.#disk.guard(() => {
+      const query = 'SELECT rowid, length(value) FROM rows WHERE expires_at < ? LIMIT ?';
+      const due = this.#prepare<[rowId: number, sizeBytes: number]>(query).raw().all(time, limit);
+      if (due.length === 0) return 0;
+      let leftBytes = this.#disk.stepBytes(2 * this.#lastCommitBytes);
+      const taken = due.filter(([, sizeBytes]) => (leftBytes -= sizeBytes) + sizeBytes > 0);
+      const removal = this.#prepare('DELETE FROM rows WHERE rowid = ?');
+      this.#database.transaction(() => taken.forEach(([rowId]) => removal.run(rowId)))();
+      this.#reclaimer.written({ hasRemoved: true });
+      return taken.length;
+    });
+  }
+
+  nextExpiry(from: number): number | undefined {
+    const query = 'SELECT expires_at FROM rows WHERE expires_at >= ? ORDER BY expires_at LIMIT 1';
+    return this.#disk.guard(() => this.#prepare<number>(query).pluck().get(from));
+  }
+
+  reclaim(now: number): void {
+    this.#disk.guard(() => this.#reclaimer.step(now));
+    this.#disk.keepBallast();
   }
 
   snapshot(): StoreSnapshot {
@@ -106,7 +135,7 @@ class SqliteStore implements Store {
 
   restore(): StoreRestore {
     this.#lastRestore?.abort();
-    this.#lastRestore = new Restore(this.#database, this.#disk, (position) => this.#reached(position));
+    this.#lastRestore = new Restore(this.#database, this.#disk, (position) => this.#reached(position, true));
     return this.#lastRestore;
   }
 
@@ -127,7 +156,7 @@ class SqliteStore implements Store {
   }
 
   hasRoom(): boolean {
-    return this.#disk.hasRoom();
+    return this.#disk.hasRoom(COPIES_OF_A_RECORD * this.journal.sizeBytes);
   }
 
   close(): void {
@@ -137,7 +166,8 @@ class SqliteStore implements Store {
     this.#lock.release();
   }
 
-  #reached(position: number): void {
+  #reached(position: number, hasRemoved: boolean): void {
+    this.#reclaimer.written({ hasRemoved });
     this.#committed = position;
     this.journal.covered(position);
   }
@@ -148,9 +178,9 @@ class SqliteStore implements Store {
     return found.map((columns) => toRow(columns, this.#disk.directory));
   }
 
-  #prepare(query: string): Statement<unknown[], Columns> {
-    const statement = this.#statements.get(query) ?? this.#database.prepare<unknown[], Columns>(query);
+  #prepare<Result = Columns>(query: string): Statement<unknown[], Result> {
+    const statement = this.#statements.get(query) ?? this.#database.prepare(query);
     this.#statements.set(query, statement);
-    return statement;
+    return statement as Statement<unknown[], Result>;
   }
 }

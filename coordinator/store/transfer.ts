@@ -3,6 +3,7 @@ import { invariant } from '../../common/errors.js';
 import type { Row, StoreRestore, StoreSnapshot } from '../ports.js';
 import { COLUMNS, createRowTable, readPosition, toColumns, toRow, writePosition, type Columns } from './database.js';
 import type { Disk } from './disk.js';
+import { dropTable } from './reclaim.js';
 
 /** A read transaction on a connection of its own. The write-ahead log grows until it is closed. */
 export class Snapshot implements StoreSnapshot {
@@ -56,7 +57,7 @@ export class Restore implements StoreRestore {
     this.#disk = disk;
     this.#onFinish = onFinish;
     this.#transact(() => {
-      database.exec('DROP TABLE IF EXISTS incoming');
+      dropTable(database, 'incoming');
       createRowTable(database, 'incoming');
     });
   }
@@ -70,7 +71,8 @@ export class Restore implements StoreRestore {
 
   finish(position: number): void {
     this.#transact(() => {
-      this.#database.exec('DROP TABLE rows; ALTER TABLE incoming RENAME TO rows');
+      dropTable(this.#database, 'rows');
+      this.#database.exec('ALTER TABLE incoming RENAME TO rows');
       writePosition(this.#database, position);
     });
     this.#isOpen = false;
@@ -81,7 +83,7 @@ export class Restore implements StoreRestore {
     if (!this.#isOpen) return;
     this.#isOpen = false;
     try {
-      this.#database.exec('DROP TABLE incoming');
+      dropTable(this.#database, 'incoming');
     } catch {
       // Even a drop needs room on the disk. The next restore, or the next start, drops the table.
     }

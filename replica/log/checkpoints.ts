@@ -4,6 +4,7 @@ import type { Log, Store } from '../../coordinator/ports.js';
 import { majorityOf, votersOf } from '../../coordinator/quorum.js';
 import type { Liveness } from '../peers/liveness.js';
 import type { Checkpoint } from '../peers/messages.js';
+import type { Clock } from '../ports/clock.js';
 import type { Scheduler } from '../scheduler.js';
 import type { View } from '../view.js';
 import type { Appender } from './appender.js';
@@ -25,6 +26,7 @@ const MAX_LAG_BYTES = 32 * 1024 * 1024;
 
 interface Deps {
   id: string;
+  clock: Clock;
   scheduler: Scheduler;
   view: View;
   store: Store;
@@ -42,6 +44,8 @@ export class Checkpoints {
   readonly #limits: LogLimits;
   latest: Checkpoint;
   isDiskFull = false;
+  /** The log's time at the latest checkpoint. */
+  #storedClock: number;
   #truncatedAt: Checkpoint = { position: 0, logBytes: 0 };
   #isTruncating = false;
   #hasPausedFold = false;
@@ -50,28 +54,24 @@ export class Checkpoints {
     this.#deps = deps;
     this.#limits = deps.logLimits ?? DEFAULT_LIMITS;
     this.latest = this.#ofState();
+    this.#storedClock = deps.view.state.group.clock;
   }
 
   /** The store's rows were replaced by a peer's. */
   restored(): void {
-    this.latest = this.#ofState();
+    this.#noteStored();
   }
 
+  /** Stores what has been folded since the last time, and clears away what has expired. */
   save(): void {
-    const { store, view, applier } = this.#deps;
+    const { clock, store, view, applier } = this.#deps;
     const { state } = view;
     invariant(state.position >= this.latest.position, 'a checkpoint never goes back');
-    if (state.position === this.latest.position) return;
-    try {
-      applier.checkpoint();
-      this.latest = this.#ofState();
-      // Rows expire only after the checkpoint: a restart folds again from the checkpoint, and needs the rows of that time.
-      store.expire(state.group.clock, EXPIRED_ROWS_A_ROUND);
-      this.#setDiskFull(false);
-    } catch (error) {
-      if (!(error instanceof LockstepError) || error.code !== 'disk-full') throw error;
-      this.#setDiskFull(true);
-    }
+    const isStored = state.position === this.latest.position || hadRoomFor(() => this.#commit());
+    // Rows expire by the checkpoint's time: a restart folds again from there, and needs the rows of that time.
+    hadRoomFor(() => store.expire(this.#storedClock, EXPIRED_ROWS_A_ROUND));
+    hadRoomFor(() => store.reclaim(clock.elapsed()));
+    this.#setDiskFull(!isStored);
     if (applier.isOverfull === this.#hasPausedFold) return;
     this.#hasPausedFold = !this.#hasPausedFold;
     if (this.#hasPausedFold) applier.pause();
@@ -93,6 +93,16 @@ export class Checkpoints {
       () => logger.warn({ position: cut.position }, 'the log could not be truncated; trying again'),
     );
     scheduler.spawn(truncation.then(() => (this.#isTruncating = false)));
+  }
+
+  #commit(): void {
+    this.#deps.applier.checkpoint();
+    this.#noteStored();
+  }
+
+  #noteStored(): void {
+    this.latest = this.#ofState();
+    this.#storedClock = this.#deps.view.state.group.clock;
   }
 
   #votersThatStored({ position }: Checkpoint): number {
@@ -138,5 +148,15 @@ export class Checkpoints {
           }
         : { severity: 'info', type: 'diskFreed', replica, message: `The disk of ${replica} has room again.` },
     );
+  }
+}
+
+function hadRoomFor(write: () => unknown): boolean {
+  try {
+    write();
+    return true;
+  } catch (error) {
+    if (error instanceof LockstepError && error.code === 'disk-full') return false;
+    throw error;
   }
 }

@@ -76,6 +76,13 @@ export class FakeStore {
     return due.length;
   }
 
+  nextExpiry(from) {
+    const times = [...this.#disk.rows.values()].flatMap(({ expiresAt }) => (expiresAt >= from ? expiresAt : []));
+    return times.length > 0 ? Math.min(...times) : undefined;
+  }
+
+  reclaim() {}
+
   /** Its pages are short, so that even a small state takes several. */
   snapshot() {
     const rows = [...this.#disk.rows.values()];
