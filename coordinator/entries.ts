@@ -3,7 +3,7 @@ import { FIRST_LEVEL, since } from '../common/levels.js';
 import { manifestSchema } from '../common/manifest.js';
 import { codec } from './codec.js';
 import { body, outcome, output, reply, request, stringMap } from './messages.js';
-import { addresses, eventFields, lostVote, sequenceMessage, sequenceTerms } from './model.js';
+import { addresses, credentialsProblem, eventFields, lostVote, sequenceMessage, sequenceTerms } from './model.js';
 import { settingsSchema } from './settings.js';
 
 /** ZooKeeper drops the connection near 1 MB. */
@@ -58,6 +58,9 @@ const failure = z.object({
   reason: z.string(),
   /** Sending it again in its reliable sequence is impossible, or of no use. */
   endsSequence: z.boolean().optional(),
+  /** Present when the next call would probably fail too: no connection, no answer, or word that the partner is out. */
+  trouble: since(2, z.enum(['unreachable', 'silent', 'unavailable']).optional()),
+  credentials: since(2, credentialsProblem.optional()),
 });
 export type Failure = z.infer<typeof failure>;
 

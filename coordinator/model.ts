@@ -57,6 +57,28 @@ const incarnation = z.object({
 });
 export type Incarnation = z.infer<typeof incarnation>;
 
+/** What is known of a partner's host since an attempt at it failed. */
+const breaker = z.object({
+  partner: z.string(),
+  host: z.string(),
+  /** In a row, and when the first and the last of them ended. */
+  failures: z.number(),
+  since: z.number(),
+  failedAt: z.number(),
+  /** Of the last failure. */
+  trouble: z.enum(['unreachable', 'silent', 'unavailable', 'unauthorized']),
+  reason: z.string(),
+  /** The replicas that did not get through, with the latest at the end. */
+  failedFrom: z.array(z.string()),
+  /** Present while the breaker is open. It counts failed probes, and the calls that raised a fault. */
+  outage: z.object({ probes: z.number(), faults: z.number() }).optional(),
+  /** Present while another replica gets through. `trials` counts the tries of those that cannot. */
+  detour: z.object({ via: z.string(), since: z.number(), trials: z.number() }).optional(),
+  /** When the next probe or trial may start. */
+  probeAt: z.number(),
+});
+export type Breaker = z.infer<typeof breaker>;
+
 export const group = z.object({
   /** Random, and empty until the group is founded. It keeps one group's call ids apart from another's. */
   nonce: z.string(),
@@ -78,6 +100,7 @@ export const group = z.object({
   /** The gateways of earlier incarnations, newest last. Instances may still hold addresses there. */
   formerGateways: since(2, z.array(z.string()).optional()),
   paused: since(2, paused.optional()),
+  breakers: since(2, z.array(breaker).optional()),
   /** Absent at the first level. */
   level: since(2, z.int().optional()),
   /** Absent in the first. */
@@ -102,6 +125,9 @@ export const unitVersion = z.object({
 });
 export type UnitVersion = z.infer<typeof unitVersion>;
 
+/** `missing`: the sender could not read them, and sent nothing. `rejected`: the partner answered HTTP 401 or 403. */
+export const credentialsProblem = z.enum(['missing', 'rejected']);
+
 const attempt = z.object({
   number: z.number(),
   by: z.string(),
@@ -114,6 +140,7 @@ const attempt = z.object({
   endedAt: z.number().optional(),
   result: z.enum(['answered', 'neverReached', 'noAnswer', 'badAnswer', 'lost', 'refused']).optional(),
   reason: z.string().optional(),
+  credentials: since(2, credentialsProblem.optional()),
 });
 export type Attempt = z.infer<typeof attempt>;
 

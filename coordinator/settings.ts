@@ -47,7 +47,18 @@ const delivery = z.strictObject({
   proxy: since(2, z.union([proxy, z.literal(false)], PROXY_FORM).optional()),
 });
 
-const partner = delivery.extend({
+const BREAKER_FORM = 'expected false, or "failures" and "maxDelayMs" as whole numbers above 0';
+const breaker = z.strictObject({ failures: positive, maxDelayMs: positive }).partial();
+
+/** With what holds for all the operations of a partner together. */
+const pacedDelivery = delivery.extend({
+  maxCallsInFlight: since(2, positive.max(10_000).optional()),
+  maxCallsPerSecond: since(2, z.number().min(0.0001).optional()),
+  /** After how many failures in a row its calls wait, and the longest wait between two probes. */
+  breaker: since(2, z.union([breaker, z.literal(false)], BREAKER_FORM).optional()),
+});
+
+const partner = pacedDelivery.extend({
   /** Replaces the unit's address. Later ones are tried when earlier ones fail. */
   endpoints: z
     .array(z.strictObject({ address: httpUrl, labels: labels.optional() }))
@@ -93,7 +104,7 @@ export const settingsSchema = z.strictObject({
   /** How often a stateful service with snapshot routes is asked for one. */
   snapshotEveryRequests: positive.default(1000),
   /** For every partner, unless it has its own. */
-  delivery: delivery.default({}),
+  delivery: pacedDelivery.default({}),
   partners: z.record(z.string(), partner).default({}),
 });
 

@@ -111,6 +111,7 @@ export function applyResult(state: State, { result, number, ...address }: EntryO
     attempt.result === 'lost' && result.kind !== 'lost' && ['doubt', 'verifying'].includes(call.state);
   if (call.state !== 'sending' && !correctsLoss) return;
   Object.assign(attempt, { endedAt: state.group.clock, result: result.kind, reason: result.reason });
+  if (result.credentials) attempt.credentials = result.credentials;
   if (!correctsLoss) call.failures += 1;
   if (!correctsLoss && !neverLeaves(result)) call.reached += 1;
   afterFailure(state, placed, attempt, result);
@@ -125,6 +126,10 @@ function afterFailure(state: State, placed: PlacedCall, attempt: Attempt, failur
   // An attempt that went without its key cannot be recognised by the partner, whatever the policy has become since.
   const isRecognised = delivery.policy === 'idempotent' && attempt.keyed;
   const { reliable } = placed.call;
+  if (failure.credentials === 'missing') return hold(state, placed, failure.reason);
+  // The same credentials would be rejected again, and may get an account locked. A process's own retries still count.
+  if (failure.credentials === 'rejected' && delivery.onFailure !== 'processFault')
+    return giveUp(state, placed, delivery, failure);
   const mayRepeat = isRecognised || (reliable !== undefined && !failure.endsSequence);
   if (reliable && failure.endsSequence) abandonSequence(state, reliable);
   switch (failure.kind) {
@@ -163,11 +168,13 @@ function giveUp(state: State, placed: PlacedCall, delivery: CallDelivery, failur
     report(state, placed, 'warning', 'callFailed', `failed, and raised ${fault}: ${failure.reason}`);
     return finish(state, placed, { kind: 'fault', fault }, fault);
   }
-  if (neverLeft || failure.kind === 'badAnswer') {
-    move(state, placed, 'held');
-    return report(state, placed, 'error', 'callHeld', `failed, and is held: ${failure.reason}`);
-  }
-  holdInDoubt(state, placed, failure.reason);
+  if (neverLeft || failure.kind === 'badAnswer') hold(state, placed, failure.reason);
+  else holdInDoubt(state, placed, failure.reason);
+}
+
+function hold(state: State, placed: PlacedCall, reason: string): void {
+  move(state, placed, 'held');
+  report(state, placed, 'error', 'callHeld', `failed, and is held: ${reason}`);
 }
 
 function holdInDoubt(state: State, placed: PlacedCall, reason: string): void {

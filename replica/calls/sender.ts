@@ -90,8 +90,10 @@ export class Sender {
 
   logResult({ instance, call }: PlacedCall, { number }: Attempt, result: Result): Promise<void> {
     const address = { instance: instance.number, call: call.call };
-    const wanted = () => (findCall(this.#deps.view.state, address)?.call.state ?? 'done') !== 'done';
-    return this.#deps.appender.append({ kind: 'result', ...address, number, result }, { wanted });
+    const { view, appender } = this.#deps;
+    const wanted = () => (findCall(view.state, address)?.call.state ?? 'done') !== 'done';
+    const loggable = result.kind === 'answered' || view.state.level >= 2 ? result : atFirstLevel(result);
+    return appender.append({ kind: 'result', ...address, number, result: loggable }, { wanted });
   }
 
   /** The answer exists nowhere else, so it is kept until the log has it or the call is settled otherwise. */
@@ -170,4 +172,8 @@ export class Sender {
     const call = this.#current(placed);
     return !this.#deps.scheduler.isHalted && call?.state === expected && attemptsMade(call) === attempt.number;
   }
+}
+
+function atFirstLevel({ kind, reason, endsSequence }: Failure): Failure {
+  return { kind, reason, ...(endsSequence !== undefined && { endsSequence }) };
 }

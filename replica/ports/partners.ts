@@ -1,4 +1,5 @@
 import type { Partner, PartnerOperation } from '../../common/manifest.js';
+import type { Failure } from '../../coordinator/entries.js';
 import type { InnerRoute } from '../../coordinator/inner-calls.js';
 import type { AsPeer, HttpRequest, Reply } from '../../coordinator/messages.js';
 import type { SequenceMessage } from '../../coordinator/model.js';
@@ -33,17 +34,21 @@ export interface Sending {
   mayStart(): boolean;
 }
 
+type Remarks = Pick<Failure, 'reason' | 'endsSequence' | 'trouble' | 'credentials'>;
+
 export type AttemptResult<B> =
   /** What the contract promises: a reply, a declared fault, or the acceptance of a one-way call. */
   | { kind: 'answered'; reply: Reply<B> }
   /** Provably, no byte of the request left. */
-  | { kind: 'neverReached'; reason: string; endsSequence?: boolean }
+  | ({ kind: 'neverReached' } & Remarks)
+  /** Nothing was sent, and trying again is of no use until somebody mends the cause. */
+  | ({ kind: 'refused' } & Remarks)
   /** The request may have arrived, and no whole answer came. */
-  | { kind: 'noAnswer'; reason: string; endsSequence?: boolean }
+  | ({ kind: 'noAnswer' } & Remarks)
   /** A whole answer came that the process cannot take: an undeclared fault, HTML, an empty body. */
-  | { kind: 'badAnswer'; reason: string; endsSequence?: boolean };
+  | ({ kind: 'badAnswer' } & Remarks);
 
-export type Opening = { kind: 'opened'; id: string } | { kind: 'neverReached'; reason: string };
+export type Opening = { kind: 'opened'; id: string } | ({ kind: 'neverReached' | 'refused' } & Remarks);
 
 export type VerificationResult<B> =
   { kind: 'happened'; reply: Reply<B> } | { kind: 'notHappened' } | { kind: 'unknown'; reason: string };

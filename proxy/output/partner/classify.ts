@@ -14,6 +14,9 @@ export const ACCEPTED: AttemptResult<Buffer> = {
 /** Decides, as ODE would, whether the process can take an HTTP response. */
 export async function classify(response: PartnerResponse, sending: Sending): Promise<AttemptResult<Buffer>> {
   const { contract } = sending;
+  // All operations of a SOAP service have one address, so it is the service that is missing.
+  if (contract?.binding === 'soap' && response.status === 404)
+    return { ...bad(response, 'no service is at that address'), trouble: 'unavailable' };
   if (contract?.operation.oneWay)
     return isSuccess(response.status) ? ACCEPTED : bad(response, 'it is not an acceptance');
   try {

@@ -16,7 +16,24 @@ export function declares({ faults }: PartnerOperation, element: string | undefin
   return element !== undefined && faults.some((fault) => fault.element === element);
 }
 
-export function bad(head: ResponseHead, why: string): AttemptResult<Buffer> {
+/** What a partner, or the proxy before it, answers to every call for as long as it cannot serve. */
+const UNAVAILABLE = new Set([429, 502, 503, 504]);
+const REJECTIONS = new Map([
+  [401, 'Unauthorized: it wants credentials, or other ones'],
+  [403, 'Forbidden: it does not allow this caller the call'],
+]);
+
+/** The failure that a status of 401 or 403 stands for. */
+export function rejectionIn({ status }: ResponseHead): { reason: string; credentials: 'rejected' } | undefined {
+  const meaning = REJECTIONS.get(status);
+  if (meaning === undefined) return undefined;
+  return { reason: `the partner answered HTTP ${status} ${meaning}`, credentials: 'rejected' };
+}
+
+export function bad(head: ResponseHead, why: string): AttemptResult<Buffer> & { kind: 'badAnswer' } {
+  const rejection = rejectionIn(head);
+  if (rejection) return { kind: 'badAnswer', ...rejection };
   const type = parseMediaType(headerIn(head, 'content-type')).essence.slice(0, 100);
-  return { kind: 'badAnswer', reason: `the partner answered HTTP ${head.status}${type && ` (${type})`}, and ${why}` };
+  const reason = `the partner answered HTTP ${head.status}${type && ` (${type})`}, and ${why}`;
+  return { kind: 'badAnswer', reason, ...(UNAVAILABLE.has(head.status) && { trouble: 'unavailable' }) };
 }

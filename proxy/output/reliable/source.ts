@@ -8,7 +8,7 @@ import * as soap from '../../../common/soap/index.js';
 import { parseMediaType } from '../../../common/soap/media-type.js';
 import * as wire from '../../../common/soap/reliable.js';
 import { ACCEPTED, classify } from '../partner/classify.js';
-import { bad } from '../partner/responses.js';
+import { bad, rejectionIn } from '../partner/responses.js';
 import { classifyEnvelope, envelopeOf, lackOfSoap } from '../partner/soap-answer.js';
 import type { PartnerClient, PartnerResponse } from '../../http/partner-client.js';
 import type { AttemptResult, Opening, Sending } from '../../../replica/ports/partners.js';
@@ -47,6 +47,9 @@ export class ReliableSource {
     const heard = await this.#ask(sending, 'CreateSequence', here('AcksTo') + (hasReplies ? offered : ''), offer);
     const id = heard.kind === 'answered' && heard.envelope ? createdId(heard.envelope) : undefined;
     if (id) return { kind: 'opened', id };
+    const rejection = heard.kind === 'answered' && rejectionIn(heard.response);
+    if (rejection) return { kind: 'refused', ...rejection };
+    if (heard.kind === 'refused') return heard;
     const why = heard.kind === 'answered' ? describe(heard) : heard.reason;
     return { kind: 'neverReached', reason: `no reliable sequence could be created: ${why}` };
   }
@@ -55,6 +58,8 @@ export class ReliableSource {
     const heard = await this.#exchange(sending, await this.#inSequence(sending, message));
     if (heard.kind !== 'answered') return heard;
     const { envelope } = heard;
+    const rejection = rejectionIn(heard.response);
+    if (rejection) return { kind: 'badAnswer', ...rejection };
     if (envelope && SEQUENCE_IS_GONE.includes(wire.faultNameOf(envelope) ?? '')) {
       const reason = `the partner no longer has the sequence (${wire.faultNameOf(envelope)})`;
       return { kind: message.earlierTries === 0 ? 'neverReached' : 'noAnswer', reason, endsSequence: true };
