@@ -4,6 +4,7 @@ import type { BackupPoint } from './backup.js';
 import { barChart, timelineChart } from './charts.js';
 import type { HistoryPoint, OpenPoint } from './endurance.js';
 import type { Recovery } from './incidents.js';
+import type { LongConversation } from './long-conversation.js';
 import type { Ordering } from './ordering.js';
 import type { ResponseTimes } from './response-times.js';
 import { LOGGING } from './sides.js';
@@ -18,6 +19,7 @@ export interface Results {
   partitions: Recovery[];
   history: HistoryPoint[];
   openInstances: OpenPoint[];
+  conversations: LongConversation[];
   backups: BackupPoint[];
   ordering: Ordering[];
   /** What could not be measured, and why. */
@@ -123,6 +125,28 @@ function backupTables({
   ];
 }
 
+function conversationTables({ steps, messageBytes, first, last, ...crash }: LongConversation): string[] {
+  const rows = [
+    ['A step, mean ms', first.meanStepMs, last.meanStepMs, 'at most 1.5'],
+    ['Written by a sidecar for a step, KB', first.bytesPerStep / 1000, last.bytesPerStep / 1000, 'at most 1.5'],
+    ['An unrelated request, p50 ms', first.unrelatedP50Ms, last.unrelatedP50Ms, 'about 1'],
+  ] as const;
+  return [
+    ...table(`A conversation of ${show(steps)} messages of ${show(messageBytes)} bytes`, [...rows], {
+      Figure: (row) => row[0],
+      'At its beginning': (row) => row[1],
+      'At its end': (row) => row[2],
+      Times: (row) => row[2] / row[1],
+      Target: (row) => row[3],
+    }),
+    ...table('That conversation, after every engine is killed', [crash], {
+      'Engines ready after, s': (row) => row.enginesReadyMs / 1000,
+      'Answered after a further, s': (row) => row.answeredAfterMs / 1000,
+      Target: () => 'at most 1',
+    }),
+  ];
+}
+
 export function tablesOf(results: Results): string {
   return [
     `# Benchmark${results.quick ? ' (quick)' : ''}\n\n${results.machine}`,
@@ -142,6 +166,7 @@ export function tablesOf(results: Results): string {
       'Replayed by then': (row) => row.replayedAtOnce,
       'All continued after a further, s': (row) => row.continueAllMs / 1000,
     }),
+    ...results.conversations.flatMap(conversationTables),
     ...results.backups.flatMap(backupTables),
     ...table('Ordering alone, 2 KB', results.ordering, {
       System: (row) => row.system,

@@ -6,6 +6,7 @@ import { closeServer } from '../proxy/listen.js';
 import { measureBackup } from './backup.js';
 import { measureHistory, measureOpenInstances } from './endurance.js';
 import { CRASHES, weather, type Recovery } from './incidents.js';
+import { measureLongConversation, type ConversationShape } from './long-conversation.js';
 import { orderThroughJGroups, orderThroughZooKeeper } from './ordering.js';
 import type { Results } from './report.js';
 import { compare, warmUp, type Contender, type Effort, type ResponseTimes } from './response-times.js';
@@ -29,11 +30,14 @@ export interface Plan {
   heats: Heat[];
   /** How many are open in the suite `backup`. */
   instances: number;
+  /** How long the conversations of the suites `steps` and `messages` are. */
+  steps: number;
+  messages: number;
   say(line: string): void;
 }
 
 /** Each adds to the results as it goes. Only one group is under load at a time. */
-export const SUITES = { times, crashes, partitions, endurance, backup, ordering };
+export const SUITES = { times, crashes, partitions, endurance, steps, messages, backup, ordering };
 
 const NO_PARTNERS: Partners = { Worker: 'http://127.0.0.1:9/', ReplicatedWorker: 'http://127.0.0.1:9/' };
 
@@ -110,6 +114,20 @@ async function endurance(plan: Plan, results: Results): Promise<void> {
       results.openInstances.push(await measureOpenInstances(group, count));
     }
   });
+}
+
+function steps(plan: Plan, results: Results): Promise<void> {
+  return converse({ steps: plan.steps, messageBytes: 1 }, plan, results);
+}
+
+function messages(plan: Plan, results: Results): Promise<void> {
+  return converse({ steps: plan.messages, messageBytes: 100_000 }, plan, results);
+}
+
+async function converse(shape: ConversationShape, plan: Plan, results: Results): Promise<void> {
+  plan.say(`lockstep-3: a conversation of ${shape.steps} messages of ${shape.messageBytes} bytes`);
+  const starting = Group.ofSide(lockstep(3), plan.port, NO_PARTNERS, ['--restart-after', '0']);
+  results.conversations.push(await withGroup(starting, (group) => measureLongConversation(group, shape)));
 }
 
 async function backup(plan: Plan, results: Results): Promise<void> {

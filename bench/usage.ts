@@ -28,6 +28,11 @@ export function processorMs(pids: number[]): number {
   }, 0);
 }
 
+/** What all these processes together have sent to a disk. */
+export function bytesWritten(pids: number[]): number {
+  return pids.reduce((sum, pid) => sum + Number(/^write_bytes: (\d+)/m.exec(procFile(pid, 'io'))?.[1]), 0);
+}
+
 /** Resident memory of the largest of these processes. */
 export function largestMegabytes(pids: number[]): number {
   const kilobytes = pids.map((pid) => Number(/VmRSS:\s+(\d+)/.exec(procFile(pid, 'status'))?.[1]));

@@ -18,6 +18,10 @@
     <active>true</active>
     <provide partnerLink="client"><service name="b:Conversation" port="Port"/></provide>
   </process>
+  <process name="b:Account">
+    <active>true</active>
+    <provide partnerLink="client"><service name="b:Account" port="Port"/></provide>
+  </process>
   <process name="b:Racing">
     <active>true</active>
     <provide partnerLink="client"><service name="b:Racing" port="Port"/></provide>
