@@ -56,7 +56,7 @@ export function createLastingParts(options: ReplicaOptions, { listener, ownHeart
   const liveness = new Liveness({ ...base, peers, ownHeartbeat });
   const blobs = new Blobs({ ...base, peers, liveness });
 
-  const workload = new Workload(engine, processors);
+  const workload = new Workload(engine, processors, clock);
   const appender = new Appender({ ...base, applier, peers, workload, onProposed });
   const throttle = new Throttle({ ...base, appender });
   const checkpoints = new Checkpoints({ ...base, applier, liveness, appender });

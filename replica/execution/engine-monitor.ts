@@ -85,7 +85,7 @@ export class EngineMonitor implements EngineWatcher {
     this.generation += 1;
     if (!this.#isRestarting) {
       // The engine failed by itself, so whatever it was working on may be the cause.
-      for (const instance of workload.instances) suspects.crashed(instance);
+      suspects.crashed(workload.instances);
       this.#report('error', 'engineDown', CAUSES[cause]);
     }
     if (cause === 'hung') scheduler.spawn(this.#restart('Kill the engine and start it again'));

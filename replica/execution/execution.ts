@@ -7,6 +7,9 @@ import { Proposals } from './proposals.js';
 import { Runs } from './runs.js';
 import { Spare, type Allowance } from './spare.js';
 
+/** How often the engine's progress is measured. */
+const MEASURE_MS = 200;
+
 type DepsOf<Part extends abstract new (deps: never) => unknown> = ConstructorParameters<Part>[0];
 
 type Deps = Omit<
@@ -45,6 +48,7 @@ export class Execution {
   start(): void {
     this.installer.start();
     this.runs.start();
+    this.#scheduler.every(MEASURE_MS, () => this.runs.tick());
   }
 
   dispose(): void {

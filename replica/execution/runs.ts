@@ -12,7 +12,8 @@ import type { View } from '../view.js';
 import type { Standing, Voter } from '../voting/voter.js';
 import type { EngineMonitor } from './engine-monitor.js';
 import { isInstalled, type Installations } from './installations.js';
-import type { Suspects } from './suspects.js';
+import { RunQueue, urgencyOf } from './run-queue.js';
+import type { Circumstances, Suspects } from './suspects.js';
 import type { Workload } from './workload.js';
 
 /** An instance that the engine holds. */
@@ -23,6 +24,8 @@ interface Resident {
   fed: number;
   /** Its next input is a blob that is being read. */
   isLoading: boolean;
+  /** How many runs had failed when its latest turn began. */
+  failuresBefore: number;
 }
 
 interface Deps {
@@ -48,8 +51,10 @@ export class Runs {
   readonly #deps: Deps;
   /** Least recently used first. */
   readonly #residents = new Map<number, Resident>();
-  /** Waiting for a slot in the workload, oldest first. */
-  readonly #waiting = new Set<Instance>();
+  /** Waiting for a slot in the workload. */
+  readonly #waiting: RunQueue;
+  /** The suspect that has the engine to itself, or will once the others' turns have ended. */
+  #soloist?: Instance;
   /** Waiting for their unit, or for another suspect to finish. */
   readonly #blocked = new Set<Instance>();
   /** For an instance that is not resident: how many inputs the engine had used when it let go. */
@@ -61,6 +66,7 @@ export class Runs {
 
   constructor(deps: Deps) {
     this.#deps = deps;
+    this.#waiting = new RunQueue(deps.workload);
   }
 
   get residentCount(): number {
@@ -81,7 +87,7 @@ export class Runs {
     const resting = running.filter((instance) => instance.stepped && !isBusy(instance));
     const room = Math.max(0, maxResidentInstances - owing.length);
     for (const instance of [...owing, ...resting.reverse().slice(0, room)]) {
-      this.#waiting.add(instance);
+      this.#enqueue(instance);
       this.#rebuilding.add(instance.number);
     }
     this.#serveQueue();
@@ -101,6 +107,12 @@ export class Runs {
     this.#serveQueue();
   }
 
+  /** The engine's measured speed may have earned it more slots. */
+  tick(): void {
+    this.#deps.workload.tick();
+    this.#serveQueue();
+  }
+
   /** This engine's run of the instance has gone wrong, so it starts over. */
   outvoted(instance: Instance): void {
     this.#retry(instance, 'its replay differs from the log');
@@ -109,7 +121,7 @@ export class Runs {
 
   /** Lets the blocked instances try again. */
   unblock(): void {
-    for (const instance of this.#blocked) this.#waiting.add(instance);
+    for (const instance of this.#blocked) this.#enqueue(instance);
     this.#blocked.clear();
     this.#serveQueue();
   }
@@ -119,13 +131,20 @@ export class Runs {
     invariant(!resident || resident.instance === instance, 'no run outlives the state that it was begun for');
     if (instance.ended || instance.setAside) {
       // A run that has begun is left to finish, so that a slow engine's output is still compared.
-      if (resident && instance.ended && instance.ended.how !== 'discarded') this.#feed(resident);
+      const hasSlot = this.#deps.workload.has(instance) || (!this.#deps.workload.isFull && !this.#soloist);
+      if (resident && hasSlot && instance.ended && instance.ended.how !== 'discarded') this.#feed(resident);
       if (resident && (instance.setAside || !this.#deps.workload.has(instance))) this.#release(resident);
       return this.#forget(instance);
     }
-    if (resident) return this.#feed(resident);
+    if (resident && this.#deps.workload.has(instance)) return this.#feed(resident);
+    if (resident) return resident.fed < instance.inputs.length ? this.#enqueue(instance) : undefined;
     const owesOutput = instance.stepped ? isBusy(instance) : true;
-    if (owesOutput && instance.inputs.length > (this.#used.get(instance.number) ?? 0)) this.#waiting.add(instance);
+    if (owesOutput && instance.inputs.length > (this.#used.get(instance.number) ?? 0)) this.#enqueue(instance);
+  }
+
+  #enqueue(instance: Instance): void {
+    if (instance === this.#soloist) return;
+    this.#waiting.add(instance, instance.stepped && !isBusy(instance) ? 'background' : urgencyOf(instance));
   }
 
   /** One record can set an instance aside and resume it, so that it is never seen set aside. */
@@ -137,31 +156,40 @@ export class Runs {
     this.#resumes.set(instance.number, instance.resumes);
   }
 
-  /** Begins waiting instances for as long as there are free slots. */
+  /** Gives waiting instances their turns for as long as there are free slots. */
   #serveQueue(): void {
     const { workload, suspects, voter } = this.#deps;
-    for (const instance of this.#waiting) {
-      if (workload.isFull) return;
-      this.#waiting.delete(instance);
+    for (let instance; !this.#soloist && !workload.isFull && (instance = this.#waiting.take());) {
       const reason = suspects.reasonToSurrender(instance);
       if (reason !== undefined) {
         this.#used.set(instance.number, Infinity);
         this.#rebuilding.delete(instance.number);
         voter.surrender(instance, reason);
       } else if (this.#mustWait(instance)) this.#blocked.add(instance);
-      else if (!this.#residents.has(instance.number)) this.#begin(instance);
+      else if (suspects.mustRunAlone(instance.number)) this.#soloist = instance;
+      else this.#giveTurn(instance);
     }
+    if (this.#soloist && workload.isIdle) this.#giveTurn(this.#soloist);
   }
 
-  /** Suspects run one at a time, so that the next crash tells which of them is the cause. */
+  #giveTurn(instance: Instance): void {
+    const resident = this.#residents.get(instance.number);
+    if (!resident) return this.#begin(instance);
+    resident.failuresBefore = this.#deps.suspects.failureCount;
+    this.#feed(resident);
+  }
+
   #mustWait(instance: Instance): boolean {
     const { installations, suspects, workload } = this.#deps;
     if (!isInstalled(installations, instance.version)) return true;
-    return suspects.has(instance.number) && workload.instances.some(({ number }) => suspects.has(number));
+    return (
+      suspects.has(instance.number) &&
+      workload.instances.some((other) => other !== instance && suspects.has(other.number))
+    );
   }
 
   #begin(instance: Instance): void {
-    const { scheduler, runner, workload } = this.#deps;
+    const { scheduler, runner, workload, suspects } = this.#deps;
     const { id, number, version, process } = instance;
     this.#makeRoom();
     const ifResident = (task: () => void) => scheduler.guard(() => this.#residents.get(number) === resident && task());
@@ -171,10 +199,10 @@ export class Runs {
         output: (output) => ifResident(() => this.#produced(resident, output)),
         idle: () => ifResident(() => resident.isLoading || this.#rest(resident)),
         expired: () => ifResident(() => (workload.has(instance) ? this.#startOver(instance) : this.#evict(resident))),
-        failed: (reason) => ifResident(() => this.#retry(instance, reason)),
+        failed: (reason) => ifResident(() => this.#failed(resident, reason)),
       },
     );
-    const resident: Resident = { instance, run, fed: 0, isLoading: false };
+    const resident: Resident = { instance, run, fed: 0, isLoading: false, failuresBefore: suspects.failureCount };
     this.#residents.set(number, resident);
     this.#used.delete(number);
     this.#feed(resident);
@@ -234,25 +262,35 @@ export class Runs {
 
   #stoppedWorking(instance: Instance): void {
     const { workload, suspects, appender } = this.#deps;
-    workload.delete(instance);
+    workload.finish(instance);
+    if (this.#soloist === instance) this.#soloist = undefined;
     this.#rebuilding.delete(instance.number);
-    if (suspects.acquit(instance.number)) this.unblock();
+    if (suspects.acquit(instance)) this.unblock();
     else this.#serveQueue();
     appender.review();
   }
 
-  #retry(instance: Instance, reason: string): void {
-    this.#deps.logger.warn({ instance: instance.number, reason }, 'a run failed');
-    this.#startOver(instance, reason);
+  #failed({ instance, failuresBefore }: Resident, reason: string): void {
+    const { workload } = this.#deps;
+    this.#retry(
+      instance,
+      reason,
+      workload.isComputing ? { hadRivals: workload.hasRivals(instance), failuresBefore } : undefined,
+    );
   }
 
-  #startOver(instance: Instance, failure?: string): void {
+  #retry(instance: Instance, reason: string, circumstances?: Circumstances): void {
+    this.#deps.logger.warn({ instance: instance.number, reason }, 'a run failed');
+    if (!instance.ended && !instance.setAside) this.#deps.suspects.failed(instance, reason, circumstances);
+    this.#startOver(instance);
+  }
+
+  #startOver(instance: Instance): void {
     const resident = this.#residents.get(instance.number);
     if (resident) this.#release(resident);
     if (!instance.ended && !instance.setAside) {
-      if (failure !== undefined) this.#deps.suspects.failed(instance, failure);
       this.#used.delete(instance.number);
-      this.#waiting.add(instance);
+      this.#enqueue(instance);
     }
     this.unblock();
   }
@@ -272,12 +310,14 @@ export class Runs {
   #release({ instance, run }: Resident): void {
     this.#residents.delete(instance.number);
     this.#deps.workload.delete(instance);
+    if (this.#soloist === instance) this.#soloist = undefined;
     run.abandon();
   }
 
   #forget(instance: Instance): void {
     this.#waiting.delete(instance);
     this.#blocked.delete(instance);
+    if (this.#soloist === instance) this.#soloist = undefined;
     this.#used.delete(instance.number);
     this.#resumes.delete(instance.number);
     this.#rebuilding.delete(instance.number);

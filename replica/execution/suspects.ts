@@ -1,47 +1,102 @@
 import type { Instance } from '../../coordinator/model.js';
 
+/** The last of these must be a crash of an engine that had nothing else to do. */
 const MAX_CRASHES = 3;
-const MAX_FAILURES = 2;
+const MAX_PROVEN_FAILURES = 2;
+/** However many other runs fail beside it, an instance that never gets past the same input is not tried for ever. */
+const MAX_FAILURES = 8;
 
 interface Suspicion {
   crashes: number;
+  hasCrashedAlone: boolean;
   failures: number;
+  /** The failures for which nothing else can be to blame. */
+  provenFailures: number;
+  /** How many inputs the instance had at its last failure. */
+  inputs: number;
+  /** It has crashed or failed among others, and has not run through since. */
+  isOnTrial: boolean;
   reason: string;
 }
 
-/** Counts how often each instance may have broken the engine, so that one which always does is not replayed for ever. */
+/** What else went on in the engine while a run failed. */
+export interface Circumstances {
+  hadRivals: boolean;
+  /** What `failureCount` was when the run's turn began. */
+  failuresBefore: number;
+}
+
+/**
+ * Gathers the evidence against instances, so that one which always breaks the engine is not replayed for ever. Being there
+ * when something goes wrong is no evidence. It only makes an instance a suspect, which is then tried apart from the others.
+ */
 export class Suspects {
   readonly #records = new Map<number, Suspicion>();
+  #failureCount = 0;
 
-  /** Whether the instance was running when the engine crashed, and has not run through since. */
+  /** How many runs have failed, of any instance. */
+  get failureCount(): number {
+    return this.#failureCount;
+  }
+
+  /** Suspects run one at a time, so that the next mishap tells which of them is the cause. */
   has(number: number): boolean {
-    return (this.#records.get(number)?.crashes ?? 0) > 0;
+    return this.#records.get(number)?.isOnTrial ?? false;
   }
 
-  /** The engine failed while it was working on this instance. */
-  crashed(instance: Instance): void {
-    this.#recordOf(instance, 'the engines fail whenever they run it').crashes += 1;
+  /** Whether one more crash would set it aside, so that it must have the engine to itself. */
+  mustRunAlone(number: number): boolean {
+    return (this.#records.get(number)?.crashes ?? 0) >= MAX_CRASHES - 1;
   }
 
-  /** The run broke, and the engine lives. */
-  failed(instance: Instance, reason: string): void {
-    this.#recordOf(instance, reason).failures += 1;
+  /** The engine failed while it was working on these instances. */
+  crashed(instances: Instance[]): void {
+    for (const instance of instances) {
+      const record = this.#recordOf(instance, 'the engines fail whenever they run it');
+      record.crashes += 1;
+      record.hasCrashedAlone = instances.length === 1;
+      record.isOnTrial = true;
+    }
+  }
+
+  /**
+   * The run broke, and the engine lives. That is the instance's doing if no other run broke meanwhile, and it either ran
+   * alone or has failed here before. With no circumstances, the failure speaks for itself.
+   */
+  failed(instance: Instance, reason: string, circumstances?: Circumstances): void {
+    const record = this.#recordOf(instance, reason);
+    const isProven =
+      !circumstances ||
+      (circumstances.failuresBefore === this.#failureCount && (!circumstances.hadRivals || record.failures > 0));
+    this.#failureCount += 1;
+    record.failures += 1;
+    record.inputs = instance.inputs.length;
+    if (isProven) record.provenFailures += 1;
+    else record.isOnTrial = true;
   }
 
   reasonToSurrender(instance: Instance): string | undefined {
     const record = this.#records.get(instance.number);
-    return record && (record.crashes >= MAX_CRASHES || record.failures >= MAX_FAILURES) ? record.reason : undefined;
+    if (!record) return undefined;
+    const killsEngines = record.crashes >= MAX_CRASHES && record.hasCrashedAlone;
+    const cannotRun = record.provenFailures >= MAX_PROVEN_FAILURES || record.failures >= MAX_FAILURES;
+    return killsEngines || cannotRun ? record.reason : undefined;
   }
 
-  /** The engine got through the instance's inputs. Returns whether it was suspected of a crash. */
-  acquit(number: number): boolean {
-    const wasSuspect = this.has(number);
+  /**
+   * The engine got through the instance's inputs. Its failures are forgiven only at a later input, since a run can still
+   * fail after it has gone idle. Returns whether it was a suspect.
+   */
+  acquit({ number, inputs }: Instance): boolean {
     const record = this.#records.get(number);
-    if (record) record.crashes = 0;
+    if (!record || inputs.length > record.inputs) return this.forget(number);
+    const wasSuspect = record.isOnTrial;
+    record.crashes = 0;
+    record.isOnTrial = false;
     return wasSuspect;
   }
 
-  /** Returns whether it was suspected of a crash. */
+  /** Returns whether it was a suspect. */
   forget(number: number): boolean {
     const wasSuspect = this.has(number);
     this.#records.delete(number);
@@ -49,15 +104,16 @@ export class Suspects {
   }
 
   /** At a rebuild only suspicions of a crash carry over. */
-  keepOnly(open: ReadonlyMap<number, Instance>): void {
+  keepOnly(open: { has(number: number): boolean }): void {
     for (const [number, record] of this.#records) {
-      record.failures = 0;
+      record.failures = record.provenFailures = 0;
       if (!open.has(number) || record.crashes === 0) this.#records.delete(number);
     }
   }
 
   #recordOf({ number }: Instance, reason: string): Suspicion {
-    const record = { crashes: 0, failures: 0, ...this.#records.get(number), reason };
+    const clean = { crashes: 0, hasCrashedAlone: false, failures: 0, provenFailures: 0, inputs: 0, isOnTrial: false };
+    const record = { ...clean, ...this.#records.get(number), reason };
     this.#records.set(number, record);
     return record;
   }

@@ -208,7 +208,7 @@ describe('ODE behind the engine interface', () => {
     events.length = 0;
     ode.pause();
     const run = begin(bundles.straight);
-    await eventually(() => events.length > 0, { timeoutMs: 4 * HANG_TIMEOUT_MS });
+    await eventually(() => events.length > 0, { timeoutMs: 20 * HANG_TIMEOUT_MS });
     ode.resume();
     await eventually(() => assert.deepEqual(events, ['hung', 'up']));
     assert.deepEqual([run.failure, run.outputs], [undefined, []]);

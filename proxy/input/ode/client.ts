@@ -2,6 +2,9 @@ import { Pool } from 'undici';
 import type { Reply } from '../../../coordinator/messages.js';
 import type { OdeEngineConfig } from '../../config-schema.js';
 
+/** Writing a contract is slow work for a cold engine, and giving up would have its units taken for lost. */
+const MIN_PAGE_PATIENCE_MS = 60_000;
+
 /** The way in to the engine. A request may stay open for as long as its instance lives. */
 export class EngineClient {
   readonly #config: OdeEngineConfig;
@@ -41,7 +44,7 @@ export class EngineClient {
     const { statusCode, body } = await this.#pool.request({
       method: 'GET',
       path: `${this.#path}/${service}?wsdl`,
-      signal: AbortSignal.timeout(this.#config.hangTimeoutMs),
+      signal: AbortSignal.timeout(Math.max(MIN_PAGE_PATIENCE_MS, this.#config.hangTimeoutMs)),
     });
     await body.dump();
     return statusCode === 200;

@@ -5,6 +5,7 @@ import type { OdeEngineConfig } from '../../config-schema.js';
 import type { Engine, EngineWatcher, Run, RunSink, RunTarget } from '../../../replica/ports/engine.js';
 import { runRestartCommand } from '../restart-command.js';
 import { EngineClient } from './client.js';
+import { crowding, fairShareMs } from './crowding.js';
 import { Deployments } from './deployments.js';
 import { Health } from './health.js';
 import { OutputProxy } from './output-proxy.js';
@@ -12,7 +13,7 @@ import type { EngineRun, RunHost } from './run.js';
 import { SteppedRun } from './stepped-run.js';
 import { StraightRun } from './straight-run.js';
 
-const SWEEP_INTERVAL_MS = 1000;
+const MAX_SWEEP_INTERVAL_MS = 1000;
 const UNINSTALL_PATIENCE_MS = 60_000;
 const UNINSTALL_POLL_MS = 100;
 
@@ -37,12 +38,16 @@ class OdeEngine implements Engine {
   constructor(config: OdeEngineConfig) {
     this.#config = config;
     this.#client = new EngineClient(config);
-    this.#proxy = new OutputProxy(config.outputProxy, () => (this.#invokes += 1));
+    this.#proxy = new OutputProxy(config.outputProxy, () => {
+      this.#invokes += 1;
+      this.#health?.heard();
+    });
     this.#deployments = new Deployments(config, this.#client);
     this.#host = {
       client: this.#client,
       proxy: this.#proxy,
       checkEngine: (run, service) => this.#check(run, service),
+      heard: () => this.#health?.heard(),
       release: (run) => this.#runs.delete(run),
     };
   }
@@ -66,10 +71,8 @@ class OdeEngine implements Engine {
         watcher.down(cause);
       },
     });
-    this.#sweeper = setInterval(
-      () => this.#runs.forEach((run) => run.sweep(this.#config.hangTimeoutMs)),
-      SWEEP_INTERVAL_MS,
-    );
+    const intervalMs = Math.ceil(Math.min(MAX_SWEEP_INTERVAL_MS, this.#config.hangTimeoutMs / 8));
+    this.#sweeper = setInterval(() => this.#sweep(intervalMs), intervalMs);
   }
 
   install(bundle: Bundle): Promise<void> {
@@ -109,6 +112,18 @@ class OdeEngine implements Engine {
     this.#deployments.engineDown();
     for (const run of this.#runs) run.abandon();
     await Promise.all([this.#health?.close(), this.#proxy.close(), this.#client.close()]);
+  }
+
+  /**
+   * A silence counts only by the time that the silent one can have had: the engine shares the processors with the rest of
+   * the machine, and its runs share the engine. A late sweep counts no more, since a stalled sidecar has heard nothing.
+   */
+  #sweep(intervalMs: number): void {
+    const rivals = crowding();
+    const working = [...this.#runs].filter((run) => run.isWorking).length;
+    const shareMs = fairShareMs(intervalMs, Math.max(rivals, working));
+    this.#health?.sweep(fairShareMs(intervalMs, rivals));
+    for (const run of this.#runs) run.sweep(shareMs, this.#config.hangTimeoutMs);
   }
 
   async #check(run: EngineRun, service: string): Promise<void> {

@@ -23,6 +23,8 @@ export class Health {
   #timer?: NodeJS.Timeout;
   #latest: Promise<void> = Promise.resolve();
   #queued?: Promise<void>;
+  /** The question that is unanswered, and for how much of its own time the engine has given no sign of life. */
+  #asking?: { abort: AbortController; silentMs?: number };
 
   constructor(config: OdeEngineConfig, unitsAreIntact: () => Promise<boolean>, watcher: EngineWatcher) {
     this.#config = config;
@@ -30,7 +32,12 @@ export class Health {
     this.#watcher = watcher;
     const { origin, pathname } = new URL(config.url);
     this.#path = `${pathname.replace(/\/$/, '')}/DeploymentService?wsdl`;
-    this.#client = new Client(origin, { connect: config.tls, keepAliveTimeout: 10 * INTERVAL_MS.up });
+    this.#client = new Client(origin, {
+      connect: config.tls,
+      keepAliveTimeout: 10 * INTERVAL_MS.up,
+      headersTimeout: 0,
+      bodyTimeout: 0,
+    });
     this.#client.on('disconnect', () => {
       this.#wasCutOff = true;
       if (this.#isUp) void this.check();
@@ -50,6 +57,19 @@ export class Health {
   /** The next look counts as a restart, whatever it finds. */
   unitWasLost(): void {
     this.#hasLostUnit = true;
+  }
+
+  /** The engine has done something. One that is too busy to answer the check is not hung. */
+  heard(): void {
+    if (this.#asking) this.#asking.silentMs = undefined;
+  }
+
+  /** `shareMs` is the engine's part of the time since the last sweep. */
+  sweep(shareMs: number): void {
+    const asking = this.#asking;
+    if (!asking) return;
+    asking.silentMs = asking.silentMs === undefined ? 0 : asking.silentMs + shareMs;
+    if (asking.silentMs >= this.#config.hangTimeoutMs) asking.abort.abort();
   }
 
   async close(): Promise<void> {
@@ -81,13 +101,16 @@ export class Health {
   }
 
   async #ask(method: 'GET' | 'OPTIONS'): Promise<Finding> {
-    const signal = AbortSignal.timeout(this.#config.hangTimeoutMs);
+    this.#asking = { abort: new AbortController() };
+    const { signal } = this.#asking.abort;
     try {
       const { statusCode, body } = await this.#client.request({ method, path: this.#path, signal });
       await body.arrayBuffer();
       return statusCode === 200 ? 'answers' : 'gone';
     } catch {
       return signal.aborted ? 'hung' : 'gone';
+    } finally {
+      this.#asking = undefined;
     }
   }
 }

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { invariant, messageOf } from '../../../common/errors.js';
 import { spellingOf, withSpelling } from '../../../common/http/spelling.js';
 import type { Manifest } from '../../../common/manifest.js';
@@ -42,6 +43,8 @@ export interface RunHost {
   /** If the engine is down or has lost the run's service, every run has been abandoned by the time this resolves. */
   checkEngine(run: EngineRun, service: string): Promise<void>;
   release(run: EngineRun): void;
+  /** The engine has answered a request. */
+  heard(): void;
 }
 
 export interface RunSetup {
@@ -76,8 +79,12 @@ export abstract class EngineRun implements Run {
   /** The engine's name for the service that started the run, and the URL of the gateway's services. */
   #service = '';
   #gateway = '';
-  /** Absent while the run waits for an input. */
-  #progressAt?: number;
+  /** How much of the engine's time the run has had since it last moved. Absent while it waits for an input. */
+  #silentMs?: number;
+  #moves = 0;
+  #movesAtSweep = 0;
+  /** Settles when the engine has answered the request that started the run. */
+  #startSettled?: Promise<unknown>;
 
   constructor(protected readonly setup: RunSetup) {
     ({ sink: this.sink, sites: this.sites } = setup);
@@ -101,14 +108,19 @@ export abstract class EngineRun implements Run {
     this.#held.clear();
   }
 
-  sweep(hangTimeoutMs: number): void {
+  get isWorking(): boolean {
+    return this.#silentMs !== undefined;
+  }
+
+  /** `shareMs` is this run's part of the time since the last sweep. */
+  sweep(shareMs: number, hangTimeoutMs: number): void {
+    if (this.#silentMs === undefined) return performance.now() - this.#madeAt > MAX_AGE_MS ? this.expire() : undefined;
     // The time that its messages take to read is not the engine's.
-    if (this.#arrivals.isReading && this.#progressAt !== undefined) this.progress();
-    const now = performance.now();
-    if (this.#progressAt !== undefined && now - this.#progressAt > hangTimeoutMs) {
-      this.progress();
-      this.#break(`the engine made no progress for ${hangTimeoutMs} ms`);
-    } else if (this.#progressAt === undefined && now - this.#madeAt > MAX_AGE_MS) this.expire();
+    this.#silentMs = this.#moves !== this.#movesAtSweep || this.#arrivals.isReading ? 0 : this.#silentMs + shareMs;
+    this.#movesAtSweep = this.#moves;
+    if (this.#silentMs < hangTimeoutMs) return;
+    this.#silentMs = 0;
+    void this.#giveUp(hangTimeoutMs);
   }
 
   expire(): void {
@@ -147,9 +159,12 @@ export abstract class EngineRun implements Run {
   protected start(service: string, soapAction: string, body: Buffer): void {
     const fail = (error: unknown) => this.#break(`the request to the engine failed: ${messageOf(error)}`);
     this.#service = service;
-    this.setup.host.client
+    this.#startSettled = this.setup.host.client
       .post(service, soapAction, body)
-      .then((reply) => this.isOver || this.#arrivals.add(reply.body, () => void this.#startAnswered(reply).catch(fail)))
+      .then((reply) => {
+        this.setup.host.heard();
+        if (!this.isOver) this.#arrivals.add(reply.body, () => void this.#startAnswered(reply).catch(fail));
+      })
       .catch(fail);
   }
 
@@ -159,11 +174,12 @@ export abstract class EngineRun implements Run {
   }
 
   protected progress(): void {
-    this.#progressAt = performance.now();
+    this.#silentMs = 0;
+    this.#moves += 1;
   }
 
   protected idle(): void {
-    this.#progressAt = undefined;
+    this.#silentMs = undefined;
     if (!this.isOver) this.sink.idle();
   }
 
@@ -272,6 +288,17 @@ export abstract class EngineRun implements Run {
     if (status === 500 && envelope?.fault?.reasonName === undefined)
       await this.setup.host.checkEngine(this, this.#service);
     this.guard(() => this.answered({ status, envelope }));
+  }
+
+  /** The engine cannot be made to drop a run, so the next try waits a while for this one to get out of its way. */
+  async #giveUp(hangTimeoutMs: number): Promise<void> {
+    const moves = this.#moves;
+    await this.setup.host.checkEngine(this, this.#service);
+    // It may have moved, or gone idle, while the engine was checked.
+    if (this.isOver || this.#moves !== moves || !this.isWorking) return;
+    this.abandon();
+    await Promise.race([this.#startSettled, sleep(hangTimeoutMs / 2, undefined, { ref: false })]);
+    this.sink.failed(`the engine made no progress for ${hangTimeoutMs} ms`);
   }
 
   /** A run that broke with its engine is not to blame. */

@@ -19,7 +19,7 @@ function withOneWaiting() {
     logger: recordingLogger(),
     runner: { run: ({ number }, sink) => (sinks.set(number, sink), { feed() {}, abandon() {} }) },
     installations: new Map([['v1', { state: 'installed' }]]),
-    workload: new Workload({}, 1),
+    workload: new Workload({}, 1, { elapsed: () => 0 }),
     suspects: new Suspects(),
     engineMonitor: { outvoted() {} },
     appender: { review() {} },
