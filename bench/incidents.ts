@@ -1,7 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Client } from './client.js';
 import { closedLoop, latencyOf, longestStallMs, openLoop, type Sample } from './load.js';
-import { Group, lockstep, LOGGING, withGroup, type Partners, type Side } from './sides.js';
+import { Group, lockstep, LOGGING, POSTGRES, withGroup, type Partners, type Side } from './sides.js';
+import { childrenOf } from './usage.js';
 import { serveWorker } from './worker.js';
 import { ONE_CALL } from './workloads.js';
 import { closeServer } from '../proxy/listen.js';
@@ -48,6 +49,17 @@ const usual = { side: lockstep(3), perSecond: 25, lastsMs: 15_000 };
 
 export const CRASHES: Incident[] = [
   { ...usual, name: 'engine killed', side: LOGGING, victims: (replicas) => replicas, strike: kill },
+  { ...usual, name: 'engine killed', side: POSTGRES, victims: (replicas) => replicas, strike: kill },
+  {
+    ...usual,
+    name: 'primary killed',
+    side: POSTGRES,
+    victims: () => [],
+    strike(_, { cluster }) {
+      const pid = cluster.databases?.[0]?.pid;
+      for (const each of pid ? [pid, ...childrenOf(pid)] : []) process.kill(each, 'SIGKILL');
+    },
+  },
   {
     ...usual,
     name: 'follower killed',

@@ -24,7 +24,7 @@ interface Options {
 
 const QUICK = {
   suites: ['times'] satisfies SuiteName[],
-  sides: ['memory', 'lockstep-3'],
+  sides: ['lockstep-3'],
   workloads: ['request-reply', 'one-call', 'ten-calls', 'conversation', '100-kb'],
 };
 
@@ -34,7 +34,7 @@ const LATER_HEATS_WORKLOADS = ['request-reply', 'one-call', 'ten-calls', 'conver
 const namesOf = (all: { name: string }[]) => all.map(({ name }) => name);
 const options = new Command('npm run bench --')
   .description('Measures Lockstep against plain ODE, checks every reply, and writes JSON, tables and charts.')
-  .option('--quick', 'three sides and the smaller workloads, in under five minutes')
+  .option('--quick', 'two sides and the smaller workloads, with a short warm-up')
   .addOption(new Option('--suites <names...>', 'only these').choices(Object.keys(SUITES)))
   .addOption(
     new Option('--sides <names...>', 'only these beside logging ODE, for "times"').choices(namesOf(HEATS.flat())),

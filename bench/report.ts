@@ -74,6 +74,7 @@ function heatTables(times: ResponseTimes[], index: number): string[] {
   return [
     ...table(`Heat ${index + 1}: response time and throughput`, times, {
       ...named,
+      'Warmed with': (row) => row.warmedWith,
       'One client p50, ms': (row) => row.oneClient.p50Ms,
       'p99, ms': (row) => row.oneClient.p99Ms,
       'Times lower': (row) => (logging(row)?.oneClient.p50Ms ?? NaN) / row.oneClient.p50Ms,
@@ -86,7 +87,7 @@ function heatTables(times: ResponseTimes[], index: number): string[] {
       'Times higher': (row) => row.peak.perSecond / (logging(row)?.peak.perSecond ?? NaN),
       Failed: (row) => row.oneClient.failed + row.fixedRate.failed + row.peak.failed,
     }),
-    ...table(`Heat ${index + 1}: where the time and memory go (engine / sidecar / ZooKeeper)`, times, {
+    ...table(`Heat ${index + 1}: where the time and memory go (engine / sidecar / ZooKeeper or PostgreSQL)`, times, {
       ...named,
       'Processor ms, all of a kind': (row) => roles(row.processorMs),
       'MB at peak, largest of a kind': (row) => roles(row.megabytes),

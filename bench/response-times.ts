@@ -2,19 +2,22 @@ import { Client } from './client.js';
 import { closedLoop, latencyOf, openLoop, throughputOf, type Latency, type Sample } from './load.js';
 import type { Group, Side } from './sides.js';
 import { mapRoles, peakMegabytesOf, processorMs, type ByRole } from './usage.js';
-import { ONE_CALL, REQUEST_REPLY, type Workload } from './workloads.js';
+import type { Workload } from './workloads.js';
 
-/** Every side gets the same counts, so every JVM is equally warm. Those of a turn are for a workload of weight 1. */
+/** The counts are for a workload of weight 1. */
 export interface Effort {
-  /** Before any workload, so that the first does not pay for the compilers. */
-  firstWarmUp: number;
-  warmUp: number;
+  /** A side is warmed in rounds of so many, until its times stop falling. */
+  warmUpRound: number;
+  maxWarmUpRounds: number;
   turns: number;
   oneClient: number;
   peak: number;
   fixedRateMs: number;
 }
 
+/** A side is warm once so many rounds in a row have had no median below that share of its best. */
+const STEADY_ROUNDS = 2;
+const STILL_FALLING = 0.95;
 /** Low enough for the slowest side. */
 const FIXED_RATE_PER_SECOND = 40;
 const PATIENCE_MS = 15_000;
@@ -29,6 +32,7 @@ export interface Contender {
 export interface ResponseTimes {
   side: string;
   workload: string;
+  warmedWith: number;
   oneClient: Latency;
   /** The median at one client in each turn, to show how steady the machine was. */
   turnP50sMs: number[];
@@ -40,14 +44,6 @@ export interface ResponseTimes {
   megabytes: ByRole<number>;
   /** At one client: the mean of each duration that the first sidecar's metrics give. */
   meanMs: Record<string, number>;
-}
-
-export async function warmUp(group: Group, { firstWarmUp }: Effort): Promise<void> {
-  const client = new Client(group.gateway);
-  for (const workload of [ONE_CALL, REQUEST_REPLY]) {
-    await closedLoop((id) => workload.perform(client, id), 8, firstWarmUp / workload.weight);
-  }
-  await client.close();
 }
 
 /** The sides take short turns, one at a time, so that a machine whose speed drifts slows them all alike. */
@@ -77,6 +73,7 @@ class Trial {
     peak: [],
   };
   readonly #timings: Timings = new Map();
+  #warmedWith = 0;
   #failuresInARow = 0;
   #spentMs: ByRole<number>;
   #megabytes: ByRole<number>;
@@ -92,7 +89,15 @@ class Trial {
 
   async warmUp(): Promise<void> {
     await closedLoop(this.#task, 1, 1);
-    await closedLoop(this.#task, Math.min(4, this.#workload.clients), this.#scaled(this.#effort.warmUp));
+    const { warmUpRound, maxWarmUpRounds } = this.#effort;
+    const clients = Math.min(4, this.#workload.clients);
+    let bestMs = Infinity;
+    for (let rounds = 0, steady = 0; rounds < maxWarmUpRounds && steady < STEADY_ROUNDS; rounds += 1) {
+      const { p50Ms, count } = latencyOf(await closedLoop(this.#task, clients, this.#scaled(warmUpRound)));
+      steady = p50Ms < bestMs * STILL_FALLING ? 0 : steady + 1;
+      bestMs = Math.min(bestMs, p50Ms);
+      this.#warmedWith += count;
+    }
   }
 
   async atOneClient(): Promise<void> {
@@ -121,6 +126,7 @@ class Trial {
     return {
       side: this.#contender.side.name,
       workload: this.#workload.name,
+      warmedWith: this.#warmedWith,
       oneClient: latencyOf(oneClient.flat()),
       turnP50sMs: oneClient.map((samples) => latencyOf(samples).p50Ms),
       fixedRate: { ...latencyOf(fixedRate.flat()), perSecond: this.#perSecond },

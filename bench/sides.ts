@@ -22,22 +22,25 @@ export interface Side {
   patienceMs?: number;
 }
 
+/** As in production, every engine runs every instance. */
 export function lockstep(replicas: number, zookeepers = 1): Side {
   const name = `lockstep-${replicas}${zookeepers === 1 ? '' : `-zk${zookeepers}`}`;
-  return { name, flags: ['--replicas', String(replicas), '--zookeepers', String(zookeepers)] };
+  const flags = ['--replicas', String(replicas), '--zookeepers', String(zookeepers)];
+  return { name, flags, env: { LOCKSTEP_ENGINE_RESTS_WHEN_SPARE: 'false' } };
 }
 
 export const LOGGING: Side = { name: 'logging', flags: ['--baseline', 'logging'] };
+export const POSTGRES: Side = { name: 'postgres', flags: ['--baseline', 'postgres'], eventsOff: true };
 
 /** The sides of one heat run at the same time and take turns. Each heat has logging ODE as its yardstick. */
 export const HEATS: Side[][] = [
+  [lockstep(3), POSTGRES],
   [
-    lockstep(3),
     { ...LOGGING, name: 'logging-tuned', eventsOff: true },
     // Concurrent conversations can corrupt plain in-memory ODE's routes, and it then answers none.
     { name: 'memory', flags: ['--baseline', 'memory'], patienceMs: 5000 },
   ],
-  [{ ...lockstep(3), name: 'lockstep-3-no-rest', env: { LOCKSTEP_ENGINE_RESTS_WHEN_SPARE: 'false' } }, lockstep(3, 3)],
+  [{ ...lockstep(3), name: 'lockstep-3-resting', env: { LOCKSTEP_ENGINE_RESTS_WHEN_SPARE: 'true' } }, lockstep(3, 3)],
   [lockstep(1), lockstep(5)],
 ];
 
@@ -118,11 +121,13 @@ export class Group {
   }
 
   get pids(): ByRole<number[]> {
-    const { replicas, zookeeper } = this.cluster;
+    const { replicas, zookeeper, databases = [] } = this.cluster;
+    const servers = databases.flatMap(({ pid }) => (pid === undefined ? [] : [pid, ...childrenOf(pid)]));
     return {
       engine: replicas.flatMap(({ enginePid }) => enginePid ?? []),
       sidecar: replicas.flatMap(({ sidecarPid }) => sidecarPid ?? []),
-      zookeeper: zookeeper.flatMap(({ pid }) => pid ?? []),
+      // A baseline's database does the job of a group's ZooKeeper.
+      zookeeper: [...zookeeper.flatMap(({ pid }) => pid ?? []), ...servers],
     };
   }
 

@@ -9,13 +9,13 @@ import { CRASHES, weather, type Recovery } from './incidents.js';
 import { measureLongConversation, type ConversationShape } from './long-conversation.js';
 import { orderThroughJGroups, orderThroughZooKeeper } from './ordering.js';
 import type { Results } from './report.js';
-import { compare, warmUp, type Contender, type Effort, type ResponseTimes } from './response-times.js';
+import { compare, type Contender, type Effort, type ResponseTimes } from './response-times.js';
 import { Group, lockstep, LOGGING, withGroup, type Partners, type Side } from './sides.js';
 import { serveWorker } from './worker.js';
 import { REPLICATED_SERVICE, type Workload } from './workloads.js';
 
-const FULL: Effort = { firstWarmUp: 3000, warmUp: 400, turns: 5, oneClient: 160, peak: 320, fixedRateMs: 1000 };
-const QUICK: Effort = { firstWarmUp: 2000, warmUp: 200, turns: 3, oneClient: 100, peak: 200, fixedRateMs: 500 };
+const FULL: Effort = { warmUpRound: 1200, maxWarmUpRounds: 12, turns: 5, oneClient: 160, peak: 320, fixedRateMs: 1000 };
+const QUICK: Effort = { warmUpRound: 800, maxWarmUpRounds: 4, turns: 3, oneClient: 100, peak: 200, fixedRateMs: 500 };
 const PORTS_A_GROUP = 1000;
 const WORKER_OFFSET = 900;
 
@@ -61,10 +61,9 @@ async function runHeat({ sides, workloads }: Heat, plan: Plan, results: Results)
   results.heats.push(heat);
   try {
     for (const [index, side] of [LOGGING, ...sides].entries()) {
-      plan.say(`${side.name}: starting and warming up`);
+      plan.say(`${side.name}: starting`);
       const group = await Group.ofSide(side, plan.port + (index + 1) * PORTS_A_GROUP, partners);
       contenders.push({ side, group });
-      await warmUp(group, effort);
     }
     for (const workload of workloads) {
       plan.say(workload.name);

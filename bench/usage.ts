@@ -58,8 +58,8 @@ export async function peakMegabytesOf<Kind extends string, T>(
   return [result, peak];
 }
 
-/** The processes that this one has started, and whose command line has a certain word. */
-export function childrenOf(pid: number, word: string): number[] {
+/** The processes that this one has started, or those of them whose command line has a certain word. */
+export function childrenOf(pid: number, word?: string): number[] {
   const children = procFile(pid, `task/${pid}/children`).split(' ').filter(Boolean).map(Number);
-  return children.filter((child) => procFile(child, 'cmdline').split('\0').includes(word));
+  return children.filter((child) => word === undefined || procFile(child, 'cmdline').split('\0').includes(word));
 }

@@ -1,4 +1,14 @@
-import { copyFileSync, cpSync, existsSync, mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import {
+  appendFileSync,
+  copyFileSync,
+  cpSync,
+  existsSync,
+  mkdirSync,
+  readFileSync,
+  renameSync,
+  rmSync,
+  writeFileSync,
+} from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { parseXml, writeXml } from '../common/xml/index.js';
@@ -21,6 +31,10 @@ export interface EngineOptions {
   endpointSettings?: EngineWideSettings;
   /** By default the machine's. */
   timeZone?: string;
+  /** No other engine shares its machine. */
+  isAlone?: boolean;
+  /** For a plain engine, in place of Derby. */
+  postgres?: { jdbcUrl: string; user: string; driverFolder: string };
 }
 
 const connectorSettings: Record<EngineProfile, string[]> = {
@@ -34,6 +48,12 @@ const connectorSettings: Record<EngineProfile, string[]> = {
   ],
   plain: [],
 };
+
+/** OpenJPA makes the tables that are missing. Its own type for times is one that PostgreSQL no longer has. */
+const OPENJPA_ON_POSTGRES = [
+  '-Dopenjpa.jdbc.SynchronizeMappings=buildSchema(ForeignKeys=false)',
+  '-Dopenjpa.jdbc.DBDictionary=postgres(TimestampTypeName=TIMESTAMP)',
+];
 
 /** One bundled Apache ODE: its folder, its address and the command that runs it. */
 export class LocalEngine {
@@ -59,15 +79,17 @@ export class LocalEngine {
 
   /** Readies the folder for a start. A replica's engine starts empty; a plain one keeps its units and database. */
   prepare(): Command {
-    const { profile, port, endpointSettings, timeZone } = this.#options;
+    const { profile, port, endpointSettings, timeZone, isAlone, postgres } = this.#options;
     if (profile === 'replica') rmSync(this.#application, { recursive: true, force: true, maxRetries: 3 });
     this.#layOut();
     // The doctor reads it there.
     if (timeZone) writeFileSync(timeZoneFileOf(this.#options.folder), `${timeZone}\n`);
     return tetheredJava(this.#runtime, {
-      libraries: this.#runtime.ode,
+      libraries: [this.#runtime.ode, ...(postgres ? [postgres.driverFolder] : [])],
+      isAlone,
       options: [
         ...installSettings(join(this.#application, 'WEB-INF', 'conf'), endpointSettings),
+        ...(postgres ? OPENJPA_ON_POSTGRES : []),
         '-Xms192m',
         '-Xmx3g',
         `-Dlog4j.configuration=${pathToFileURL(packageFile('compose/ode/log4j.properties')).href}`,
@@ -94,16 +116,29 @@ export class LocalEngine {
   #layOut(): void {
     const inside = (...path: string[]) => join(this.#application, 'WEB-INF', ...path);
     const install = (asset: string, target: string) => copyFileSync(packageFile(`compose/ode/${asset}`), target);
-    const { profile } = this.#options;
+    const { profile, postgres } = this.#options;
     for (const name of ['conf', 'processes', 'services', 'modules']) mkdirSync(inside(name), { recursive: true });
     writeFileSync(inside('conf', 'axis2.xml'), axis2Configuration(profile));
     install('deploy.wsdl', inside('deploy.wsdl'));
     install(`${profile}.properties`, inside('conf', 'ode-axis2.properties'));
     install(`${profile}.endpoint`, inside('conf', `${profile}.endpoint`));
+    if (postgres) return appendFileSync(inside('conf', 'ode-axis2.properties'), databaseProperties(postgres));
     if (existsSync(inside('derby-jpadb'))) return;
     cpSync(this.#runtime.database, inside('derby-jpadb.new'), { recursive: true });
     renameSync(inside('derby-jpadb.new'), inside('derby-jpadb'));
   }
+}
+
+function databaseProperties({ jdbcUrl, user }: { jdbcUrl: string; user: string }): string {
+  const settings = {
+    mode: 'INTERNAL',
+    'int.driver': 'org.postgresql.Driver',
+    'int.jdbcurl': jdbcUrl,
+    'int.username': user,
+  };
+  return Object.entries(settings)
+    .map(([name, value]) => `ode-axis2.db.${name}=${value}\n`)
+    .join('');
 }
 
 function axis2Configuration(profile: EngineProfile): string {

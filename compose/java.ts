@@ -10,11 +10,11 @@ export function javaProgram(): string {
   return home ? join(home, 'bin', 'java') : 'java';
 }
 
-/** The same for replicas and baselines, so that they compare fairly. `LOCKSTEP_JAVA_OPTIONS` overrides them. */
-function javaOptions(own: string[]): string[] {
+/** `LOCKSTEP_JAVA_OPTIONS` overrides them. */
+function javaOptions(own: string[], isAlone: boolean): string[] {
   return [
     '-XX:+UseSerialGC',
-    ...(availableParallelism() <= FEW_CORES ? ['-XX:TieredStopAtLevel=1'] : []),
+    ...(!isAlone && availableParallelism() <= FEW_CORES ? ['-XX:TieredStopAtLevel=1'] : []),
     '-XX:-UsePerfData',
     // Classes this old go through the slow verifier, which takes a good part of an engine's start.
     '-XX:+UnlockDiagnosticVMOptions',
@@ -30,8 +30,11 @@ function javaOptions(own: string[]): string[] {
 }
 
 export interface JavaMain {
-  libraries: string;
+  /** Folders of jars. */
+  libraries: string[];
   options: string[];
+  /** It has the machine to itself, and so keeps both of the JVM's compilers. */
+  isAlone?: boolean;
   /** Nothing overrides it. Without one the JVM takes the machine's. */
   timeZone?: string;
   /** The main class and its arguments. */
@@ -44,13 +47,13 @@ export interface JavaMain {
 /** A JVM that lives only as long as its standard input is open. */
 export function tetheredJava(
   runtime: { hostJar: string },
-  { libraries, options, timeZone, main, cwd, env = process.env }: JavaMain,
+  { libraries, options, isAlone = false, timeZone, main, cwd, env = process.env }: JavaMain,
 ): Command {
-  const classPath = [runtime.hostJar, join(libraries, '*')].join(delimiter);
+  const classPath = [runtime.hostJar, ...libraries.map((folder) => join(folder, '*'))].join(delimiter);
   const zone = timeZone === undefined ? [] : [`-Duser.timezone=${timeZone}`];
   return {
     program: javaProgram(),
-    arguments: [...javaOptions(options), ...zone, '-cp', classPath, 'Tethered', ...main],
+    arguments: [...javaOptions(options, isAlone), ...zone, '-cp', classPath, 'Tethered', ...main],
     cwd,
     // On Linux, Java finds no file with a name beyond ASCII unless its locale says UTF-8.
     env: process.platform === 'linux' ? { ...env, LC_ALL: 'C.UTF-8' } : env,

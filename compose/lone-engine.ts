@@ -33,7 +33,13 @@ export async function runLoneEngine(options: LoneEngineOptions): Promise<void> {
   if (!(await isFree(port))) throw new LockstepError('port-taken', `Port ${port} is already in use.`);
 
   const timeZone = timeZoneOfFolder(folder);
-  const engine = new LocalEngine(await ensureRuntime(options), { folder, port, profile: 'replica', timeZone });
+  const engine = new LocalEngine(await ensureRuntime(options), {
+    folder,
+    port,
+    profile: 'replica',
+    timeZone,
+    isAlone: true,
+  });
   const restartFile = join(folder, RESTART_FILE);
   const supervised = new Supervisor({ restartAfterMs: RESTART_AFTER_MS, say }).add({
     name: 'the engine',

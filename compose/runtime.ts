@@ -70,6 +70,12 @@ export async function ensureRuntime(options: FetchOptions = {}): Promise<Runtime
   return { ode, database: join(ode, 'derby-jpadb'), zookeeper, hostJar: join(host, 'host.jar') };
 }
 
+/** The folder of PostgreSQL's JDBC driver. */
+export function ensurePostgresDriver(options: FetchOptions): Promise<string> {
+  const list = packageFile('compose/java/postgres-artifacts.txt');
+  return cached('postgres', [list], options, (folder) => fetchArtifacts(list, folder, { signal: options.signal }));
+}
+
 async function compileHost(sources: string[], ode: string, folder: string, signal?: AbortSignal): Promise<void> {
   const classes = join(folder, 'classes');
   const target = ['-source', '11', '-target', '11', '-proc:none', '-nowarn'];

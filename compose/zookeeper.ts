@@ -53,7 +53,7 @@ export class LocalZooKeeper {
     writeFileSync(join(folder, 'data', 'myid'), `${ensemble.indexOf(self) + 1}\n`);
     writeFileSync(join(folder, 'zoo.cfg'), this.#configuration());
     return tetheredJava(this.#runtime, {
-      libraries: this.#runtime.zookeeper,
+      libraries: [this.#runtime.zookeeper],
       options: ZOOKEEPER_JAVA_OPTIONS,
       main: [ZOOKEEPER_MAIN, join(folder, 'zoo.cfg')],
       cwd: folder,

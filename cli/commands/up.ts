@@ -1,6 +1,6 @@
 import { InvalidArgumentError, Option, type Command } from 'commander';
 import type { Cluster } from '../../compose/up/launch.js';
-import { DEFAULTS, MAX_FIRST_PORT, MAX_REPLICAS, MAX_ZOOKEEPERS } from '../../compose/up/limits.js';
+import { BASELINES, DEFAULTS, MAX_FIRST_PORT, MAX_REPLICAS, MAX_ZOOKEEPERS } from '../../compose/up/limits.js';
 import { showProgress } from '../backup-report.js';
 import { wrongCall } from '../exit.js';
 import { examples, wholeNumber } from '../options.js';
@@ -18,7 +18,7 @@ interface Options extends ServiceFlags, UnitFlags {
   replicas?: number;
   zookeepers?: number;
   restartAfter: number | 'never';
-  baseline?: 'logging' | 'memory';
+  baseline?: (typeof BASELINES)[number];
   settings?: string;
   restore?: string;
   stubPartners?: boolean;
@@ -29,7 +29,7 @@ interface Options extends ServiceFlags, UnitFlags {
 
 export function registerUp(program: Command): void {
   const baseline = new Option('--baseline <mode>', 'run one plain ODE with the original units instead')
-    .choices(['logging', 'memory'])
+    .choices(BASELINES)
     .conflicts('settings');
   const command = program
     .command('up')

@@ -8,6 +8,8 @@ export interface Cluster {
   /** Absent when there are none. */
   standbys?: Cluster['replicas'];
   zookeeper: { address: string; pid?: number }[];
+  /** Of a baseline on PostgreSQL: the primary, then its standby. */
+  databases?: Cluster['zookeeper'];
 }
 
 /** What every part of one run of `lockstep up` shares. */

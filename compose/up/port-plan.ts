@@ -24,6 +24,10 @@ export class PortPlan {
     return { gateway: port(0), admin: port(1), peer: port(2), outputProxy: port(3), engine: port(4) };
   }
 
+  get databases(): [number, number] {
+    return [this.first + 100, this.first + 101];
+  }
+
   ensemble(servers: number): ZooKeeperAddress[] {
     return Array.from({ length: servers }, (_, index) => ({
       host: LOOPBACK,

@@ -5,6 +5,7 @@ import { z } from 'zod';
 import { LockstepError, messageOf } from '../../common/errors.js';
 import { stubRules } from '../../proxy/config/stub-rules.js';
 import { tryLock, type Lock } from '../../common/lock.js';
+import { BASELINES } from './limits.js';
 import { plannedService } from './service.js';
 
 export const STATE_FORMAT = 1;
@@ -28,7 +29,7 @@ const plannedReplica = z.object({
 const common = z.object({ format: z.literal(STATE_FORMAT), port: z.int() });
 
 const planSchema = z.discriminatedUnion('kind', [
-  common.extend({ kind: z.literal('baseline'), mode: z.enum(['logging', 'memory']) }),
+  common.extend({ kind: z.literal('baseline'), mode: z.enum(BASELINES) }),
   common.extend({
     kind: z.literal('group'),
     zookeepers: z.int().positive(),
