@@ -4,7 +4,8 @@ import type { Command } from './child.js';
 /** Overrides that would give every child the same name, folder, ports or secrets. Others, such as the log level, pass. */
 const PER_PROCESS_OVERRIDE = /^LOCKSTEP_(ID|DATA_DIR|FOUNDERS|ZOOKEEPER_SERVERS|ADMIN|GATEWAY|PEER)(_|$)/;
 
-/** V8 sizes its young generation for the machine, and takes this only as it starts. The image and the unit set it too. */
+// The image and the systemd unit set these two as well.
+/** V8 sizes its young generation for the machine, and takes this only as it starts. */
 const SMALL_HEAP = '--max-semi-space-size=4';
 /** After a quiet spell V8 would trade optimised code for memory. Only Node's own command line can turn that off. */
 const STAY_WARM = '--no-memory-reducer';

@@ -23,5 +23,6 @@ RUN ln -s /opt/lockstep/bin/lockstep.js /usr/local/bin/lockstep \
  && install -d -o node -g node /srv/lockstep/data /srv/lockstep/engine
 ENV LOCKSTEP_CACHE=/opt/lockstep-cache NODE_OPTIONS=--max-semi-space-size=4
 USER node
-ENTRYPOINT ["lockstep"]
+# Node takes this flag only on its own command line.
+ENTRYPOINT ["node", "--no-memory-reducer", "/opt/lockstep/bin/lockstep.js"]
 CMD ["--help"]
