@@ -56,6 +56,7 @@ describe('ODE behind the engine interface', () => {
         },
         idle: () => (state.idle = true),
         failed: (reason) => (state.failure = reason),
+        expired: () => (state.failure = 'expired'),
       },
     );
     const body = Buffer.from(writeMessage({ namespace: NAMESPACE, name: 'run', fields: { text: 'go' } }));
@@ -143,6 +144,17 @@ describe('ODE behind the engine interface', () => {
       });
     });
   }
+
+  it('believes that the engine cannot read an answer only when a replay fails too', async () => {
+    const garbled = (call) => ({
+      ...outcomeOf(call),
+      outcome: { kind: 'reply', reply: soapReply(200, Buffer.from('<no/>')) },
+    });
+    const first = begin(bundles.straight, garbled);
+    await eventually(() => first.failure ?? first.end ?? false);
+    assert.deepEqual([first.failure, first.end], ['expired', undefined]);
+    assert.match(replyOf(await replay(bundles.straight, first)), /undone/);
+  });
 
   for (const kind of ['straight', 'waiting']) {
     it(`lets the handlers of a ${kind} instance catch a cancellation`, async () => {

@@ -8,6 +8,7 @@ import { EngineClient } from './client.js';
 import { crowding, fairShareMs } from './crowding.js';
 import { Deployments } from './deployments.js';
 import { Health } from './health.js';
+import { Mishaps } from './mishaps.js';
 import { OutputProxy } from './output-proxy.js';
 import type { EngineRun, RunHost } from './run.js';
 import { SteppedRun } from './stepped-run.js';
@@ -46,6 +47,7 @@ class OdeEngine implements Engine {
     this.#host = {
       client: this.#client,
       proxy: this.#proxy,
+      mishaps: new Mishaps(),
       checkEngine: (run, service) => this.#check(run, service),
       heard: () => this.#health?.heard(),
       release: (run) => this.#runs.delete(run),

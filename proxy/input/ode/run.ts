@@ -23,6 +23,7 @@ import { isFrom, GO_ON, noteReply, readExchange, type Exchange } from './exchang
 import type { Invoke } from './invoke.js';
 import { Links } from './links.js';
 import { callFrom, contextHeader, utf8Of } from './messages.js';
+import type { Mishaps } from './mishaps.js';
 import type { OutputProxy, Route } from './output-proxy.js';
 import type { Voted } from './outputs.js';
 import { wholeHeaderIn } from './whole-messages.js';
@@ -40,6 +41,7 @@ const CHALLENGE: Reply<Buffer> = {
 export interface RunHost {
   client: EngineClient;
   proxy: OutputProxy;
+  mishaps: Mishaps;
   /** If the engine is down or has lost the run's service, every run has been abandoned by the time this resolves. */
   checkEngine(run: EngineRun, service: string): Promise<void>;
   release(run: EngineRun): void;
@@ -261,6 +263,7 @@ export abstract class EngineRun implements Run {
     }
     invariant(isFrom(exchange, 'verdict'), `this class of process has no ${exchange.site.kind} site`);
     // Without a verdict, the engine itself could not write the message or read the answer.
+    if (!this.#verdicts.has(value) && this.#isFirstMishap()) return this.expire();
     const verdict = this.#verdicts.get(value) ?? noteReply('activityFailure');
     this.#verdicts.delete(value);
     this.answer(exchange, verdict);
@@ -285,9 +288,13 @@ export abstract class EngineRun implements Run {
     if (status !== 200 && status !== 202 && status !== 500) throw new Error(`it answered with the status ${status}`);
     const envelope = status === 202 || reply.body.length === 0 ? undefined : scanEnvelope(utf8Of(reply));
     // Only a fault of the process has a name. Any other may come from an engine that has lost its units.
-    if (status === 500 && envelope?.fault?.reasonName === undefined)
-      await this.setup.host.checkEngine(this, this.#service);
-    this.guard(() => this.answered({ status, envelope }));
+    const isNameless = status === 500 && envelope?.fault?.reasonName === undefined;
+    if (isNameless) await this.setup.host.checkEngine(this, this.#service);
+    this.guard(() => (isNameless && this.#isFirstMishap() ? this.expire() : this.answered({ status, envelope })));
+  }
+
+  #isFirstMishap(): boolean {
+    return this.setup.host.mishaps.isFirstOf(this.setup.target.number);
   }
 
   /** The engine cannot be made to drop a run, so the next try waits a while for this one to get out of its way. */

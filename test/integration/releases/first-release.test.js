@@ -35,10 +35,10 @@ async function startReleased(scene, { gateways, env, ...options }) {
 async function assertNothingWentWrong(cluster) {
   await cluster.untilIdle();
   const { events } = await cluster.admin().call('events', { limit: 1000 });
-  assert.deepEqual(
-    events.filter(({ type }) => /^(lostVote|setAside|state[A-Z].*)$/.test(type)),
-    [],
-  );
+  const bad = events.filter(({ type }) => /^(lostVote|setAside|state[A-Z].*)$/.test(type));
+  const traced = bad.filter(({ instance }) => instance !== undefined).slice(0, 3);
+  const traces = await Promise.all(traced.map(({ instance }) => cluster.lockstep('trace', String(instance))));
+  assert.deepEqual(bad, [], JSON.stringify({ bad, traces }, undefined, 1));
 }
 
 describeWithHistory('release 0.1.0 and this one in one group under load (needs the git history)', () => {
