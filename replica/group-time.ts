@@ -1,16 +1,26 @@
 import type { Clock } from './ports/clock.js';
+import { RecentPeak } from './recent-peak.js';
 
 /** A clock that is further than this from the group's is not believed. */
 export const CLOCK_TOLERANCE_MS = 2000;
-/**
- * A delayed heartbeat makes its sender's clock look slow, so a step back is believed only once it has lasted this long.
- */
+/** A delay can only make a heartbeat look older, so a peer's clock is read from the promptest one of this stretch. */
+const MEMORY_MS = 30_000;
+/** The first release sends only its wall time, in which a step back looks like a delay. It is believed after this long. */
 const SETBACK_PATIENCE_MS = 5000;
 
-/** A wall clock, as the time that it showed when `elapsed` was 0. */
-interface Origin {
-  at: number;
-  earlierSince?: number;
+/** What a heartbeat says of its sender's clocks. */
+interface Reading {
+  incarnation: string;
+  wallTime: number;
+  uptimeMs?: number;
+}
+
+interface PeerClock {
+  startId: string;
+  /** How far its uptime is ahead of this replica's. */
+  lead: RecentPeak;
+  /** What its wall clock showed when this replica's `elapsed` was 0. */
+  origin: number;
 }
 
 /**
@@ -19,7 +29,7 @@ interface Origin {
  */
 export class GroupTime {
   readonly #clock: Clock;
-  readonly #peers = new Map<string, Origin>();
+  readonly #peers = new Map<string, PeerClock>();
   #agreedOrigin?: number;
 
   constructor(clock: Clock) {
@@ -39,18 +49,19 @@ export class GroupTime {
     return Math.abs(errorMs) > CLOCK_TOLERANCE_MS ? errorMs : 0;
   }
 
-  heard(peer: string, wallTime: number): void {
-    const elapsed = this.#clock.elapsed();
-    const [known, at] = [this.#peers.get(peer), wallTime - elapsed];
-    const isSetBack = known !== undefined && at < known.at - CLOCK_TOLERANCE_MS / 4;
-    if (isSetBack && elapsed - (known.earlierSince ??= elapsed) < SETBACK_PATIENCE_MS) return;
-    this.#peers.set(peer, { at });
+  heard(peer: string, { incarnation: startId, wallTime, uptimeMs }: Reading): void {
+    const [known, elapsed] = [this.#peers.get(peer), this.#clock.elapsed()];
+    const memoryMs = uptimeMs === undefined ? SETBACK_PATIENCE_MS : MEMORY_MS;
+    const lead = known?.startId === startId ? known.lead : new RecentPeak(memoryMs);
+    const sentAt = uptimeMs ?? wallTime;
+    lead.add(sentAt - elapsed, elapsed);
+    this.#peers.set(peer, { startId, lead, origin: wallTime - sentAt + lead.at(elapsed) });
   }
 
   /** Takes the latest time that `majority` of these replicas have reached, or the earliest if they are fewer. */
   agree(self: string, witnesses: string[], majority: number): void {
     const own = this.#clock.now() - this.#clock.elapsed();
-    const origins = witnesses.flatMap((id) => (id === self ? own : (this.#peers.get(id)?.at ?? [])));
+    const origins = witnesses.flatMap((id) => (id === self ? own : (this.#peers.get(id)?.origin ?? [])));
     this.#agreedOrigin = origins.sort((a, b) => a - b)[Math.max(0, origins.length - majority)];
   }
 }

@@ -12,6 +12,7 @@ export function heartbeatOf(lasting: LastingParts, current: CurrentParts | undef
     incarnation: lasting.startId,
     groupIncarnation: lasting.strangers.ownIncarnation,
     wallTime: lasting.clock.now(),
+    uptimeMs: Math.round(lasting.clock.elapsed()),
     condition: log.connected ? (current?.condition ?? 'catchingUp') : 'cutOff',
     position: state.position,
     // A state that has diverged is no reason to cut the log, no source of a snapshot, and no witness against another.

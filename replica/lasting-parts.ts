@@ -65,7 +65,7 @@ export function createLastingParts(options: ReplicaOptions, { listener, ownHeart
   const stateCheck = new StateCheck({ ...base, applier, appender, liveness, recovery });
 
   const catalog = new Catalog({ ...base, blobs });
-  const admission = new Admission({ ...base, liveness, checkpoints });
+  const admission = new Admission({ ...base, liveness, checkpoints, appender });
   const sequences = new InboundSequences({ ...base, appender, admission });
   const requests = new PendingRequests({ ...base, appender, blobs, catalog, admission, sequences });
   const operator = new Operator({ ...base, appender, liveness, blobs });

@@ -113,10 +113,11 @@ export class Replica {
 
   /** What keeps this replica from its log until an operator acts, with what a recovery needs to know of it. */
   get logProblem(): { code: string; message: string; standing: Omit<Standing, 'id'> } | undefined {
-    const { id, log, store } = this.#lasting;
-    if (!log.problem) return undefined;
+    const { id, log, store, appender } = this.#lasting;
+    const problem = log.problem ?? (appender.refusal && { code: 'log-refuses', message: appender.refusal });
+    if (!problem) return undefined;
     const { incarnation, position, isWhole } = standingOf(id, store);
-    return { ...log.problem, standing: { incarnation, position, isWhole } };
+    return { ...problem, standing: { incarnation, position, isWhole } };
   }
 
   health(): MemberHealth[] {
@@ -191,7 +192,7 @@ export class Replica {
 
   #tick(): void {
     this.#current?.followEngine();
-    this.#lasting.liveness.beat();
+    this.#lasting.liveness.tick();
     this.#reviewRoles();
     this.#lasting.requests.tick();
   }
@@ -235,6 +236,8 @@ export class Replica {
       return logger.warn({ from, reason: messageOf(error) }, 'dropped a peer message');
     }
     if (!this.#lasting.strangers.admits(from, message)) return;
+    liveness.heardFrom(from);
+    liveness.beatIfLate();
     switch (message.kind) {
       case 'heartbeat':
         // With no state it sends no heartbeats, and its greeting may have come before it knew its incarnation.

@@ -4,7 +4,7 @@ import type { Engine } from '../ports/engine.js';
 import { Rate } from '../rate.js';
 
 /** How many instances the engine is asked to work on at once. A new engine begins with the least. */
-export const SLOTS = { least: 8, most: 128 };
+const SLOTS = { least: 8, leastPerProcessor: 2, most: 128 };
 /** The engine has a slot for each turn that it finishes in this time, so that a turn takes about as long. */
 const TURN_MS = 250;
 /** A turn that takes longer gives up its slot, so that a few long ones do not stop the rest. Only so many do. */
@@ -23,6 +23,7 @@ export class Workload {
   readonly #processors: number;
   /** Only a sealed engine is known to be computing, and not waiting for something outside. */
   readonly isComputing: boolean;
+  readonly leastSlots: number;
   #turns: Rate;
   #overdue = 0;
 
@@ -30,6 +31,8 @@ export class Workload {
     this.isComputing = engine.isSealed === true;
     this.#processors = processors;
     this.#clock = clock;
+    const least = this.isComputing ? Math.max(SLOTS.least, SLOTS.leastPerProcessor * processors) : Infinity;
+    this.leastSlots = Math.min(SLOTS.most, least);
     this.#turns = new Rate(clock.elapsed());
   }
 
@@ -47,8 +50,7 @@ export class Workload {
 
   /** Whether open instances queue for a processor. */
   get hasBacklog(): boolean {
-    const open = this.#working.size - this.#endedCount;
-    return this.isComputing && (open > this.#processors || open >= this.#slots);
+    return this.isComputing && this.#working.size - this.#endedCount > this.#processors;
   }
 
   has({ number }: Instance): boolean {
@@ -100,8 +102,7 @@ export class Workload {
   }
 
   get #slots(): number {
-    if (!this.isComputing) return SLOTS.most;
-    return Math.min(SLOTS.most, Math.max(SLOTS.least, this.#turns.within(TURN_MS)) + this.#overdue);
+    return Math.min(SLOTS.most, Math.max(this.leastSlots, this.#turns.within(TURN_MS)) + this.#overdue);
   }
 
   get #endedCount(): number {

@@ -1,4 +1,5 @@
 import { LockstepError } from '../../common/errors.js';
+import type { Logger } from '../../common/logger.js';
 import { LATEST_LEVEL } from '../../common/levels.js';
 import { bodiesOfOutput, isBlob } from '../../coordinator/bodies.js';
 import {
@@ -17,6 +18,7 @@ import type { Clock } from '../ports/clock.js';
 import type { Observer } from '../ports/observer.js';
 import type { Scheduler } from '../scheduler.js';
 import type { View } from '../view.js';
+import { AppendFailures } from './append-failures.js';
 import type { Applier } from './applier.js';
 
 /** While this many records are on their way, new entries gather into the next one: group commit. */
@@ -30,7 +32,6 @@ const LINGER_MS = 25;
 const GATHER_MS = 12;
 /** A call's outcome never waits, since a crash meanwhile would leave the call in doubt. */
 const MAY_GATHER: Entry['kind'][] = ['request', 'output', 'attempt'];
-const RETRY_MS = 50;
 const MAX_UNWRITTEN_REPORTS = 1000;
 
 export interface AppendOptions {
@@ -53,6 +54,7 @@ interface Deps {
   scheduler: Scheduler;
   view: View;
   observer: Observer;
+  logger: Logger;
   log: Log;
   applier: Applier;
   peers: Peers;
@@ -64,6 +66,7 @@ interface Deps {
 /** Writes this replica's entries to the log. Its queue is bounded by its callers, who each limit what they have open. */
 export class Appender {
   readonly #deps: Deps;
+  readonly #failures: AppendFailures;
   #queue: Pending[] = [];
   #inFlight = 0;
   #flush?: { delayMs: number; cancel(): void };
@@ -72,6 +75,7 @@ export class Appender {
 
   constructor(deps: Deps) {
     this.#deps = deps;
+    this.#failures = new AppendFailures({ ...deps, report: (event) => this.report(event) });
   }
 
   /**
@@ -109,6 +113,11 @@ export class Appender {
     if (this.#unwrittenReports >= MAX_UNWRITTEN_REPORTS) return;
     this.#unwrittenReports += 1;
     this.#deps.scheduler.spawn(this.append(entry, { lazy: true }).then(() => (this.#unwrittenReports -= 1)));
+  }
+
+  /** Why the log takes no records, while it is within reach and goes on refusing them. */
+  get refusal(): string | undefined {
+    return this.#failures.refusal;
   }
 
   get isIdle(): boolean {
@@ -166,7 +175,7 @@ export class Appender {
     const { clock, observer, log, onProposed, scheduler, peers, applier } = this.#deps;
     const startedAt = clock.elapsed();
     this.#inFlight += 1;
-    const appended = log.append(record).catch(() => undefined);
+    const appended = log.append(record).catch((error: unknown) => void this.#failures.failed(error));
     if (this.#inFlight === 1) onProposed(record, decoded);
     const position = await appended;
     this.#inFlight -= 1;
@@ -175,6 +184,7 @@ export class Appender {
       this.#queue.unshift(...batch);
       return this.#backOff();
     }
+    this.#failures.succeeded();
     peers.broadcast({ kind: 'record', position, record });
     observer.recordAppended(batch.length, clock.elapsed() - startedAt);
     applier.record(position, record, decoded);
@@ -186,7 +196,7 @@ export class Appender {
   #backOff(): void {
     if (this.#isBackingOff) return;
     this.#isBackingOff = true;
-    this.#deps.scheduler.after(RETRY_MS, () => {
+    this.#deps.scheduler.after(this.#failures.retryDelayMs, () => {
       this.#isBackingOff = false;
       this.#schedule(0);
     });

@@ -7,6 +7,8 @@ import type { View } from '../view.js';
 
 /** How long each replica waits for the one ahead of it in the order of succession. */
 const TURN_MS = 400;
+/** A leader that has lost its ZooKeeper server, which may only have been slow, has this long to reach another. */
+const RECONNECT_MS = 750;
 
 interface Deps {
   id: string;
@@ -23,6 +25,7 @@ export class Election {
   /** The epoch whose leader this replica has given up on, and since when. */
   #suspicion?: { epoch: number; since: number };
   #isCampaigning = false;
+  #leaderCutOffSince?: number;
 
   constructor(deps: Deps) {
     this.#deps = deps;
@@ -53,11 +56,14 @@ export class Election {
   }
 
   #isLeaderFit(): boolean {
-    const { view, liveness } = this.#deps;
+    const { clock, view, liveness } = this.#deps;
     const { group } = view.state;
     const { leader } = group.epoch;
+    const heartbeat = leader === undefined ? undefined : liveness.lastOf(leader);
+    const now = clock.elapsed();
+    this.#leaderCutOffSince = heartbeat?.condition === 'cutOff' ? (this.#leaderCutOffSince ?? now) : undefined;
     if (leader === undefined || !isVoter(group, leader) || liveness.absenceOf(leader)) return false;
-    return liveness.lastOf(leader)?.mayLead !== false;
+    return heartbeat?.mayLead !== false || now - (this.#leaderCutOffSince ?? -Infinity) < RECONNECT_MS;
   }
 
   /**

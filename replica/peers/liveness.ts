@@ -1,13 +1,16 @@
 import { isStandby, votersOf } from '../../coordinator/quorum.js';
 import type { GroupTime } from '../group-time.js';
 import type { Clock } from '../ports/clock.js';
+import { RecentPeak } from '../recent-peak.js';
 import type { View } from '../view.js';
 import type { Condition, Heartbeat } from './messages.js';
 import type { Peers } from './peers.js';
 
 export const HEARTBEAT_MS = 200;
-/** A peer that is silent for this long is suspected. A wrong suspicion costs a takeover, and never safety. */
+/** A peer that is silent for this long is suspected, and none sooner. A wrong suspicion costs a takeover, and never safety. */
 export const SILENCE_MS = 1500;
+/** On a starved machine, sidecars stall for a while and go on. One that did so lately is given a multiple of that time. */
+const STALLS = { memoryMs: 10_000, multiple: 3, maxSilenceMs: 5000 };
 
 const VOTING: Condition[] = ['sound', 'outvoted', 'rebuilding'];
 
@@ -15,6 +18,8 @@ interface Contact {
   heartbeat: Heartbeat;
   heardAt: number;
   isUnlinked: boolean;
+  /** The silences between its messages. */
+  gaps: RecentPeak;
 }
 
 interface Deps {
@@ -30,18 +35,34 @@ interface Deps {
 export class Liveness {
   readonly #deps: Deps;
   readonly #contacts = new Map<string, Contact>();
+  /** The times between this replica's own ticks. */
+  readonly #ownGaps = new RecentPeak(STALLS.memoryMs);
   #lastBeatAt: number;
+  #lastTickAt: number;
   /** Silence counts from here at the earliest: a replica that was itself paused cannot have heard its peers. */
   #listeningSince: number;
 
   constructor(deps: Deps) {
     this.#deps = deps;
-    this.#lastBeatAt = this.#listeningSince = this.#deps.clock.elapsed();
+    this.#lastBeatAt = this.#lastTickAt = this.#listeningSince = this.#deps.clock.elapsed();
+  }
+
+  /** Every `HEARTBEAT_MS`, unless this replica is stalled. */
+  tick(): void {
+    this.#notePause();
+    const now = this.#deps.clock.elapsed();
+    this.#ownGaps.add(now - this.#lastTickAt, now);
+    this.#lastTickAt = now;
+    this.beat();
+  }
+
+  /** Called between pieces of work, since a tick waits for all the work that came before it. */
+  beatIfLate(): void {
+    if (this.#deps.clock.elapsed() - this.#lastBeatAt > 1.5 * HEARTBEAT_MS) this.beat();
   }
 
   beat(): void {
     const { clock, peers, ownHeartbeat } = this.#deps;
-    this.#notePause();
     this.#lastBeatAt = clock.elapsed();
     peers.broadcast(ownHeartbeat());
   }
@@ -50,11 +71,23 @@ export class Liveness {
     this.#deps.peers.send([peer], this.#deps.ownHeartbeat());
   }
 
+  /** Any message shows that its sender lives, so a heartbeat that waits behind other messages is not missed. */
+  heardFrom(peer: string): void {
+    const contact = this.#contacts.get(peer);
+    if (!contact || contact.isUnlinked) return;
+    const now = this.#deps.clock.elapsed();
+    const gapMs = now - contact.heardAt;
+    // A silence that was long enough to be suspected was an outage. It must not slow the next takeover.
+    if (gapMs > HEARTBEAT_MS && gapMs <= this.#patienceMs(contact, now)) contact.gaps.add(gapMs, now);
+    contact.heardAt = now;
+  }
+
   /** Returns whether the heartbeat changes who may lead, call or vote. */
   heard(peer: string, heartbeat: Heartbeat): boolean {
     const before = this.#contacts.get(peer);
-    this.#deps.time.heard(peer, heartbeat.wallTime);
-    this.#contacts.set(peer, { heartbeat, heardAt: this.#deps.clock.elapsed(), isUnlinked: false });
+    this.#deps.time.heard(peer, heartbeat);
+    const gaps = before?.gaps ?? new RecentPeak(STALLS.memoryMs);
+    this.#contacts.set(peer, { heartbeat, heardAt: this.#deps.clock.elapsed(), isUnlinked: false, gaps });
     const decisive = ['incarnation', 'condition', 'mayLead', 'deposes'] as const;
     return !before || before.isUnlinked || decisive.some((field) => before.heartbeat[field] !== heartbeat[field]);
   }
@@ -71,7 +104,8 @@ export class Liveness {
     if (contact?.isUnlinked) return 'gone';
     this.#notePause();
     const since = Math.max(contact?.heardAt ?? 0, this.#listeningSince);
-    return this.#deps.clock.elapsed() - since > SILENCE_MS ? 'silent' : undefined;
+    const now = this.#deps.clock.elapsed();
+    return now - since > this.#patienceMs(contact, now) ? 'silent' : undefined;
   }
 
   /** The latest heartbeat of a replica that is still heard. */
@@ -79,7 +113,8 @@ export class Liveness {
     const { ownHeartbeat, clock } = this.#deps;
     if (id === this.#deps.id) return ownHeartbeat();
     const contact = this.#contacts.get(id);
-    const isFresh = contact && !contact.isUnlinked && clock.elapsed() - contact.heardAt <= SILENCE_MS;
+    const now = clock.elapsed();
+    const isFresh = contact && !contact.isUnlinked && now - contact.heardAt <= this.#patienceMs(contact, now);
     return isFresh ? contact.heartbeat : undefined;
   }
 
@@ -104,9 +139,16 @@ export class Liveness {
     return votersOf(this.#deps.view.state.group).flatMap(({ id }) => (this.isVoting(id) ? id : []));
   }
 
+  #patienceMs(contact: Contact | undefined, now: number): number {
+    const stallMs = Math.max(this.#ownGaps.at(now), contact?.gaps.at(now) ?? 0);
+    return Math.min(STALLS.maxSilenceMs, Math.max(SILENCE_MS, STALLS.multiple * stallMs));
+  }
+
   #notePause(): void {
     const now = this.#deps.clock.elapsed();
-    if (now - this.#lastBeatAt < SILENCE_MS / 2) return;
-    this.#listeningSince = this.#lastBeatAt = now;
+    const gapMs = now - this.#lastTickAt;
+    if (gapMs < SILENCE_MS / 2) return;
+    if (gapMs <= this.#patienceMs(undefined, now)) this.#ownGaps.add(gapMs, now);
+    this.#listeningSince = this.#lastTickAt = now;
   }
 }

@@ -39,6 +39,8 @@ const heartbeat = z.object({
   pendingInstalls: z.number(),
   /** The first release neither sends these nor minds them. */
   release: releaseSchema.optional(),
+  /** By a clock that never jumps, which tells a late heartbeat from a wall clock that was set back. */
+  uptimeMs: z.number().optional(),
   digests: z.array(z.object({ position: z.number(), digest: z.string() })).optional(),
   soundness: soundness.optional(),
 });

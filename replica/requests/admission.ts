@@ -3,6 +3,7 @@ import { subscribersOf } from '../../coordinator/fold/routing.js';
 import type { Request } from '../../coordinator/messages.js';
 import type { Log, Store } from '../../coordinator/ports.js';
 import { thresholdOf } from '../../coordinator/quorum.js';
+import type { Appender } from '../log/appender.js';
 import type { Checkpoints } from '../log/checkpoints.js';
 import type { Liveness } from '../peers/liveness.js';
 import type { Clock } from '../ports/clock.js';
@@ -20,6 +21,7 @@ interface Deps {
   log: Log;
   liveness: Liveness;
   checkpoints: Checkpoints;
+  appender: Appender;
 }
 
 /** Decides, quickly and before anything is logged, whether the group can take one more request. */
@@ -28,7 +30,7 @@ export class Admission {
   #requests = 0;
   #bytes = 0;
   #isClosed = false;
-  /** Since when the log has been out of reach, or too few engines have voted. */
+  /** Since when the log has been out of reach or has refused records, or too few engines have voted. */
   #outageSince?: number;
 
   constructor(deps: Deps) {
@@ -37,9 +39,13 @@ export class Admission {
   }
 
   tick(): void {
-    const { clock, view, log, liveness } = this.#deps;
+    const { clock, view, log, liveness, appender } = this.#deps;
     const { state, isCurrent } = view;
-    const canRun = log.connected && isCurrent && liveness.voting().length >= thresholdOf(state.group);
+    const canRun =
+      log.connected &&
+      appender.refusal === undefined &&
+      isCurrent &&
+      liveness.voting().length >= thresholdOf(state.group);
     this.#outageSince = canRun ? undefined : (this.#outageSince ?? clock.elapsed());
   }
 
