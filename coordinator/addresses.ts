@@ -69,7 +69,7 @@ export function isAllowed(state: StateView, address: string): boolean {
     ...[...state.versions.values()].flatMap(({ manifest }) => manifest.partners.map((partner) => partner.address)),
   ];
   return (
-    settings.allowedAddresses.some((pattern) => fits(url, pattern)) ||
+    settings.allowedAddresses.some((pattern) => fitsPattern(url, pattern)) ||
     known.some((each) => URL.parse(each)?.origin === url.origin)
   );
 }
@@ -81,7 +81,7 @@ function isSameSocket(url: URL, address: string): boolean {
 }
 
 /** A pattern is `*`, or a URL whose host may begin with `*.` and whose port may be `*`. Its path is a prefix. */
-function fits(url: URL, pattern: string): boolean {
+export function fitsPattern(url: URL, pattern: string): boolean {
   if (pattern === '*') return true;
   const [anySubdomain, anyPort] = [pattern.includes('://*.'), /:\*(\/|$)/.test(pattern)];
   const base = URL.parse(pattern.replace('://*.', '://').replace(/:\*(\/|$)/, '$1'));

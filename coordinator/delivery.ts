@@ -1,5 +1,6 @@
 import { digestOf, uuidOf } from '../common/digest.js';
 import type { Partner } from '../common/manifest.js';
+import { writesAuthorization } from './credential-settings.js';
 import { innerRouteOf, type InnerRoute } from './inner-calls.js';
 import type { Call, Instance } from './model.js';
 import type { Delivery, Settings, Verification } from './settings.js';
@@ -100,6 +101,11 @@ export function deliveryProblem(settings: Settings): string | undefined {
   if (lacksQuery(settings.delivery)) return problem('delivery');
   for (const [name, partner] of Object.entries(settings.partners)) {
     if (partner.gateways && partner.endpoints) return `partners.${name} has both gateways and endpoints: keep one`;
+    if (
+      writesAuthorization(partner.auth) &&
+      Object.keys(partner.headers ?? {}).some((key) => /^authorization$/i.test(key))
+    )
+      return `partners.${name} has Authorization from both auth and headers: keep one`;
     if (lacksQuery(partner, settings.delivery)) return problem(`partners.${name}`);
     for (const [operation, delivery] of Object.entries(partner.operations ?? {})) {
       if (lacksQuery(delivery, partner, settings.delivery)) return problem(`partners.${name}.operations.${operation}`);

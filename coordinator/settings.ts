@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { since } from '../common/levels.js';
+import { partnerAuth, partnerHeaders, partnerTls, userName } from './credential-settings.js';
 
 const MEGABYTE = 1024 * 1024;
 const HOUR_MS = 3_600_000;
@@ -25,10 +26,7 @@ const proxy = z
   .strictObject({
     host: z.union([z.hostname(), z.ipv6()]),
     port: positive.max(65_535),
-    user: z
-      .string()
-      .regex(/^[^:]+$/, 'expected a name without a colon')
-      .optional(),
+    user: userName.optional(),
     /** A file on each sidecar's machine, read when a call is sent. Settings are no place for a secret. */
     passwordFile: z.string().min(1).optional(),
     /** Hosts that are called directly. `*` stands for any characters. */
@@ -71,6 +69,9 @@ const partner = pacedDelivery.extend({
   /** Only endpoints with these labels are called. */
   callTo: labels.optional(),
   reliableMessaging: z.boolean().optional(),
+  auth: since(2, partnerAuth.optional()),
+  headers: since(2, partnerHeaders.optional()),
+  tls: since(2, partnerTls.optional()),
   operations: z.record(z.string(), delivery).optional(),
 });
 

@@ -109,6 +109,8 @@ export const sidecarConfigSchema = z.strictObject({
   /** Only a standby goes without. */
   engine: z.discriminatedUnion('kind', [odeEngine, serviceEngine]).optional(),
   partnerTls: clientTls.optional(),
+  /** The folder of the files that partners' settings may name. */
+  credentialsDir: z.string().optional(),
   /** For rehearsals: this sidecar calls no partner, and makes their replies up. Set it on every replica. */
   stubPartners: stubRules.optional(),
   logLevel: z.enum(['debug', 'info', 'warn', 'error']).default('info'),

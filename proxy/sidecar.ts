@@ -9,11 +9,13 @@ import { openLog } from '../coordinator/zookeeper/log.js';
 import { createMetrics } from './admin/metrics.js';
 import { startAdmin } from './admin/server.js';
 import type { SidecarConfig } from './config-schema.js';
+import { fileRulesOf } from './config/file-rules.js';
 import { kindOf } from './kinds/index.js';
 import type { Closable } from './kinds/kind.js';
 import { urlOf } from './listen.js';
 import { readKeys } from './output/client/correlation.js';
 import { replyAddressing } from './output/client/reply-addressing.js';
+import { HeldCalls } from './output/credentials/held-calls.js';
 import { createPartners } from './output/http-partners.js';
 import { withInnerCalls } from './output/inner/partners.js';
 import { createNetwork } from './peers/network.js';
@@ -64,7 +66,7 @@ export async function startSidecar(config: SidecarConfig, standIn?: PartnerStand
   stopped.catch(() => undefined);
 
   try {
-    const real = createPartners({ tls: config.partnerTls }, logger);
+    const real = createPartners({ tls: config.partnerTls, files: fileRulesOf(config) }, logger);
     const bundle = (version: string) => replica.bundle(version);
     const ownGateway = urlOf(config.gateway);
     const outside = standIn?.({ real, bundle, ownGateway, logger }) ?? real;
@@ -105,6 +107,7 @@ export async function startSidecar(config: SidecarConfig, standIn?: PartnerStand
     own(await startAdmin({ config, replica, metrics, logger }));
     own({ close: () => replica.stop() });
     await replica.start();
+    own(new HeldCalls(replica, real.credentials).watch(logger));
     own(await kind.serve(config.gateway, replica, logger));
     logger.info({ gateway: urlOf(config.gateway), admin: urlOf(config.admin) }, 'the sidecar is running');
 

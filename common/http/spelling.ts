@@ -20,6 +20,19 @@ export function withSpelling(headers: Record<string, string>, written: string[])
   return unusual.length === 0 ? headers : { ...headers, [SPELLING]: unusual.sort().join(' ') };
 }
 
+/** Sets headers, which are named as they are to be spelt. One without a value is removed. */
+export function withHeaders(
+  { [SPELLING]: unusual = '', ...headers }: Record<string, string>,
+  changes: Record<string, string | undefined>,
+): Record<string, string> {
+  const changed = new Map(Object.entries(changes).map(([name, value]) => [name.toLowerCase(), value]));
+  const fields = [...new Map([...Object.entries(headers), ...changed])];
+  return withSpelling(Object.fromEntries(fields.filter((field): field is [string, string] => field[1] !== undefined)), [
+    ...unusual.split(' ').filter((name) => !changed.has(name.toLowerCase())),
+    ...Object.keys(changes),
+  ]);
+}
+
 export function spellingOf(headers: Record<string, string>): string {
   return headers[SPELLING] ?? '';
 }

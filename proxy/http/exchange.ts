@@ -27,6 +27,9 @@ export const AGENT_OPTIONS = {
 /** Why a response has not ended: nothing more has come for a while, or nothing more can come. */
 export type Interruption = 'paused' | 'brokeOff';
 
+/** A connection's error which proves that the other side read nothing of what was written to it. */
+export class NeverArrived extends Error {}
+
 export type OutgoingRequest = Pick<Sending, 'address' | 'request' | 'timeoutMs' | 'maxReplyBytes' | 'mayStart'> & {
   /** Gives the exchange up. */
   signal?: AbortSignal;
@@ -121,7 +124,8 @@ class Attempt implements Dispatcher.DispatchHandler {
 
   onResponseError(_controller: Dispatcher.DispatchController, error: NodeJS.ErrnoException): void {
     const why = error.message || error.code;
-    if (!this.#controller) this.fail(`no connection: ${why}`);
+    if (!this.#controller || error instanceof NeverArrived)
+      this.#abort({ kind: 'neverReached', reason: `no connection: ${why}` });
     else if (this.#head.status < 200) this.fail(`the connection broke before an answer: ${why}`);
     else void this.#takeIfEnough('brokeOff').then(() => this.fail(`the answer broke off: ${why}`));
   }

@@ -1,10 +1,7 @@
-import { constants } from 'node:fs';
-import { open } from 'node:fs/promises';
 import type { Socket } from 'node:net';
+import { basicAuthorization } from '../../common/http/headers.js';
 import type { HttpProxy } from '../../coordinator/transport.js';
 import { ResponseReader } from './response-reader.js';
-
-const MAX_PASSWORD_BYTES = 4096;
 
 /** An HTTP proxy, with the value of its Proxy-Authorization header. */
 export interface ProxyHop {
@@ -14,12 +11,12 @@ export interface ProxyHop {
 }
 
 /** The proxy through which `hostname` is reached, if any. */
-export async function hopTo(hostname: string, proxy: HttpProxy | undefined): Promise<ProxyHop | undefined> {
-  if (!proxy || proxy.nonProxyHosts?.some((pattern) => fits(bare(hostname), bare(pattern)))) return undefined;
-  const { host, port, user, passwordFile } = proxy;
-  if (user === undefined) return { host: bare(host), port };
-  const password = passwordFile === undefined ? (proxy.password ?? '') : await readPassword(passwordFile);
-  return { host: bare(host), port, authorization: `Basic ${Buffer.from(`${user}:${password}`).toString('base64')}` };
+export function proxyFor(hostname: string, proxy: HttpProxy | undefined): HttpProxy | undefined {
+  return proxy?.nonProxyHosts?.some((pattern) => fits(bare(hostname), bare(pattern))) ? undefined : proxy;
+}
+
+export function hopOf({ host, port, user, password = '' }: HttpProxy): ProxyHop {
+  return { host: bare(host), port, authorization: user === undefined ? undefined : basicAuthorization(user, password) };
 }
 
 export function authorizationLine({ authorization }: ProxyHop): string {
@@ -56,22 +53,6 @@ export function openTunnel(socket: Socket, hop: ProxyHop, authority: string, tim
     socket.once('close', () => clearTimeout(timer));
     socket.write(`CONNECT ${authority} HTTP/1.1\r\nHost: ${authority}\r\n${authorizationLine(hop)}\r\n`);
   });
-}
-
-/** Opened without blocking, so that a pipe cannot hold up a thread. */
-async function readPassword(path: string): Promise<string> {
-  const unusable = (why: string) => new Error(`the proxy's passwordFile ${path} ${why}`);
-  const file = await open(path, constants.O_RDONLY | constants.O_NONBLOCK).catch((error: NodeJS.ErrnoException) => {
-    throw unusable(`cannot be read (${error.code})`);
-  });
-  try {
-    const stats = await file.stat();
-    if (!stats.isFile() || stats.size > MAX_PASSWORD_BYTES)
-      throw unusable(`is not a file of at most ${MAX_PASSWORD_BYTES} bytes`);
-    return (await file.readFile('utf8')).replace(/\r?\n$/, '');
-  } finally {
-    await file.close();
-  }
 }
 
 function bare(host: string): string {

@@ -12,6 +12,8 @@ export interface LenientSocketOptions {
   rewriteHead: (head: string) => string;
   /** How long nothing may move while a response is due. 0 sets no limit. */
   silenceTimeoutMs: number;
+  /** May replace an error that comes before the first byte of the first response. */
+  explainEarlyError?: (error: Error) => Error;
 }
 
 /** The real head of a response that came through a `LenientSocket`. */
@@ -29,6 +31,7 @@ export class LenientSocket extends Duplex {
   /** Present while a response is due. undici sends no request before the last one's response has ended. */
   #reader?: ResponseReader;
   #isOver = false;
+  #hasReceived = false;
 
   constructor(socket: Socket, options: LenientSocketOptions) {
     super({ decodeStrings: false });
@@ -37,7 +40,7 @@ export class LenientSocket extends Duplex {
     socket.on('data', (bytes: Buffer) => this.#guard(() => this.#take(bytes)));
     socket.on('end', () => this.#guard(() => this.#takeEnd()));
     socket.on('timeout', () => this.#hangUp(new Error(`nothing came for ${options.silenceTimeoutMs} ms`)));
-    socket.on('error', (error) => this.#hangUp(error));
+    socket.on('error', (error) => this.#hangUp((!this.#hasReceived && options.explainEarlyError?.(error)) || error));
     socket.on('close', () => this.#hangUp());
   }
 
@@ -81,6 +84,7 @@ export class LenientSocket extends Duplex {
 
   /** Bytes that answer no request could be taken for the answer to the next one, so they end the connection. */
   #take(bytes: Buffer): void {
+    this.#hasReceived = true;
     const extraBytes = this.#reader?.read(bytes) ?? bytes.length;
     if (this.#reader?.isDone) {
       this.#reader = undefined;

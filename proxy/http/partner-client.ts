@@ -7,14 +7,22 @@ import { spelt } from '../../common/http/spelling.js';
 import type { HttpRequest, Reply } from '../../coordinator/messages.js';
 import type { Transport } from '../../coordinator/transport.js';
 import type { AttemptResult, Sending } from '../../replica/ports/partners.js';
-import type { ClientTlsConfig } from '../config-schema.js';
 import { AGENT_OPTIONS, CONNECT_TIMEOUT_MS, exchange, type Interruption } from './exchange.js';
-import { hopTo } from './forward-proxy.js';
+import { hopOf, proxyFor } from './forward-proxy.js';
 import { MAX_PACKED_HEAD_BYTES, unpackHead } from './lenient-socket.js';
-import { partnerConnector, type ConnectionTerms } from './partner-connector.js';
+import { partnerConnector, type ConnectionTerms, type TlsTerms } from './partner-connector.js';
 import { valuesOf, type ResponseHead } from './response-reader.js';
 
 const MAX_AGENTS = 100;
+
+/** A call with its credentials. A reliable sequence makes several exchanges of one. */
+export interface PartnerRequest extends Sending {
+  tls?: TlsTerms;
+  /** Adds what must be fresh in each exchange. */
+  finish?: (request: HttpRequest<Buffer>) => HttpRequest<Buffer>;
+  /** Is told the status of each response. */
+  onStatus?: (status: number) => void;
+}
 
 export interface PartnerResponse extends ResponseHead {
   body: Buffer;
@@ -28,27 +36,23 @@ export type IsEnough = (response: PartnerResponse, interruption: Interruption) =
 
 /** Speaks HTTP to partners as ODE does, and writes each request at most once. */
 export class PartnerClient {
-  readonly #tls: ClientTlsConfig | undefined;
   /** By the terms of their connections, with the one used last at the end. */
   readonly #agents = new Map<string, Agent>();
   #isClosed = false;
 
-  constructor(tls: ClientTlsConfig | undefined) {
-    this.#tls = tls;
-  }
-
-  async send(sending: Sending, isEnough: IsEnough): Promise<PartnerResult> {
-    const { address, transport = {} } = sending;
+  async send(sending: PartnerRequest, isEnough: IsEnough): Promise<PartnerResult> {
+    const { address, transport = {}, tls, finish } = sending;
     const { connectTimeoutMs = CONNECT_TIMEOUT_MS, silenceTimeoutMs = 0, http10 = false } = transport;
     let hop, request;
     try {
-      hop = await hopTo(new URL(address).hostname, transport.proxy);
-      request = await encoded(sending.request, transport);
+      const proxy = proxyFor(new URL(address).hostname, transport.proxy);
+      hop = proxy && hopOf(proxy);
+      request = await encoded(finish?.(sending.request) ?? sending.request, transport);
     } catch (error) {
       return { kind: 'neverReached', reason: `the request cannot be sent: ${messageOf(error)}` };
     }
     if (this.#isClosed) return { kind: 'neverReached', reason: 'the sidecar is stopping' };
-    const result = await exchange(this.#agentFor({ hop, connectTimeoutMs, silenceTimeoutMs, http10 }), {
+    const result = await exchange(this.#agentFor({ hop, tls, connectTimeoutMs, silenceTimeoutMs, http10 }), {
       ...sending,
       request,
       chunked: transport.chunked && !http10,
@@ -62,6 +66,7 @@ export class PartnerClient {
       const what = hop.authorization === undefined ? 'asks for credentials' : 'refused the Basic credentials';
       return { kind: 'neverReached', reason: `the proxy ${hop.host}:${hop.port} ${what} (HTTP 407)` };
     }
+    sending.onStatus?.(response.status);
     return { kind: 'answered', response };
   }
 
@@ -71,13 +76,13 @@ export class PartnerClient {
   }
 
   #agentFor(terms: ConnectionTerms): Agent {
-    const key = JSON.stringify(terms);
+    const key = JSON.stringify({ ...terms, tls: terms.tls?.id });
     const agent =
       this.#agents.get(key) ??
       new Agent({
         ...AGENT_OPTIONS,
         maxHeaderSize: MAX_PACKED_HEAD_BYTES,
-        connect: partnerConnector(this.#tls, terms),
+        connect: partnerConnector(terms),
       });
     this.#agents.delete(key);
     this.#agents.set(key, agent);

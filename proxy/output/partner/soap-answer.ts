@@ -6,6 +6,7 @@ import { inlineAttachments, splitMultipart } from '../../../common/soap/multipar
 import { mustBeUnderstood } from '../../../common/soap/versions.js';
 import type { AttemptResult, Sending } from '../../../replica/ports/partners.js';
 import type { PartnerResponse } from '../../http/partner-client.js';
+import { withoutSecurity } from '../credentials/username-token.js';
 import { charsetIn, decodeAnswer } from './decode.js';
 import { decompressAnswer } from './decompress.js';
 import { bad, declares, headerIn, isSuccess } from './responses.js';
@@ -15,7 +16,13 @@ import { salvage } from './salvage.js';
 const MAX_REPLY_NESTING = 1000;
 
 /** The envelope that ODE would find in a response, sound and in UTF-8. Throws a `LockstepError` if there is none. */
-export async function envelopeOf(response: PartnerResponse, { contract, maxReplyBytes }: Sending): Promise<Envelope> {
+export async function envelopeOf(response: PartnerResponse, sending: Sending): Promise<Envelope> {
+  const envelope = await readEnvelope(response, sending);
+  const bytes = sending.transport?.credentials?.auth?.usernameToken ? withoutSecurity(envelope) : envelope.bytes;
+  return bytes === envelope.bytes ? envelope : scanEnvelopeInTurns(bytes, MAX_REPLY_NESTING);
+}
+
+async function readEnvelope(response: PartnerResponse, { contract, maxReplyBytes }: Sending): Promise<Envelope> {
   const coding = headerIn(response, 'content-encoding');
   const body = await decompressAnswer(response.body, coding, maxReplyBytes);
   const contentType = headerIn(response, 'content-type');

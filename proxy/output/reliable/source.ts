@@ -10,7 +10,7 @@ import * as wire from '../../../common/soap/reliable.js';
 import { ACCEPTED, classify } from '../partner/classify.js';
 import { bad, rejectionIn } from '../partner/responses.js';
 import { classifyEnvelope, envelopeOf, lackOfSoap } from '../partner/soap-answer.js';
-import type { PartnerClient, PartnerResponse } from '../../http/partner-client.js';
+import type { PartnerClient, PartnerRequest, PartnerResponse } from '../../http/partner-client.js';
 import type { AttemptResult, Opening, Sending } from '../../../replica/ports/partners.js';
 
 const KEPT_REPLY_COUNTS = 1000;
@@ -36,7 +36,7 @@ export class ReliableSource {
   }
 
   /** The call's own message has not left yet, so no failure here can have reached the partner's business. */
-  async open(sending: Sending, offer: string, abandoned?: SequenceMessage): Promise<Opening> {
+  async open(sending: PartnerRequest, offer: string, abandoned?: SequenceMessage): Promise<Opening> {
     if (abandoned) {
       const content = wire.field('Identifier', abandoned.id) + wire.field('LastMsgNumber', abandoned.number);
       await this.#ask({ ...sending, timeoutMs: TERMINATE_TIMEOUT_MS }, 'TerminateSequence', content, abandoned.id);
@@ -54,7 +54,7 @@ export class ReliableSource {
     return { kind: 'neverReached', reason: `no reliable sequence could be created: ${why}` };
   }
 
-  async send(sending: Sending, message: NonNullable<Sending['sequence']>): Promise<Result> {
+  async send(sending: PartnerRequest, message: NonNullable<Sending['sequence']>): Promise<Result> {
     const heard = await this.#exchange(sending, await this.#inSequence(sending, message));
     if (heard.kind !== 'answered') return heard;
     const { envelope } = heard;
@@ -82,7 +82,7 @@ export class ReliableSource {
     return { kind: 'badAnswer', reason, endsSequence: message.earlierTries >= TRIES_FOR_A_REPLY };
   }
 
-  async #inSequence(sending: Sending, { id, number, offer }: SequenceMessage): Promise<HttpRequest<Buffer>> {
+  async #inSequence(sending: PartnerRequest, { id, number, offer }: SequenceMessage): Promise<HttpRequest<Buffer>> {
     const { request, address, messageId, contract } = sending;
     const envelope = await soap.scanEnvelopeInTurns(request.body);
     const action =
@@ -103,7 +103,7 @@ export class ReliableSource {
     return { ...request, body };
   }
 
-  async #isAcknowledged(sending: Sending, { id, number }: SequenceMessage, envelope?: soap.Envelope) {
+  async #isAcknowledged(sending: PartnerRequest, { id, number }: SequenceMessage, envelope?: soap.Envelope) {
     if (envelope && wire.acknowledges(envelope, id, number)) return true;
     const heard = await this.#ask(sending, 'AckRequested', undefined, sending.messageId, ackRequest(id));
     return heard.kind === 'answered' && heard.envelope !== undefined && wire.acknowledges(heard.envelope, id, number);
@@ -116,7 +116,7 @@ export class ReliableSource {
   }
 
   /** A message of the protocol, with the call's HTTP headers, since those may hold its credentials. */
-  #ask(sending: Sending, local: string, content: string | undefined, seed: string, blocks = ''): Promise<Heard> {
+  #ask(sending: PartnerRequest, local: string, content: string | undefined, seed: string, blocks = ''): Promise<Heard> {
     const { headers } = sending.request;
     const version = parseMediaType(headers['content-type']).essence === soap.MEDIA_TYPE['1.2'] ? '1.2' : '1.1';
     const addressing = { To: sending.address, Action: wire.actionOf(local), MessageID: uuidOf(`${local} ${seed}`) };
@@ -132,7 +132,7 @@ export class ReliableSource {
     );
   }
 
-  async #exchange(sending: Sending, request: HttpRequest<Buffer>): Promise<Heard> {
+  async #exchange(sending: PartnerRequest, request: HttpRequest<Buffer>): Promise<Heard> {
     const read = (response: PartnerResponse) =>
       envelopeOf(response, sending).catch((error: unknown) => {
         if (error instanceof LockstepError) return undefined;
@@ -156,7 +156,11 @@ function createdId({ bytes, payload }: soap.Envelope): string | undefined {
 }
 
 /** The reply without the headers that only the sequence needed. */
-async function forProcess(response: PartnerResponse, envelope: soap.Envelope, sending: Sending): Promise<Result> {
+async function forProcess(
+  response: PartnerResponse,
+  envelope: soap.Envelope,
+  sending: PartnerRequest,
+): Promise<Result> {
   const operation = sending.contract?.operation;
   if (!operation || operation.oneWay) return classify(response, sending);
   const lack = lackOfSoap(response);

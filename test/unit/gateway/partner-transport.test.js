@@ -72,8 +72,11 @@ describe('the way to a partner', () => {
     it('reads the password file for each call, and sends nothing without it', async () => {
       const passwordFile = join(scratchFolder(), 'password');
       const missing = await send(through({ user: 'ann', passwordFile }));
-      assert.equal(missing.kind, 'neverReached');
-      assert.match(missing.reason, /passwordFile .* cannot be read \(ENOENT\)/);
+      assert.deepEqual(missing, {
+        kind: 'refused',
+        credentials: 'missing',
+        reason: `the file ${passwordFile} is missing`,
+      });
       for (const password of ['one', 'two']) {
         writeFileSync(passwordFile, `${password}\n`);
         await send(through({ user: 'ann', passwordFile }));
