@@ -1,5 +1,5 @@
 /** What the fold and a replica both need to know of calls. */
-import type { Call, Instance } from './model.js';
+import type { Call, PlacedCall } from './model.js';
 import type { StateView } from './state.js';
 
 export type NewCall = Pick<
@@ -7,11 +7,7 @@ export type NewCall = Pick<
   'call' | 'partner' | 'operation' | 'oneWay' | 'address' | 'onFailure' | 'asPeer' | 'request' | 'replyTo'
 >;
 
-/** A call with the instance that made it. */
-export interface PlacedCall {
-  instance: Instance;
-  call: Call;
-}
+export type { PlacedCall };
 
 export function readyCall(fields: NewCall, now: number): Call {
   const { call, partner, operation, oneWay, address, onFailure, asPeer, request, replyTo } = fields;

@@ -93,6 +93,8 @@ const entry = z.discriminatedUnion('kind', [
   z.object({ kind: z.literal('output'), instance: z.number(), output, voters: z.array(z.string()) }),
   /** Moves the log's time on, for an instance whose timer is due. */
   z.object({ kind: z.literal('timer'), instance: z.number() }),
+  /** Does a bounded share of the work that would be too much for one record. `round` counts those before it. */
+  z.object({ kind: since(2, z.literal('tidy')), round: z.number() }),
   z.object({ kind: z.literal('setAside'), instance: z.number(), resumes: z.number(), reason: z.string() }),
   /** The intent to send. Nothing is sent before its writer has seen it take effect. */
   z.object({

@@ -1,6 +1,7 @@
 /** Turns the rows of one store into the first state of a new incarnation, for a restore and for a recovery. */
 import { LockstepError } from '../common/errors.js';
 import { LATEST_LEVEL } from '../common/levels.js';
+import { keyOfCall } from './calls.js';
 import { recordCodec } from './entries.js';
 import { guardRestoredCall } from './fold/calls.js';
 import { fold } from './fold/fold.js';
@@ -98,9 +99,7 @@ function outlookOf(state: StateView, incarnation: Incarnation, keptUpTo: Outlook
     members: votersOf(state.group).map((member) => member.id),
     openInstances: state.instances.size,
     openRequests: state.requests.size,
-    callsInDoubt: [...state.instances.values()].flatMap(({ number, calls }) =>
-      [...calls.values()].filter((call) => call.state === 'doubt').map(({ call }) => `${number}/${call}`),
-    ),
+    callsInDoubt: state.openCalls.inOrder({ state: 'doubt' }).map(keyOfCall),
   };
 }
 
@@ -133,14 +132,11 @@ function assumeLoss(state: State, { id, now }: Beginning): void {
   for (const { key, value: outbox } of state.tables.outboxes.scan({ limit: Infinity })) {
     if (outbox.sequence) state.tables.outboxes.put(key, { ...outbox, sequence: undefined, abandoned: outbox.sequence });
   }
-  for (const instance of state.instances.values()) {
-    instance.nonce ??= group.nonce;
-    instance.restored ??= 'resumed';
-    state.saveInstance(instance);
-    for (const call of instance.calls.values()) {
-      if (call.reliable) call.reliable.message = undefined;
-      if (call.state !== 'done') guardRestoredCall(state, { instance, call });
-    }
+  state.instances.markRestored(group.nonce);
+  for (const placed of state.openCalls.inOrder({})) {
+    if (placed.call.reliable) placed.call.reliable.message = undefined;
+    state.saveCall(placed);
+    guardRestoredCall(state, placed);
   }
   group.nonce = id;
   // A stateful service's history needs numbers without gaps, and shows them to nobody.

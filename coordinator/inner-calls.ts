@@ -131,10 +131,7 @@ function withOneLoopback(address: string): string {
  * not nest, so a one-way call after a timer or a further request counts from the start.
  */
 export function depthOf({ inputs }: Instance, call: Call): number {
-  const [first] = inputs;
-  const hasWaited = () => inputs.some(({ kind }, position) => position > 0 && (kind === 'timer' || kind === 'request'));
-  const depth = first?.kind === 'request' ? (first.request.caller?.depth ?? 0) : 0;
-  return depth > 0 && call.oneWay && hasWaited() ? 1 : depth + 1;
+  return inputs.callerDepth > 0 && call.oneWay && inputs.hasWaited ? 1 : inputs.callerDepth + 1;
 }
 
 export function maxCallDepthOf(state: StateView): number {

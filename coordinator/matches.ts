@@ -13,7 +13,7 @@ function slot({ service, operation }: Match, key?: [string, string]): string {
 }
 
 /**
- * A slot is a key of the index by which requests and subscriptions find each other. A subscription has one slot.
+ * A slot is a key of the index by which a subscription finds the queued requests. A subscription has one slot.
  * Every request that satisfies it has this slot among its own.
  */
 export function slotOfSubscription(wanted: Match): string {
@@ -27,10 +27,6 @@ export function slotsOfRequest(request: Match): string[] {
 /** Items by slot, each slot in the order of adding. */
 export class SlotIndex<T> {
   readonly #slots = new Map<string, Set<T>>();
-
-  get isEmpty(): boolean {
-    return this.#slots.size === 0;
-  }
 
   add(slots: string[], item: T): void {
     for (const name of slots) this.#slots.set(name, (this.#slots.get(name) ?? new Set<T>()).add(item));

@@ -2,7 +2,7 @@
 import { z } from 'zod';
 import { since } from '../common/levels.js';
 import { manifestSchema } from '../common/manifest.js';
-import { body, callFields, httpRequest, input, reply, replyTo, request, waits } from './messages.js';
+import { body, callFields, httpRequest, input, reply, replyTo, request, waits, type Input } from './messages.js';
 import { labels, settingsSchema } from './settings.js';
 
 export const addresses = z.object({ peer: z.string(), gateway: z.string(), admin: z.string(), labels });
@@ -107,6 +107,8 @@ export const group = z.object({
   incarnation: since(2, incarnation.optional()),
   /** The mark of the newest record, by which a sidecar knows its own log again. */
   lastRecord: since(2, z.string().optional()),
+  /** How many `tidy` entries have taken effect. */
+  tidyRounds: since(2, z.number().optional()),
 });
 export type Group = z.infer<typeof group>;
 
@@ -233,13 +235,11 @@ const instanceFields = z.object({
   ended: z.object({ at: z.number(), how: z.enum(['completed', 'faulted', 'exited', 'discarded']) }).optional(),
 });
 
+/** The part of an open instance that does not grow with its age. It is written again at each step. */
 export const instanceRow = instanceFields.extend({
   /** A stepped instance is given its next input only once the output for the last one is logged. */
   stepped: z.boolean(),
   steps: z.number(),
-  inputs: z.array(input),
-  /** Inputs that came while it was busy. */
-  inbox: z.array(z.object({ order: z.number(), input })),
   waits,
   /** The requests that it has taken and not answered. */
   callers: z.array(z.string()),
@@ -252,31 +252,150 @@ export const instanceRow = instanceFields.extend({
    * that the lost stretch had too, so no partner would recognise its message ids.
    */
   restored: since(2, z.enum(['resumed', 'rerun']).optional()),
-  outputs: z.array(agreedOutput),
-  calls: z.array(call),
 });
 export type InstanceRow = z.infer<typeof instanceRow>;
 
+export const inboxItem = z.object({ order: z.number(), input });
+export type InboxItem = z.infer<typeof inboxItem>;
+
+/** An open instance in one row, as level 1 stores it. */
+export const wholeInstance = instanceRow.extend({
+  inputs: z.array(input),
+  inbox: z.array(inboxItem),
+  outputs: z.array(agreedOutput),
+  calls: z.array(call),
+});
+export type WholeInstance = z.infer<typeof wholeInstance>;
+
+/** The part of a trail that is kept: its first step, and the entries from `keptFrom` on. */
+const trailExtent = z.object({ keptFrom: z.number(), length: z.number() });
+export type TrailExtent = z.infer<typeof trailExtent>;
+
+/** What is known of an instance's other rows without reading them. */
+const pastSummary = z.object({
+  trail: trailExtent,
+  inputs: z.object({
+    length: z.number(),
+    keptFrom: z.number(),
+    bytes: z.number(),
+    callerDepth: z.number(),
+    hasWaited: z.boolean(),
+  }),
+  inbox: z.object({ start: z.number(), end: z.number() }),
+  outputs: z.number(),
+  calls: z.object({ made: z.number(), open: z.number() }),
+});
+export type PastSummary = z.infer<typeof pastSummary>;
+
+/** An open instance from level 2 on. Its inputs, outputs and calls have rows of their own. */
+export const instanceHead = instanceRow.extend({ past: pastSummary });
+export type InstanceHead = z.infer<typeof instanceHead>;
+
+/** `order` counts the calls that its instance made before it. */
+export const orderedCall = z.object({ order: z.number(), call });
+export type OrderedCall = z.infer<typeof orderedCall>;
+
+const tracedInput = z.object({
+  kind: z.enum(['request', 'outcome', 'timer', 'cancel']),
+  at: z.number(),
+  /** The request's id, the call's id or the timer's name. */
+  name: z.string(),
+  operation: z.string().optional(),
+  keys: z.record(z.string(), z.string()).optional(),
+});
+export type TracedInput = z.infer<typeof tracedInput>;
+
+/** An instance's trail lists its inputs, outputs and done calls in the order in which they came, without payloads. */
+export const trailEntry = z.discriminatedUnion('kind', [
+  z.object({ kind: z.literal('input'), index: z.number(), sizeBytes: z.number(), input: tracedInput }),
+  z.object({ kind: z.literal('output'), output: agreedOutput }),
+  orderedCall.extend({ kind: z.literal('call') }),
+]);
+export type TrailEntry = z.infer<typeof trailEntry>;
+
+/** A closed instance whose rows are still being cleared away, from the trail entry `next` on. */
+export const remains = z.object({ number: z.number(), trail: trailExtent, next: z.number(), traceExpiry: z.number() });
+export type Remains = z.infer<typeof remains>;
+
+export interface Inputs {
+  /** How many it has ever had. */
+  readonly length: number;
+  /** The payload of those that are kept, blobs included. */
+  readonly bytes: number;
+  /** How many inner calls led to the first. */
+  readonly callerDepth: number;
+  /** Whether a timer or a further request is among them. */
+  readonly hasWaited: boolean;
+  /** May read the store. Gives nothing for one that is no longer kept. */
+  at(index: number): Input | undefined;
+  push(input: Input): void;
+}
+
+/** Inputs that came while an instance was busy, oldest first. */
+export interface Inbox {
+  readonly length: number;
+  readonly first: InboxItem | undefined;
+  push(item: InboxItem): void;
+  shift(): void;
+  clear(): void;
+}
+
+export interface Outputs {
+  /** How many it has ever had. */
+  readonly size: number;
+  /** When false, an output that is not found may have been logged all the same. */
+  readonly areAllKept: boolean;
+  has(key: string): boolean;
+  get(key: string): AgreedOutput | undefined;
+  add(output: AgreedOutput): void;
+}
+
+/** `State` adds and saves calls. */
+export interface Calls {
+  /** How many are not done. */
+  readonly openCount: number;
+  /** How many of those the process waits for. */
+  readonly awaitedCount: number;
+  has(id: string): boolean;
+  get(id: string): Call | undefined;
+  /** Those that are not done, in the order in which they were made. */
+  open(): Generator<Call>;
+}
+
+export interface Past {
+  /** The inputs before this one have been dropped, except for the very first. */
+  readonly firstKeptInput: number;
+  readonly extent: TrailExtent;
+  /** Drops the steps before an input, but never the first step. It costs as much as it drops. */
+  dropBefore(inputIndex: number): void;
+  /** The first step and at most `limit` of the latest entries of the trail, and then the open calls. */
+  latest(limit: number): TrailEntry[];
+}
+
 /** An open instance: one that has not ended, or that has a call which is not done. */
-export interface Instance extends Omit<InstanceRow, 'outputs' | 'calls'> {
-  outputs: Map<string, AgreedOutput>;
-  calls: Map<string, Call>;
+export interface Instance extends InstanceRow {
+  readonly inputs: Inputs;
+  readonly inbox: Inbox;
+  readonly outputs: Outputs;
+  readonly calls: Calls;
+  readonly past: Past;
+}
+
+/** A call with the instance that made it. */
+export interface PlacedCall {
+  instance: Instance;
+  call: Call;
 }
 
 /** What stays of an instance once it is closed: no payloads. */
 export const trace = instanceFields.extend({
-  inputs: z.array(
-    z.object({
-      kind: z.enum(['request', 'outcome', 'timer', 'cancel']),
-      at: z.number(),
-      /** The request's id, the call's id or the timer's name. */
-      name: z.string(),
-      operation: z.string().optional(),
-      keys: z.record(z.string(), z.string()).optional(),
-    }),
-  ),
+  inputs: z.array(tracedInput),
   outputs: z.array(agreedOutput),
   calls: z.array(call),
+  /** How many entries of its trail are left out, after the first step. */
+  omitted: since(2, z.number().optional()),
+  /** Present for a long instance. Its lists are then empty, and the rows of its trail take their place. */
+  trail: since(2, trailExtent.optional()),
 });
 export type Trace = z.infer<typeof trace>;
 

@@ -2,10 +2,12 @@ import { invariant } from '../common/errors.js';
 import { FIRST_LEVEL } from '../common/levels.js';
 import type { Manifest, ProvidedOperation, ProvidedService } from '../common/manifest.js';
 import type { EntryOf } from './entries.js';
-import { SlotIndex, slotOfSubscription, slotsOfRequest } from './matches.js';
+import type { OpenCallsView } from './instances/open-calls.js';
+import { OpenInstances, type InstancesView } from './instances/open-instances.js';
+import { SlotIndex, slotsOfRequest } from './matches.js';
 import type { Match } from './messages.js';
 import type * as model from './model.js';
-import type { Call, Instance, OpenRequest, UnitVersion } from './model.js';
+import type { Call, Instance, OpenRequest, PlacedCall, UnitVersion } from './model.js';
 import type { Store } from './ports.js';
 import { settingsSchema } from './settings.js';
 import { StateDigests } from './state-digests.js';
@@ -21,6 +23,8 @@ export type Notice =
   | { kind: 'accepted'; request: OpenRequest }
   | { kind: 'answered'; receipt: model.Receipt }
   | { kind: 'event'; event: model.GroupEvent };
+
+export { isBusy, subscriptionsOf } from './instances/waits.js';
 
 const GROUP_KEY = 'group';
 const EVENT_RETENTION_MS = 30 * 24 * 3_600_000;
@@ -44,11 +48,11 @@ export interface StateView extends Readonly<
   readonly group: Readonly<model.Group>;
   readonly tables: { readonly [Name in keyof Tables]: Pick<Tables[Name], 'get' | 'scan'> };
   readonly versions: ReadonlyMap<string, UnitVersion>;
-  readonly instances: ReadonlyMap<number, Instance>;
+  readonly instances: InstancesView;
+  readonly openCalls: OpenCallsView;
   readonly requests: ReadonlyMap<string, OpenRequest>;
   readonly sequences: ReadonlyMap<string, model.InboundSequence>;
   readonly queued: ReadonlySet<OpenRequest>;
-  readonly subscribersBySlot: Pick<SlotIndex<Instance>, 'isEmpty' | 'in'>;
   readonly openInstancesOf: ReadonlyMap<string, number>;
 }
 
@@ -61,7 +65,7 @@ export class State {
   readonly tables: Tables;
   readonly digests: StateDigests;
   readonly versions = new Map<string, UnitVersion>();
-  readonly instances = new Map<number, Instance>();
+  readonly instances: OpenInstances;
   readonly requests = new Map<string, OpenRequest>();
   readonly sequences = new Map<string, model.InboundSequence>();
 
@@ -69,8 +73,6 @@ export class State {
   /** The requests that no instance has taken, oldest first. */
   readonly queued = new Set<OpenRequest>();
   readonly queuedBySlot = new SlotIndex<OpenRequest>();
-  readonly subscribersBySlot = new SlotIndex<Instance>();
-  readonly openInstancesOf = new Map<string, number>();
   #activeServices?: ActiveServices;
 
   #notices: Notice[] = [];
@@ -83,10 +85,7 @@ export class State {
     this.group = this.tables.group.get(GROUP_KEY) ?? unfoundedGroup();
     this.digests = new StateDigests(store, this.tables, this.#point);
     for (const { key, value } of this.tables.versions.load()) this.versions.set(key, value);
-    for (const { value: row } of this.tables.instances.load()) {
-      const outputs = new Map(row.outputs.map((output) => [output.key, output]));
-      this.#indexInstance({ ...row, outputs, calls: new Map(row.calls.map((call) => [call.call, call])) });
-    }
+    this.instances = new OpenInstances(this.tables, () => this.level);
     for (const { key, value } of this.tables.sequences.load())
       if (value.state !== 'terminated') this.sequences.set(key, value);
     const requests = Array.from(this.tables.requests.load(), (row) => row.value);
@@ -98,6 +97,7 @@ export class State {
     const writes = this.#pendingWrites();
     this.digests.checkpoint(this.#point, writes, () => this.#store.commit(this.position, writes.put, writes.remove));
     for (const table of Object.values(this.tables)) table.committed();
+    this.instances.committed();
   }
 
   /** Has the next checkpoint work out the digest at this position too. */
@@ -109,6 +109,15 @@ export class State {
   /** Decides which rules the fold follows, and what may be written. It never falls. */
   get level(): number {
     return this.group.level ?? FIRST_LEVEL;
+  }
+
+  get openCalls(): OpenCallsView {
+    return this.instances.calls;
+  }
+
+  /** By version. One with none is absent. */
+  get openInstancesOf(): ReadonlyMap<string, number> {
+    return this.instances.countsByVersion;
   }
 
   get pendingRows(): number {
@@ -169,33 +178,24 @@ export class State {
     return provider && operation?.starts ? { ...provider, operation } : undefined;
   }
 
-  openInstance(instance: Instance): void {
-    invariant(!this.instances.has(instance.number), 'no two instances have one number');
-    this.#indexInstance(instance);
-    this.tables.instances.willCreate(numberKey(instance.number));
-    this.saveInstance(instance);
-  }
-
   saveInstance(instance: Instance): void {
-    this.tables.instances.putLazily(numberKey(instance.number), () => ({
-      ...instance,
-      outputs: [...instance.outputs.values()],
-      calls: [...instance.calls.values()],
-    }));
+    this.instances.save(instance);
     this.notify({ kind: 'instance', instance });
   }
 
-  setWaits(instance: Instance, waits: Instance['waits']): void {
-    this.subscribersBySlot.remove(subscriptionsOf(instance).map(slotOfSubscription), instance);
-    instance.waits = waits;
-    this.subscribersBySlot.add(subscriptionsOf(instance).map(slotOfSubscription), instance);
+  /** A call has a row of its own, which `saveInstance` does not write. */
+  saveCall(placed: PlacedCall): void {
+    this.instances.saveCall(placed);
+    this.notify({ kind: 'instance', instance: placed.instance });
   }
 
-  closeInstance(instance: Instance): void {
+  /** With `leavesRows`, the caller sees to it that the rows of its past are cleared away later. */
+  closeInstance(instance: Instance, options: { leavesRows: boolean }): void {
     invariant(instance.callers.length === 0, 'an instance is closed only once all its callers are answered');
-    this.instances.delete(instance.number);
-    this.#countOpen(instance.version, -1);
-    this.tables.instances.remove(numberKey(instance.number));
+    const { version } = instance;
+    this.instances.close(instance, options);
+    if (!this.openInstancesOf.has(version) && this.versions.get(version)?.state !== 'active')
+      this.notify({ kind: 'versions' });
     this.notify({ kind: 'instance', instance });
   }
 
@@ -255,6 +255,7 @@ export class State {
   #pendingWrites(): Writes {
     const writes: Writes = { put: [], remove: [] };
     this.tables.group.put(GROUP_KEY, this.group);
+    this.instances.flush();
     for (const table of Object.values(this.tables)) table.collect(this.level, writes);
     return writes;
   }
@@ -271,25 +272,11 @@ export class State {
     });
   }
 
-  #indexInstance(instance: Instance): void {
-    this.instances.set(instance.number, instance);
-    this.subscribersBySlot.add(subscriptionsOf(instance).map(slotOfSubscription), instance);
-    this.#countOpen(instance.version, 1);
-  }
-
   #indexRequest(request: OpenRequest): void {
     this.requests.set(request.id, request);
     if (!request.queued) return;
     this.queued.add(request);
     this.queuedBySlot.add(slotsOfRequest(request.queued), request);
-  }
-
-  #countOpen(version: string, change: number): void {
-    const count = (this.openInstancesOf.get(version) ?? 0) + change;
-    invariant(count >= 0, 'an instance is closed once');
-    if (count === 0) this.openInstancesOf.delete(version);
-    else this.openInstancesOf.set(version, count);
-    if (count === 0 && this.versions.get(version)?.state !== 'active') this.notify({ kind: 'versions' });
   }
 
   #versionsChanged(): void {
@@ -301,16 +288,6 @@ export class State {
 /** The group's row of a store's checkpoint, without the cost of reading the whole state. */
 export function storedGroupOf(store: Store): model.Group | undefined {
   return openTables(store, () => 0).group.get(GROUP_KEY);
-}
-
-/** An instance's subscriptions: the requests that it takes now, or may take later. */
-export function subscriptionsOf(instance: Instance): Match[] {
-  return [...instance.waits.listens, ...instance.waits.expects];
-}
-
-/** Whether the engines owe an output for a stepped instance's last input. */
-export function isBusy(instance: Instance): boolean {
-  return instance.stepped && instance.steps < instance.inputs.length;
 }
 
 function unfoundedGroup(): model.Group {

@@ -1,6 +1,7 @@
 import { z } from 'zod';
+import { invariant } from '../common/errors.js';
 import { codec, type Codec } from './codec.js';
-import { blobRef } from './messages.js';
+import { blobRef, httpRequest, input } from './messages.js';
 import * as model from './model.js';
 import type { Row, Store } from './ports.js';
 
@@ -40,7 +41,6 @@ export class Table<T> {
   readonly #store: Store;
   readonly #logTime: () => number;
   readonly #codec;
-  /** A row is made only when it is read or committed, so an instance that changes often is encoded once. */
   readonly #pending = new Map<string, { make: () => T; expiresAt?: number } | 'removed'>();
   /** Pending keys that the store has never held, whose removal it need not hear of. */
   readonly #unwritten = new Set<string>();
@@ -68,7 +68,17 @@ export class Table<T> {
     this.#pending.set(key, { make: () => value, expiresAt });
   }
 
-  putLazily(key: string, make: () => T): void {
+  /** Changes a row that exists and never expires. It is read only when needed, so many can be changed at once. */
+  amend(key: string, change: (value: T) => void): void {
+    const pending = this.#pending.get(key);
+    invariant(pending !== 'removed', 'only a row that exists is amended');
+    const make = () => {
+      const stored = pending ? undefined : this.#store.get(this.name, key);
+      const value = stored ? this.decode(stored).value : pending?.make();
+      invariant(value !== undefined, 'only a row that exists is amended');
+      change(value);
+      return value;
+    };
     this.#pending.set(key, { make });
   }
 
@@ -98,8 +108,8 @@ export class Table<T> {
   }
 
   /** Every committed row. */
-  *load(): Generator<{ key: string; value: T }> {
-    for (const row of this.#stored({ limit: PAGE_ROWS })) {
+  *load(pageRows = PAGE_ROWS): Generator<{ key: string; value: T }> {
+    for (const row of this.#stored({ limit: pageRows })) {
       const value = this.#read(row.value);
       if (value !== undefined) yield { key: row.key, value };
     }
@@ -152,10 +162,24 @@ export function openTables(store: Store, logTime: () => number) {
     // Held in memory too:
     group: table('group', model.group),
     versions: table('version', model.unitVersion),
-    instances: table('instance', model.instanceRow),
     requests: table('request', model.openRequest),
     /** A terminated one stays on disk only, until it expires. */
     sequences: table('sequence', model.inboundSequence),
+    // An open instance is either one whole row, or a head and the rows after that:
+    wholeInstances: table('instance', model.wholeInstance),
+    heads: table('head', model.instanceHead),
+    inputs: table('input', input),
+    inbox: table('inbox', model.inboxItem),
+    openCalls: table('openCall', model.orderedCall),
+    callRequests: table('callRequest', httpRequest),
+    /** The blobs that the rows of inputs, inboxes and calls' requests name. */
+    heldBlobs: table('heldBlob', blobRef),
+    trail: table('trail', model.trailEntry),
+    /** Where in the trail an output or a done call is, by its name. */
+    places: table('place', z.number()),
+    /** Where in the trail a request id or a correlation value is. Keyed by its digest and the instance number. */
+    mentions: table('mention', z.number()),
+    remains: table('remains', model.remains),
     // On disk only, while calls wait in them:
     outboxes: table('lane', model.outbox),
     tickets: table('ticket', z.object({ instance: z.number(), call: z.string() })),

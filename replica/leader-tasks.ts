@@ -1,14 +1,14 @@
 import type { Entry } from '../coordinator/entries.js';
-import { nextTimerOf } from '../coordinator/fold/routing.js';
+import { nextTidyOf } from '../coordinator/fold/tidy.js';
 import type { Instance, OpenRequest } from '../coordinator/model.js';
 import type { Store } from '../coordinator/ports.js';
 import { isVoter, thresholdOf } from '../coordinator/quorum.js';
-import { isBusy } from '../coordinator/state.js';
 import type { Appender } from './log/appender.js';
 import type { Checkpoints } from './log/checkpoints.js';
 import { isExpiryOverdue, PASSING_OF_TIME } from './log/expiry.js';
 import type { Liveness } from './peers/liveness.js';
 import type { Scheduler } from './scheduler.js';
+import { Timers } from './timers.js';
 import type { View } from './view.js';
 
 /** A slow engine delays a unit's activation by at most this. */
@@ -25,41 +25,32 @@ interface Deps {
 
 /**
  * What only the leader does, besides logging outputs and attempts: it fires timers, expires requests, activates units,
- * reports absent members and cuts the log. It exists while this replica leads, and has a scheduler of its own.
+ * reports absent members, has the stores tidied and cuts the log. It exists while this replica leads, and has a scheduler of its own.
  */
 export class LeaderTasks {
   readonly #deps: Deps;
-  readonly #timers = new Map<number, { dueAt: number; cancel: () => void }>();
+  readonly #timers: Timers;
   readonly #writing = new Set<string>();
   readonly #reportedDown = new Set<string>();
 
   constructor(deps: Deps) {
     this.#deps = deps;
-    for (const instance of deps.view.state.instances.values()) this.look(instance);
+    this.#timers = new Timers(deps);
+    this.#timers.tick();
   }
 
   dispose(): void {
     this.#deps.scheduler.halt();
   }
 
-  /** Keeps one timer set for the instance's next due time. */
+  /** The instance has changed. */
   look(instance: Instance): void {
-    if (!instance.stepped) return;
-    const { number } = instance;
-    const dueAt = isBusy(instance) || instance.setAside ? undefined : nextTimerOf(instance)?.dueAt;
-    const armed = this.#timers.get(number);
-    if (armed?.dueAt === dueAt) return;
-    armed?.cancel();
-    this.#timers.delete(number);
-    if (dueAt === undefined) return;
-    const cancel = this.#deps.scheduler.after(Math.max(0, dueAt - this.#deps.view.logTime()), () =>
-      this.#fire(number, dueAt),
-    );
-    this.#timers.set(number, { dueAt, cancel });
+    this.#timers.look(instance);
   }
 
   tick(): void {
     const { view, checkpoints } = this.#deps;
+    this.#timers.tick();
     this.activateInstalled();
     this.#reportAbsences();
     this.#expireSequences();
@@ -68,6 +59,8 @@ export class LeaderTasks {
       this.#write(`expire ${request.id}`, { kind: 'expire', request: request.id, order: request.order });
     }
     if (isExpiryOverdue(view, this.#deps.store)) this.#write('time', PASSING_OF_TIME);
+    const tidy = nextTidyOf(view.state);
+    if (tidy) this.#write('tidy', tidy);
     checkpoints.truncate();
   }
 
@@ -83,16 +76,6 @@ export class LeaderTasks {
         this.#write(`activate ${version}`, { kind: 'activate', version, staging });
       }
     }
-  }
-
-  #fire(number: number, dueAt: number): void {
-    const rearm = () => {
-      const instance = this.#deps.view.state.instances.get(number);
-      if (instance) this.look(instance);
-    };
-    this.#timers.delete(number);
-    if (this.#deps.view.logTime() < dueAt) rearm();
-    else this.#write(`timer ${number}`, { kind: 'timer', instance: number }, rearm);
   }
 
   /** A request waits for an instance as long as its caller does. One that was acknowledged already waits far longer. */
@@ -127,11 +110,11 @@ export class LeaderTasks {
   }
 
   /** Does nothing while an entry of the same name is on its way. */
-  #write(name: string, entry: Entry, then?: () => void): void {
+  #write(name: string, entry: Entry): void {
     const { appender, view, scheduler } = this.#deps;
     if (this.#writing.has(name)) return;
     this.#writing.add(name);
     const appended = appender.append(entry, { wanted: () => view.isLeader });
-    scheduler.spawn(appended.then(() => this.#writing.delete(name)).then(() => then && scheduler.guard(then)));
+    scheduler.spawn(appended.then(() => this.#writing.delete(name)));
   }
 }

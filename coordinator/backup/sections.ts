@@ -53,11 +53,6 @@ export const sectionCodecs = {
 export function headerOf(state: StateView, origin: Origin, blobs: BlobRef[]): BackupHeader {
   const { settings, members, clock } = state.group;
   const versions = [...state.versions.values()];
-  let [openCalls, timers] = [0, 0];
-  for (const instance of state.instances.values()) {
-    timers += instance.waits.timers.length;
-    for (const call of instance.calls.values()) if (call.state !== 'done') openCalls += 1;
-  }
   return {
     ...origin,
     level: state.level,
@@ -71,8 +66,8 @@ export function headerOf(state: StateView, origin: Origin, blobs: BlobRef[]): Ba
     })),
     openInstances: state.instances.size,
     openRequests: state.requests.size,
-    openCalls,
-    timers,
+    openCalls: state.openCalls.count({}),
+    timers: state.instances.timerCount,
     blobs: blobs.length,
     blobBytes: blobs.reduce((sum, { size }) => sum + size, 0),
   };

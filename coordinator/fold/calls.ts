@@ -21,7 +21,7 @@ const LOST_STRETCH = 'it may have been made in the lost stretch of the log';
 export function addCall(state: State, instance: Instance, fields: NewCall): void {
   if (instance.calls.has(fields.call)) return;
   const call = readyCall(fields, state.group.clock);
-  instance.calls.set(call.call, call);
+  state.instances.saveCall({ instance, call });
   if (isTooDeep(state, { instance, call })) return refuseAsTooDeep(state, { instance, call });
   assignOutbox(state, { instance, call });
   state.notify({ kind: 'call', instance, call });
@@ -35,6 +35,7 @@ export function guardRestoredCall(state: State, placed: PlacedCall): boolean {
   const safeguard = safeguardOf(state, placed);
   if (!safeguard) return false;
   call.mayBeRepeat = true;
+  state.instances.saveCall(placed);
   // In the lost stretch, an operator may have sent a held call again.
   const isInDoubt = call.state === 'held' || (call.state === 'ready' && safeguard === 'operator');
   if (isInDoubt) move(state, placed, 'doubt');
@@ -64,7 +65,7 @@ export function move(state: State, { instance, call }: PlacedCall, to: Call['sta
   call.revision += 1;
   call.changedAt = state.group.clock;
   if (call.reliable) keepInOutbox(state, { instance, call });
-  state.saveInstance(instance);
+  state.saveCall({ instance, call });
   state.notify({ kind: 'call', instance, call });
 }
 
@@ -240,7 +241,7 @@ export function planCancelInstance(state: State, { instance: number }: ChangeOf<
   const instance = state.instances.get(number);
   if (!instance || instance.ended) return { refusal: `instance ${number} is not running` };
   if (instance.setAside) return { refusal: `instance ${number} is set aside: resume or discard it` };
-  const awaited = [...instance.calls.values()].filter((call) => call.state !== 'done' && !call.oneWay);
+  const awaited = [...instance.calls.open()].filter((call) => !call.oneWay);
   const unsettled = awaited.find(
     (call) => call.state !== 'held' && (call.state !== 'ready' || call.reached > 0 || call.mayBeRepeat),
   );

@@ -10,6 +10,7 @@ import { applyAnnounce, applyEpoch, applyFound } from './members.js';
 import { applySequenceOpened } from './outboxes.js';
 import { applyExpire, applyKeys, applyRequest } from './requests.js';
 import { applySequence } from './sequences.js';
+import { applyTidy } from './tidy.js';
 import { applyActivate, applyInstalled } from './units.js';
 
 /** Far longer than any append is retried. */
@@ -42,6 +43,8 @@ function apply(state: State, entry: Entry, by: string): void {
       return applyOutput(state, entry);
     case 'timer':
       return applyTimer(state, entry);
+    case 'tidy':
+      return applyTidy(state, entry);
     case 'setAside':
       return applySetAside(state, entry);
     case 'attempt':

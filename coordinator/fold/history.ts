@@ -55,7 +55,7 @@ function adopt(state: State, number: number, reply: Reply): void {
   const previous = progress.snapshot ?? 0;
   // A service restored from here could never give the reply that an earlier request still waits for.
   const isOwed = (other: Instance) => other.number < number && !other.ended && !other.setAside;
-  if (number < previous || [...state.instances.values()].some(isOwed)) return;
+  if (number < previous || [...state.instances.awake()].some(isOwed)) return;
   put(state, number, { kind: 'snapshot', reply }, reply.body);
   progress.snapshot = number;
   while (progress.cutAt < previous) forget(state, ++progress.cutAt);

@@ -21,7 +21,7 @@ export function applyOutput(state: State, { instance: number, output, voters }: 
   if (!instance || !awaitsOutput(instance, output.key)) return;
   if (!output.after.every((key) => instance.outputs.has(key))) return;
   const { key, digest } = output;
-  instance.outputs.set(key, { key, digest, voters, at: state.group.clock, effects: output.effects.map(describe) });
+  instance.outputs.add({ key, digest, voters, at: state.group.clock, effects: output.effects.map(describe) });
   state.notify({ kind: 'output', instance, output });
   state.saveInstance(instance);
   for (const effect of output.effects) applyEffect(state, instance, effect);
@@ -78,7 +78,7 @@ function answerCaller(state: State, instance: Instance, id: string, reply: Reply
 function end(state: State, instance: Instance, how: NonNullable<Instance['ended']>['how'], reply?: Reply): void {
   instance.ended = { at: state.group.clock, how };
   instance.setAside = undefined;
-  instance.inbox = [];
+  instance.inbox.clear();
   if (state.group.service) settleInHistory(state, instance, reply);
   for (const caller of instance.callers) answerCaller(state, instance, caller, reply);
   replaceWaits(state, instance, { listens: [], timers: [], expects: [] });

@@ -54,7 +54,7 @@ export function applySequenceOpened(state: State, entry: EntryOf<'sequenceOpened
   const sequence = { ...entry.sequence, number: 0 };
   save(state, reliable, { ...outboxOf(state, reliable), sequence, abandoned: undefined });
   assignNumber(state, reliable);
-  state.saveInstance(placed.instance);
+  state.saveCall(placed);
 }
 
 function assignNumber(state: State, reliable: Reliable): void {
@@ -91,7 +91,7 @@ function passTurn(state: State, reliable: Reliable): void {
   save(state, reliable, outbox);
   if (!next?.call.reliable) return;
   next.call.reliable.hasTurn = true;
-  state.saveInstance(next.instance);
+  state.saveCall(next);
   state.notify({ kind: 'call', ...next });
 }
 

@@ -10,15 +10,14 @@ export function planRelease(state: State, { instance: number, partner }: ChangeO
   const { incarnation } = state.group;
   if (!incarnation?.lost) return { summary: 'No call is held back because of a restore', apply: () => undefined };
   const { lost } = incarnation;
-  const instances = [...state.instances.values()].filter(
-    (instance) => instance.restored && (number === undefined || instance.number === number),
-  );
+  const numbers = [...state.instances.restored].filter((each) => number === undefined || each === number);
   const refusal = refusalOf(state, number, partner);
   if (refusal) return { refusal };
-  const calls = instances
-    .flatMap((instance) => Array.from(instance.calls.values(), (call) => ({ instance, call })))
-    .filter(({ call }) => call.mayBeRepeat && call.state !== 'done')
-    .filter(({ call }) => partner === undefined || call.partner === partner);
+  const calls = state.openCalls
+    .inOrder({ partner })
+    .filter(
+      ({ instance, call }) => instance.restored && call.mayBeRepeat && (number ?? instance.number) === instance.number,
+    );
   const sent = calls.filter(awaitsRelease);
   const whose = number === undefined ? 'restored instances' : `instance ${number}`;
   const subject = `The calls of ${whose}${partner === undefined ? '' : ` to ${partner}`}`;
@@ -26,17 +25,14 @@ export function planRelease(state: State, { instance: number, partner }: ChangeO
     summary: `${subject} are no longer held back, and ${sent.length} that were in doubt are sent`,
     instance: number,
     apply() {
-      for (const { instance, call } of calls) {
-        delete call.mayBeRepeat;
-        state.saveInstance(instance);
+      for (const placed of calls) {
+        delete placed.call.mayBeRepeat;
+        state.saveCall(placed);
       }
       for (const placed of sent) move(state, placed, 'ready');
       if (partner !== undefined)
         return void (lost.releasedPartners = [...new Set([...lost.releasedPartners, partner])]);
-      for (const instance of instances) {
-        delete instance.restored;
-        state.saveInstance(instance);
-      }
+      for (const each of numbers) state.instances.release(each);
       if (number === undefined) delete incarnation.lost;
     },
   };

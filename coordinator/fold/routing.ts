@@ -1,10 +1,11 @@
 /** Decides which instance takes a request, and which input a stepped instance gets next. Every race is settled here. */
 import { invariant } from '../../common/errors.js';
+import { isBusy, nextTimerOf, subscriptionsOf } from '../instances/waits.js';
 import { restoredFrom } from '../lost-stretch.js';
-import { satisfies, slotOfSubscription, slotsOfRequest } from '../matches.js';
-import type { Input, Match, Request } from '../messages.js';
+import { satisfies, slotOfSubscription } from '../matches.js';
+import type { Input, Request } from '../messages.js';
 import type { Instance, OpenRequest } from '../model.js';
-import { isBusy, subscriptionsOf, type State, type StateView } from '../state.js';
+import type { State } from '../state.js';
 import { answer } from './answers.js';
 import { remember, snapshotRequestOf } from './history.js';
 
@@ -33,22 +34,17 @@ export function askForSnapshot(state: State): void {
   if (request && !isKnown(state, request)) route(state, accept(state, request, state.group.epoch.leader ?? ''));
 }
 
-/** The open instances that take this request now or may later, oldest first. */
-export function subscribersOf(state: StateView, request: Match): Instance[] {
-  if (state.subscribersBySlot.isEmpty) return [];
-  const candidates = new Set(slotsOfRequest(request).flatMap((slot) => [...state.subscribersBySlot.in(slot)]));
-  return [...candidates]
-    .filter((instance) => subscriptionsOf(instance).some((subscription) => satisfies(request, subscription)))
-    .sort((a, b) => a.number - b.number);
-}
-
 /** Hands a queued request to an instance that listens for it, or starts one. Otherwise it stays queued. */
 export function route(state: State, open: OpenRequest): void {
   const request = open.queued;
   if (!request) return;
-  const subscribers = subscribersOf(state, request);
-  if (subscribers.length === 0) return start(state, open, request);
-  for (const instance of subscribers) if (open.queued) advance(state, instance);
+  let isWanted = false;
+  for (const instance of state.instances.subscribersOf(request)) {
+    isWanted = true;
+    advance(state, instance);
+    if (!open.queued) return;
+  }
+  if (!isWanted) start(state, open, request);
 }
 
 function start(state: State, open: OpenRequest, request: Request): void {
@@ -60,7 +56,7 @@ function start(state: State, open: OpenRequest, request: Request): void {
   const expects = operation.expects
     .filter((expected) => expected.keys.every((key) => key in request.keys))
     .map((expected) => ({ ...expected, keys: keysOf(expected.keys) }));
-  const instance: Instance = {
+  const instance = state.instances.open({
     number: state.group.nextInstance++,
     id: request.id,
     version: manifest.version,
@@ -69,17 +65,13 @@ function start(state: State, open: OpenRequest, request: Request): void {
     traceparent: request.message.headers.traceparent,
     stepped: manifest.processes.find(({ name }) => name === service.process)?.class !== 'straight',
     steps: 0,
-    inputs: [],
-    inbox: [],
     waits: { listens: [], timers: [], expects },
     callers: [],
     resumes: 0,
     ...restoredFrom(state, open),
-    outputs: new Map(),
-    calls: new Map(),
-  };
+  });
   take(state, instance, open, request);
-  state.openInstance(instance);
+  state.saveInstance(instance);
   if (manifest.replicated?.mode === 'stateful' && remember(state, instance, request).isSnapshotDue)
     askForSnapshot(state);
 }
@@ -122,13 +114,9 @@ export function advance(state: State, instance: Instance): void {
   state.saveInstance(instance);
 }
 
-export function nextTimerOf(instance: Instance): Instance['waits']['timers'][number] | undefined {
-  return instance.waits.timers.toSorted((a, b) => a.dueAt - b.dueAt)[0];
-}
-
 function arrivalsFor(state: State, instance: Instance): Candidate[] {
   const candidates: Candidate[] = [];
-  const [next] = instance.inbox;
+  const next = instance.inbox.first;
   if (next) {
     const give = () => {
       instance.inbox.shift();
@@ -154,7 +142,7 @@ function arrivalsFor(state: State, instance: Instance): Candidate[] {
 /** Replaces what an instance waits for. Requests that were held for it, and that it no longer wants, are routed anew. */
 export function replaceWaits(state: State, instance: Instance, waits: Instance['waits']): void {
   const before = subscriptionsOf(instance);
-  state.setWaits(instance, waits);
+  state.instances.setWaits(instance, waits);
   advance(state, instance);
   if (state.queued.size === 0) return;
   const kept = subscriptionsOf(instance);

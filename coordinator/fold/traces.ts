@@ -1,64 +1,78 @@
-import { digestOf } from '../../common/digest.js';
-import { keyValues } from '../../common/manifest.js';
-import type { Input, Match } from '../messages.js';
-import type { Instance, Trace } from '../model.js';
+import { FIRST_STEP_ENTRIES, keptPlaces, latestOf, PastRows } from '../instances/past-rows.js';
+import { prefixOf, valuesOf } from '../instances/terms.js';
+import type { Instance, Trace, TracedInput, TrailEntry, TrailExtent } from '../model.js';
 import type { State, StateView } from '../state.js';
 import { numberKey } from '../tables.js';
 
-export function traceOf(instance: Instance): Trace {
-  const { number, id, version, process, startedAt, traceparent, ended } = instance;
-  return {
-    ...{ number, id, version, process, startedAt, traceparent, ended },
-    inputs: instance.inputs.map(describeInput),
-    outputs: [...instance.outputs.values()],
-    calls: Array.from(instance.calls.values(), (call) => (call.request ? { ...call, request: undefined } : call)),
-  };
+/** A trace shows the first step and this many of the latest entries, so that reading one holds up no request. */
+const SHOWN_ENTRIES = 5000;
+
+/**
+ * The most work that closing an instance may take, by `weightOf`. A heavier one leaves its rows to `tidy` entries. A
+ * straight instance is allowed more, since it often closes before it has any rows, and leaving them would write them.
+ */
+const MAX_CLOSING_WEIGHT = { stepped: 100, straight: 3000 };
+const BYTES_A_WEIGHT = 8 * 1024;
+
+/** A measure of the work that some entries of a trail and their payload cause. */
+export function weightOf(entries: number, sizeBytes: number): number {
+  return entries + sizeBytes / BYTES_A_WEIGHT;
 }
 
-function describeInput(input: Input): Trace['inputs'][number] {
-  const { kind, at } = input;
-  switch (input.kind) {
-    case 'request':
-      return { kind, at, name: input.request.id, operation: input.request.operation, keys: input.request.keys };
-    case 'outcome':
-      return { kind, at, name: input.call };
-    case 'timer':
-      return { kind, at, name: input.wait };
-    case 'cancel':
-      return { kind, at, name: '' };
-  }
+export function keptWeightOf({ past, inputs }: Instance): number {
+  const { keptFrom, length } = past.extent;
+  return weightOf(length - keptFrom + FIRST_STEP_ENTRIES, inputs.bytes);
 }
 
 /** An instance is closed once it has ended and none of its calls is left. Only its trace stays. */
 export function closeIfFinished(state: State, instance: Instance): void {
-  if (!instance.ended || !state.instances.has(instance.number)) return;
-  for (const call of instance.calls.values()) if (call.state !== 'done') return;
-  const requests = instance.inputs.flatMap((input) => (input.kind === 'request' ? input.request : []));
-  indexCorrelations(state, instance, requests);
-  state.tables.traces.put(numberKey(instance.number), traceOf(instance), state.retainedUntil);
-  state.closeInstance(instance);
-}
-
-function prefixOf(value: string): string {
-  return `${digestOf(value).slice(0, 24)}/`;
-}
-
-function valuesOf(matches: Match[]): string[] {
-  return matches.flatMap((match) => Object.values(match.keys).flatMap(keyValues));
-}
-
-function indexCorrelations(state: State, instance: Instance, requests: Match[]): void {
-  for (const value of new Set(valuesOf(requests))) {
-    state.tables.correlations.put(prefixOf(value) + numberKey(instance.number), instance.number, state.retainedUntil);
+  if (!instance.ended || instance.calls.openCount > 0 || !state.instances.has(instance.number)) return;
+  const { number, past, stepped } = instance;
+  const { tables, retainedUntil } = state;
+  const trail = past.extent;
+  const leavesRows = state.level >= 2 && keptWeightOf(instance) > MAX_CLOSING_WEIGHT[stepped ? 'stepped' : 'straight'];
+  if (leavesRows) {
+    tables.traces.put(numberKey(number), { ...traceOf(instance, [], trail), trail }, retainedUntil);
+    tables.remains.put(numberKey(number), { number, trail, next: 0, traceExpiry: retainedUntil });
+  } else {
+    const trace = traceOf(instance, past.latest(Infinity), trail);
+    indexCorrelations(state, number, trace.inputs, retainedUntil);
+    tables.traces.put(numberKey(number), trace, retainedUntil);
   }
+  state.closeInstance(instance, { leavesRows });
+}
+
+/** The trace of an instance, open or closed. */
+export function traceAt(state: StateView, number: number): Trace | undefined {
+  const open = state.instances.get(number);
+  if (open) return traceOf(open, open.past.latest(SHOWN_ENTRIES), latestOf(open.past.extent, SHOWN_ENTRIES));
+  const closed = state.tables.traces.get(numberKey(number));
+  if (!closed?.trail) return closed;
+  const shown = latestOf(closed.trail, SHOWN_ENTRIES);
+  const entries = [...keptPlaces(shown)].flatMap((place) => PastRows.entryIn(state.tables, number, place) ?? []);
+  return traceOf(closed, entries, shown);
+}
+
+function traceOf(instance: Instance | Trace, entries: TrailEntry[], { keptFrom }: TrailExtent): Trace {
+  const { number, id, version, process, startedAt, traceparent, ended } = instance;
+  const calls = entries.filter((entry) => entry.kind === 'call').sort((a, b) => a.order - b.order);
+  return {
+    ...{ number, id, version, process, startedAt, traceparent, ended },
+    inputs: entries.filter((entry) => entry.kind === 'input').map(({ input }) => input),
+    outputs: entries.filter((entry) => entry.kind === 'output').map(({ output }) => output),
+    calls: calls.map(({ call }) => call),
+    ...(keptFrom > FIRST_STEP_ENTRIES && { omitted: keptFrom - FIRST_STEP_ENTRIES }),
+  };
+}
+
+export function indexCorrelations(state: State, number: number, inputs: TracedInput[], expiresAt: number): void {
+  for (const value of new Set(valuesOf(inputs)))
+    state.tables.correlations.put(prefixOf(value) + numberKey(number), number, expiresAt);
 }
 
 /** The numbers of the instances, open or closed, that have this value in a correlation key. Newest first. */
 export function instancesCorrelatedBy(state: StateView, value: string, limit: number): number[] {
-  const open = [...state.instances.values()].filter(({ inputs, waits }) => {
-    const requests = inputs.flatMap((input) => (input.kind === 'request' ? input.request : []));
-    return valuesOf([...requests, ...waits.listens, ...waits.expects]).includes(value);
-  });
   const closed = state.tables.correlations.scan({ prefix: prefixOf(value), reverse: true, limit });
-  return [...open.map(({ number }) => number), ...closed.map((row) => row.value)].sort((a, b) => b - a).slice(0, limit);
+  const numbers = new Set([...state.instances.correlatedBy(value, limit), ...closed.map((row) => row.value)]);
+  return [...numbers].sort((a, b) => b - a).slice(0, limit);
 }

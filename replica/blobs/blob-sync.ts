@@ -1,4 +1,4 @@
-import { bodiesOfInput, isBlob } from '../../coordinator/bodies.js';
+import { isBlob } from '../../coordinator/bodies.js';
 import type { BlobRef, Body } from '../../coordinator/messages.js';
 import type { Store } from '../../coordinator/ports.js';
 import { votersOf } from '../../coordinator/quorum.js';
@@ -111,9 +111,5 @@ export function* namedBlobs(state: StateView): Generator<BlobRef> {
 function* openBodies(state: StateView): Generator<Body | undefined> {
   for (const version of state.versions.values()) yield version.bundle;
   for (const request of state.requests.values()) yield (request.queued ?? request.early)?.message.body;
-  for (const instance of state.instances.values()) {
-    for (const input of instance.inputs) yield* bodiesOfInput(input);
-    for (const { input } of instance.inbox) yield* bodiesOfInput(input);
-    for (const call of instance.calls.values()) yield call.request?.body;
-  }
+  yield* state.instances.blobs();
 }

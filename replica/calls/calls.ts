@@ -37,9 +37,7 @@ export class Calls {
   }
 
   start(): void {
-    for (const instance of this.#deps.view.state.instances.values()) {
-      for (const call of instance.calls.values()) this.look({ instance, call });
-    }
+    for (const placed of this.#deps.view.state.openCalls.inOrder({})) this.look(placed);
   }
 
   lookAtAll(): void {

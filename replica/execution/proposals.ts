@@ -1,6 +1,5 @@
 import { isBlob } from '../../coordinator/bodies.js';
 import { readRecord, type EntryOf, type LogRecord } from '../../coordinator/entries.js';
-import { subscribersOf } from '../../coordinator/fold/routing.js';
 import type { Input } from '../../coordinator/messages.js';
 import { firstVotersOf } from '../../coordinator/quorum.js';
 import type { StateView } from '../../coordinator/state.js';
@@ -80,7 +79,7 @@ function guessFrom(state: StateView, { at, entries }: LogRecord): Guess | undefi
 function guessStart(state: StateView, { request }: EntryOf<'request'>, at: number): Guess | undefined {
   const starter = state.starterOf(request);
   if (!starter || request.sequence || isBlob(request.message.body)) return undefined;
-  if (subscribersOf(state, request).length > 0) return undefined;
+  if (state.instances.isWanted(request)) return undefined;
   const { nextInstance: number } = state.group;
   const target = { id: request.id, number, version: starter.manifest.version, process: starter.service.process };
   return { target, earlierInputs: 0, input: { kind: 'request', at, wait: undefined, request } as Input<Buffer> };
@@ -94,9 +93,10 @@ function guessOutcome(
 ): Guess | undefined {
   const instance = state.instances.get(number);
   if (!instance || instance.ended || result.kind !== 'answered' || isBlob(result.reply.body)) return undefined;
-  const [awaited, ...others] = [...instance.calls.values()].filter((each) => each.state !== 'done' && !each.oneWay);
-  const { id, version, process, inputs, waits } = instance;
-  if (awaited?.call !== call || others.length + waits.listens.length + waits.timers.length > 0) return undefined;
+  const { id, version, process, inputs, calls, waits } = instance;
+  const awaited = calls.get(call);
+  if (!awaited || awaited.state === 'done' || awaited.oneWay) return undefined;
+  if (calls.awaitedCount + waits.listens.length + waits.timers.length > 1) return undefined;
   const input = { kind: 'outcome', at, call, outcome: { kind: 'reply', reply: result.reply } } as Input<Buffer>;
   return { target: { id, number, version, process }, earlierInputs: inputs.length, input };
 }

@@ -82,11 +82,16 @@ export class Runs {
     const { view, suspects, maxResidentInstances } = this.#deps;
     const { instances } = view.state;
     suspects.keepOnly(instances);
-    const running = [...instances.values()].filter((instance) => !instance.ended && !instance.setAside);
-    const owing = running.filter((instance) => !instance.stepped || isBusy(instance));
-    const resting = running.filter((instance) => instance.stepped && !isBusy(instance));
-    const room = Math.max(0, maxResidentInstances - owing.length);
-    for (const instance of [...owing, ...resting.reverse().slice(0, room)]) {
+    const isRunning = (instance: Instance) => !instance.ended && !instance.setAside;
+    const owesOutput = (instance: Instance) => !instance.stepped || isBusy(instance);
+    const chosen = [...instances.awake()].filter((instance) => isRunning(instance) && owesOutput(instance));
+    chosen.sort((a, b) => a.number - b.number);
+    for (const number of instances.newestFirst()) {
+      if (chosen.length >= maxResidentInstances) break;
+      const instance = instances.setAside.has(number) ? undefined : instances.get(number);
+      if (instance && isRunning(instance) && !owesOutput(instance)) chosen.push(instance);
+    }
+    for (const instance of chosen) {
       this.#enqueue(instance);
       this.#rebuilding.add(instance.number);
     }
@@ -210,7 +215,7 @@ export class Runs {
 
   #feed(resident: Resident): void {
     const { instance } = resident;
-    for (let input; !resident.isLoading && (input = instance.inputs[resident.fed]);) {
+    for (let input; !resident.isLoading && (input = instance.inputs.at(resident.fed));) {
       if (this.#residents.get(instance.number) !== resident) return;
       this.#deps.workload.add(instance);
       if (bodiesOfInput(input).some(isBlob)) return this.#deps.scheduler.spawn(this.#feedLarge(resident, input));

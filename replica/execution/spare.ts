@@ -131,5 +131,5 @@ export class Spare {
 }
 
 function lacksOutput(instance: Instance): boolean {
-  return instance.stepped ? isBusy(instance) : [...instance.calls.values()].every((call) => call.state === 'done');
+  return instance.stepped ? isBusy(instance) : instance.calls.openCount === 0;
 }

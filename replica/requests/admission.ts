@@ -1,5 +1,4 @@
 import { invariant } from '../../common/errors.js';
-import { subscribersOf } from '../../coordinator/fold/routing.js';
 import type { Request } from '../../coordinator/messages.js';
 import type { Log, Store } from '../../coordinator/ports.js';
 import { thresholdOf } from '../../coordinator/quorum.js';
@@ -89,8 +88,8 @@ export class Admission {
     const { maxOpenInstances, maxUnmatchedRequests } = state.group.settings;
     if (!this.#hasDiskRoom) return 'diskFull';
     if (state.instances.size < maxOpenInstances && state.queued.size < maxUnmatchedRequests) return undefined;
-    const subscribers = subscribersOf(state, request);
-    if (subscribers.length > 0) return state.queued.size >= 2 * maxUnmatchedRequests ? 'overloaded' : undefined;
+    if (state.instances.isWanted(request))
+      return state.queued.size >= 2 * maxUnmatchedRequests ? 'overloaded' : undefined;
     const isFull = state.starterOf(request)
       ? state.instances.size >= maxOpenInstances
       : state.queued.size >= maxUnmatchedRequests;

@@ -2,7 +2,6 @@ import { isFault } from '../../common/http/messages.js';
 import type { Files } from '../../common/manifest.js';
 import { isAllowed } from '../../coordinator/addresses.js';
 import { isBlob } from '../../coordinator/bodies.js';
-import { subscribersOf } from '../../coordinator/fold/routing.js';
 import type { Body, Reply, Request } from '../../coordinator/messages.js';
 import type { OpenRequest, Receipt } from '../../coordinator/model.js';
 import type { Settings } from '../../coordinator/settings.js';
@@ -210,7 +209,7 @@ export class PendingRequests implements Requests {
     const { state } = this.#deps.view;
     if (state.provider(request.service)) return true;
     const operation = this.service(request.service)?.service.operations.find(({ name }) => name === request.operation);
-    return operation !== undefined && (!operation.starts || subscribersOf(state, request).length > 0);
+    return operation !== undefined && (!operation.starts || state.instances.isWanted(request));
   }
 
   async #append(waiter: Waiter): Promise<void> {

@@ -8,8 +8,8 @@ const PATIENCE_MS = { held: 500, doubt: 15_000, failing: 25_000 };
 export function isStalled(instance: Instance, now: number, callerDeadline: number): boolean {
   if (instance.setAside) return true;
   if (isBusy(instance) || instance.waits.timers.some(({ dueAt }) => dueAt < callerDeadline)) return false;
-  const awaited = [...instance.calls.values()].filter((call) => call.state !== 'done' && !call.oneWay);
-  return awaited.length > 0 && awaited.every((call) => isStuck(call, now));
+  for (const call of instance.calls.open()) if (!call.oneWay && !isStuck(call, now)) return false;
+  return instance.calls.awaitedCount > 0;
 }
 
 function isStuck(call: Call, now: number): boolean {

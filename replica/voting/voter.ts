@@ -199,7 +199,8 @@ export class Voter {
   /** Reports a lost vote, and returns whether it was one. */
   #compare(instance: Instance, own: Output, agreed: Output | undefined): boolean {
     const { id: replica, appender, randomId } = this.#deps;
-    if (instance.outputs.get(own.key)?.digest === own.digest) return false;
+    const logged = instance.outputs.get(own.key);
+    if (logged ? logged.digest === own.digest : !instance.outputs.areAllKept) return false;
     const lostVote = { instance: instance.number, key: own.key, replica, ...differenceOf(agreed, own) };
     appender.inform({ kind: 'lostVote', id: randomId(), lostVote });
     return true;

@@ -60,7 +60,8 @@ export class Operator {
       }
       for (const instance of this.#world.state?.instances.values() ?? []) {
         if (instance.setAside) this.#world.spawn(this.#review(instance));
-        for (const call of instance.calls.values())
+        // The state of the first release keeps its calls in a map.
+        for (const call of [...(instance.calls.open?.() ?? instance.calls.values())])
           if (needsOperator(call)) this.#world.spawn(this.#settle(instance, call));
       }
     }
@@ -68,7 +69,7 @@ export class Operator {
 
   #review({ id, number, inputs, setAside }) {
     this.interventions.push({ request: id, why: setAside.reason });
-    const { body } = inputs[0].request.message;
+    const { body } = inputs.at(0).request.message;
     if (!Buffer.isBuffer(body) || !decode(body).isPoison)
       return this.change({ kind: 'resumeInstance', instance: number });
     this.#world.witness({ kind: 'excused', request: id });

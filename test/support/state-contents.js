@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 
-const HELD_IN_MEMORY = ['group', 'versions', 'instances', 'requests'];
+const HELD_IN_MEMORY = ['group', 'versions', 'requests'];
 
 /** Bytes are cut short and undefined fields left out, since a trip through the store may add or drop those. */
 function plain(value) {
@@ -14,6 +14,7 @@ function plain(value) {
 }
 
 function rowsOf(state) {
+  state.instances.flush();
   const tables = Object.entries(state.tables).map(([name, table]) => [
     name,
     HELD_IN_MEMORY.includes(name) ? state[name] : table.scan({ limit: 100_000 }),

@@ -3,6 +3,7 @@ import { LATEST_LEVEL } from '../../dist/common/levels.js';
 import { recordCodec } from '../../dist/coordinator/entries.js';
 import { attemptsMade } from '../../dist/coordinator/calls.js';
 import { fold } from '../../dist/coordinator/fold/fold.js';
+import { traceAt } from '../../dist/coordinator/fold/traces.js';
 import { settingsSchema } from '../../dist/coordinator/settings.js';
 import { State } from '../../dist/coordinator/state.js';
 import { FakeStore } from '../simulator/fakes/store.js';
@@ -101,7 +102,9 @@ export class Transcript {
   /** Logs every output that the instance's inputs lead to and that is not logged yet. */
   agree(id) {
     const instance = this.instance(id);
-    const outputs = instance.inputs.flatMap(toys.startToy(instance)).filter(({ key }) => !instance.outputs.has(key));
+    const outputs = this.inputs(id)
+      .flatMap(toys.startToy(instance))
+      .filter(({ key }) => !instance.outputs.has(key));
     for (const output of outputs)
       this.write({ kind: 'output', instance: instance.number, output, voters: ['r1', 'r2'] });
     return this;
@@ -129,6 +132,16 @@ export class Transcript {
 
   instance(id) {
     return this.state.instances.get(this.#numbers.get(id));
+  }
+
+  inputs(id) {
+    const { inputs } = this.instance(id);
+    return Array.from({ length: inputs.length }, (_, index) => inputs.at(index));
+  }
+
+  /** Done ones too, without their requests. */
+  calls(id) {
+    return traceAt(this.state, this.#numbers.get(id)).calls;
   }
 
   call(id, call) {

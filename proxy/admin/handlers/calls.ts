@@ -15,15 +15,12 @@ const ONE_WAY_ACCEPTED: Reply<Buffer> = { status: 202, headers: {}, body: Buffer
 
 /** Oldest first. */
 function selectCalls(state: StateView, query: Omit<InputOf<'calls'>, 'limit'>): PlacedCall[] {
-  const { show } = query;
-  return [...state.instances.values()]
-    .filter(({ number }) => query.instance === undefined || number === query.instance)
-    .flatMap((instance) => Array.from(instance.calls.values(), (call) => ({ instance, call })))
-    .filter(({ call }) => query.partner === undefined || call.partner === query.partner)
-    .filter(({ call }) =>
-      show === 'open' ? call.state !== 'done' : needsOperator(call) && ['stuck', call.state].includes(show),
-    )
-    .sort((a, b) => a.call.madeAt - b.call.madeAt);
+  const { show, partner } = query;
+  const stages = show === 'stuck' ? (['doubt', 'held'] as const) : [show === 'open' ? undefined : show];
+  return stages
+    .flatMap((stage) => state.openCalls.inOrder({ partner, state: stage }))
+    .filter(({ instance }) => query.instance === undefined || instance.number === query.instance)
+    .sort((a, b) => a.call.madeAt - b.call.madeAt || a.instance.number - b.instance.number);
 }
 
 function idOf({ instance, call }: PlacedCall): string {

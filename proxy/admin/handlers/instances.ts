@@ -29,13 +29,13 @@ function closedView(trace: Trace): InstanceView {
 
 function stateOf(instance: Instance): InstanceView['state'] {
   if (instance.setAside) return 'setAside';
-  const stuck = [...instance.calls.values()].filter(needsOperator);
+  const stuck = [...instance.calls.open()].filter(needsOperator);
   if (stuck.length > 0) return stuck.some((call) => call.state === 'doubt') ? 'doubt' : 'held';
   return instance.stepped && !isBusy(instance) && !instance.ended ? 'waiting' : 'running';
 }
 
 function openView(instance: Instance): InstanceView {
-  const calls = [...instance.calls.values()].filter((call) => call.state !== 'done');
+  const calls = [...instance.calls.open()];
   const { listens, timers } = instance.waits;
   const waitsFor = [
     ...calls.map((call) => `call ${call.partner}/${call.operation} (${call.state})`),
@@ -61,9 +61,7 @@ export function instanceView(state: StateView, number: number): InstanceView | u
 /** A receipt expires, while the instance that took its request may wait on for months. */
 export function instanceThatTook(state: StateView, id: string): number | undefined {
   const request = state.requests.get(id) ?? state.tables.receipts.get(id);
-  if (request) return request.instance;
-  const took = ({ inputs }: Instance) => inputs.some((input) => input.kind === 'request' && input.request.id === id);
-  return [...state.instances.values()].find(took)?.number;
+  return request ? request.instance : state.instances.takerOf(id);
 }
 
 /** The numbers that a search allows; nothing when the query is no search. */
@@ -82,7 +80,8 @@ export function listInstances(state: StateView, query: Query): Instances {
   const withClosed = show === 'all' || show === 'closed';
   const closed =
     found || !withClosed ? { numbers: [] } : closedBefore(state, before, process ? MAX_ROWS_SEARCHED : limit + 1);
-  const numbers = (found ?? [...state.instances.keys(), ...closed.numbers])
+  const open = found || show === 'closed' ? [] : openBefore(state, { ...query, before, show });
+  const numbers = [...(found ?? []), ...open, ...closed.numbers]
     .filter((number) => number < before && number >= (closed.cutAt ?? 0))
     .filter((number) => (state.instances.has(number) ? show !== 'closed' : withClosed))
     .sort((a, b) => b - a);
@@ -96,6 +95,22 @@ export function listInstances(state: StateView, query: Query): Instances {
     instances.push(view);
   }
   return { instances, next: closed.cutAt };
+}
+
+/** The newest that the query asks for, and one more. It reads no instance from the store. */
+function openBefore({ instances, openCalls }: StateView, query: Query & { before: number }): number[] {
+  const { before, limit, process, show } = query;
+  const stuck = () => {
+    const calls = [...openCalls.select({ state: 'doubt' }), ...openCalls.select({ state: 'held' })];
+    const numbers = new Set([...instances.setAside, ...calls.map(({ instance }) => instance.number)]);
+    return [...numbers].filter((number) => number < before).sort((a, b) => b - a);
+  };
+  const found: number[] = [];
+  for (const number of show === 'stuck' ? stuck() : instances.newestFirst(before)) {
+    const isWanted = process === undefined || isProcess(instances.originOf(number)?.process ?? '', process);
+    if (isWanted && found.push(number) > limit) break;
+  }
+  return found;
 }
 
 /** `cutAt` is the oldest that was read, when there may be older ones. */

@@ -1,5 +1,4 @@
 import { FIRST_LEVEL } from '../../../common/levels.js';
-import { needsOperator } from '../../../coordinator/calls.js';
 import {
   changesPause,
   describeUnchanged,
@@ -17,20 +16,14 @@ function pausesNewPartners({ group: { paused } }: StateView): boolean {
 }
 
 function listPartners(state: StateView): Partners {
-  const partners = knownPartners(state).map((name) => ({
-    ...{ name, paused: isPartnerPaused(state, name), units: unitsCalling(state, name) },
-    ...{ callsPaused: 0, callsUnderWay: 0, callsStuck: 0 },
-  }));
-  const byName = new Map(partners.map((partner) => [partner.name, partner]));
-  for (const instance of state.instances.values()) {
-    for (const call of instance.calls.values()) {
-      const partner = byName.get(call.partner);
-      if (!partner || call.state === 'done') continue;
-      if (needsOperator(call)) partner.callsStuck += 1;
-      else if (isPaused(state, { instance, call })) partner.callsPaused += 1;
-      else partner.callsUnderWay += 1;
-    }
-  }
+  const { openCalls } = state;
+  const partners = knownPartners(state).map((partner) => {
+    const paused = isPartnerPaused(state, partner);
+    const callsPaused = paused ? openCalls.countWhere({ partner }, (placed) => isPaused(state, placed)) : 0;
+    const callsStuck = openCalls.count({ partner, state: 'doubt' }) + openCalls.count({ partner, state: 'held' });
+    const callsUnderWay = openCalls.count({ partner }) - callsPaused - callsStuck;
+    return { name: partner, paused, units: unitsCalling(state, partner), callsPaused, callsUnderWay, callsStuck };
+  });
   return { partners, newPartnersPaused: pausesNewPartners(state) };
 }
 

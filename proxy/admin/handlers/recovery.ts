@@ -6,8 +6,7 @@ export function recoveryStatusOf(
   replica: AdminReplica,
 ): Pick<Status, 'incarnation' | 'restoredInstances' | 'logProblem'> {
   const { group, instances } = replica.state;
-  let restoredInstances = 0;
-  if (group.incarnation?.lost) for (const { restored } of instances.values()) if (restored) restoredInstances += 1;
+  const restoredInstances = group.incarnation?.lost ? instances.restored.size : 0;
   return { incarnation: group.incarnation?.number ?? 1, restoredInstances, logProblem: replica.logProblem };
 }
 

@@ -1,6 +1,4 @@
-import type { Call } from '../../../coordinator/model.js';
 import { thresholdOf } from '../../../coordinator/quorum.js';
-import type { StateView } from '../../../coordinator/state.js';
 import type { Status } from '../views.js';
 import type { AdminReplica } from './context.js';
 import { pauseStatusOf } from './partners.js';
@@ -10,16 +8,6 @@ import { recoveryStatusOf } from './recovery.js';
 export function isCurrent(replica: AdminReplica): boolean {
   const own = replica.health().find(({ id }) => id === replica.id);
   return own !== undefined && !['cutOff', 'catchingUp', 'diverged'].includes(own.state);
-}
-
-function countStuck(state: StateView): Pick<Status, 'instancesSetAside' | 'callsInDoubt' | 'callsHeld'> {
-  const calls: Partial<Record<Call['state'], number>> = {};
-  let instancesSetAside = 0;
-  for (const instance of state.instances.values()) {
-    if (instance.setAside) instancesSetAside += 1;
-    for (const call of instance.calls.values()) calls[call.state] = (calls[call.state] ?? 0) + 1;
-  }
-  return { instancesSetAside, callsInDoubt: calls.doubt ?? 0, callsHeld: calls.held ?? 0 };
 }
 
 export function statusOf(group: string, replica: AdminReplica): Status {
@@ -35,7 +23,9 @@ export function statusOf(group: string, replica: AdminReplica): Status {
     voteThreshold: thresholdOf(state.group),
     openInstances: state.instances.size,
     unmatchedRequests: state.queued.size,
-    ...countStuck(state),
+    instancesSetAside: state.instances.setAside.size,
+    callsInDoubt: state.openCalls.count({ state: 'doubt' }),
+    callsHeld: state.openCalls.count({ state: 'held' }),
     ...recoveryStatusOf(replica),
     ...pauseStatusOf(state),
     replicas: replica.health().map((health) => {

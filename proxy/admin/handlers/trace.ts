@@ -1,5 +1,5 @@
 import { maskAddresses } from '../../../common/masking.js';
-import { instancesCorrelatedBy, traceOf } from '../../../coordinator/fold/traces.js';
+import { instancesCorrelatedBy, traceAt } from '../../../coordinator/fold/traces.js';
 import type { AgreedOutput, Call, OpenRequest, Receipt, Trace } from '../../../coordinator/model.js';
 import type { StateView } from '../../../coordinator/state.js';
 import { numberKey } from '../../../coordinator/tables.js';
@@ -59,11 +59,6 @@ function pick({ id, service, operation, at }: OpenRequest | Receipt) {
   return { id, service, operation, at };
 }
 
-function traceAt(state: StateView, number: number): Trace | undefined {
-  const open = state.instances.get(number);
-  return open ? traceOf(open) : state.tables.traces.get(numberKey(number));
-}
-
 /** Clients' names come first, since an order number looks like an instance number. `#7` is always the instance. */
 function instanceNamed(state: StateView, id: string): number | undefined {
   if (/^#\d+$/.test(id)) return Number(id.slice(1));
@@ -88,6 +83,7 @@ function timelineOf(state: StateView, trace: Trace): Step[] {
     ...trace.outputs.map(stepOfVote),
     ...trace.calls.flatMap(stepsOfCall),
     ...stepsOfEvents(state, trace),
+    ...stepsOfOmission(trace),
     ...(ended
       ? [step('end', ended.at, `The instance ended: ${ended.how}`, { trouble: ended.how !== 'completed' })]
       : []),
@@ -114,6 +110,11 @@ function stepsOfInput(state: StateView, { kind, at, name, operation, keys }: Tra
     case 'outcome':
       return []; // The call's own steps show it.
   }
+}
+
+function stepsOfOmission({ omitted, outputs, startedAt }: Trace): Step[] {
+  const text = `${omitted} inputs, outputs and calls that came next are not shown`;
+  return omitted ? [step('event', outputs[0]?.at ?? startedAt, text)] : [];
 }
 
 function stepOfVote({ at, voters, effects }: AgreedOutput): Step {

@@ -3,7 +3,7 @@ import { manifestOf, replyOf, requestOf } from '../../simulator/toys.js';
 import { Transcript } from '../../support/transcript.js';
 
 const HOUR_MS = 3_600_000;
-const inputsOf = (log, id) => log.instance(id).inputs.map((input) => input.kind);
+const inputsOf = (log, id) => log.inputs(id).map((input) => input.kind);
 
 describe('the fold', () => {
   describe('of requests', () => {
@@ -18,7 +18,7 @@ describe('the fold', () => {
       log.write({ kind: 'output', instance: log.instance('o').number, output, voters: ['r1', 'r2'] });
 
       assert.equal(log.answer('o'), 'noReply');
-      const calls = [...log.instance('o').calls.values()];
+      const calls = log.calls('o');
       assert.deepEqual(
         calls.map((call) => [call.state, call.replyTo.to.address, call.replyTo.status]),
         [['ready', address, undefined]],
@@ -150,7 +150,7 @@ describe('the fold', () => {
     it('is not said to have never left once an earlier attempt may have arrived', () => {
       const log = failed('unsafe', 'lost', { delivery: { onFailure: 'fault', retry: { attempts: 1 } } });
       log.resolve('a', '0.0', 'retry').attempt('a', '0.0').result('a', '0.0', 'neverReached');
-      assert.equal(log.instance('a').inputs.at(-1).outcome.fault, 'noAnswer');
+      assert.equal(log.inputs('a').at(-1).outcome.fault, 'noAnswer');
     });
   });
 

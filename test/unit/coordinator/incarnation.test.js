@@ -32,7 +32,7 @@ function restore(log, beginning) {
 
 const idOf = (log, id, call) => messageIdOf(log.state, log.instance(id), log.call(id, call));
 const threeCalls = (options) => new Transcript({}, options).order('a', [['unsafe'], ['idempotent'], ['verifiable']]);
-const statesOf = (log, id) => [...log.instance(id).calls.values()].map(({ state }) => state);
+const statesOf = (log, id) => log.calls(id).map(({ state }) => state);
 const attemptAll = (log, id) => ['0.0', '1.0', '2.0'].reduce((_, call) => log.attempt(id, call), log);
 
 describe('a new incarnation', () => {

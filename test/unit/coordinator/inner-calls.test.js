@@ -113,7 +113,7 @@ describe('calls between the processes of a group', () => {
       assert.equal(at(2).call('a', 'c').state, 'ready');
       const log = at(3).attempt('a', 'c', { address: 'process:booking' });
       assert.deepEqual(log.call('a', 'c').attempts, []);
-      assert.deepEqual(log.instance('a').inputs[1].outcome, { kind: 'fault', fault: 'tooDeep' });
+      assert.deepEqual(log.instance('a').inputs.at(1).outcome, { kind: 'fault', fault: 'tooDeep' });
       assert.match(eventsOf(log, 'callTooDeep')[0].value.message, /may nest 3 deep \(maxCallDepth\)/);
       assertRepeatable(log);
     });
@@ -148,7 +148,7 @@ describe('keys that a later version finds in a waiting request', () => {
     const listens = [{ ...close({ new: 'n' }), wait: 'close' }];
     return output(log, id, '1', { kind: 'waits', listens, timers: [], expects: [] });
   }
-  const takenBy = (log, id) => log.instance(id).inputs[1]?.request.id;
+  const takenBy = (log, id) => log.instance(id).inputs.at(1)?.request.id;
 
   it("give it to that version's instance", () => {
     const log = request(new Transcript(), close({ key: 'o' }), 'early');

@@ -74,7 +74,7 @@ describe('a backup of a simulated group', () => {
       async ({ world, clients, leader }) => {
         const booking = clients.booking({ id: 'a', isLarge: true }, 2000);
         await world.sleep(1000);
-        const { blob } = world.state.instances.get(1).inputs[0].request.message.body;
+        const { blob } = world.state.instances.get(1).inputs.at(0).request.message.body;
         const backup = new AbortController();
         await begin(leader, backup);
         await booking;
