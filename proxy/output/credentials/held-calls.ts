@@ -4,7 +4,6 @@ import type { Logger } from '../../../common/logger.js';
 import type { PlacedCall } from '../../../coordinator/calls.js';
 import { deliveryOf, messageIdOf, partnerSettings } from '../../../coordinator/delivery.js';
 import type { Attempt } from '../../../coordinator/model.js';
-import type { StateView } from '../../../coordinator/state.js';
 import { transportOf } from '../../../coordinator/transport.js';
 import type { Replica } from '../../../replica/replica.js';
 import type { Credentials } from './credentials.js';
@@ -43,7 +42,7 @@ export class HeldCalls {
 
   async review(): Promise<void> {
     const { state } = this.#replica;
-    const waiting = heldCalls(state).filter((placed) => this.#isOwnConcern(placed));
+    const waiting = state.openCalls.inOrder({ state: 'held' }).filter((placed) => this.#isOwnConcern(placed));
     const stamps = new Map<string, Promise<string | undefined>>();
     const look = async (placed: PlacedCall) => {
       const { instance, call } = placed;
@@ -87,11 +86,4 @@ export class HeldCalls {
     if (stamp === undefined || stamp === this.#tried.get(messageId)) return false;
     return attempt.credentials === 'missing' || stamp !== (this.#credentials.rejectedStampOf(messageId) ?? stamp);
   }
-}
-
-function heldCalls(state: StateView): PlacedCall[] {
-  const held: PlacedCall[] = [];
-  for (const instance of state.instances.values())
-    for (const call of instance.calls.values()) if (call.state === 'held') held.push({ instance, call });
-  return held;
 }
