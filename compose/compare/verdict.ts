@@ -1,5 +1,6 @@
 /** Finds what a client or a partner would see differently in one step, and what of that ODE itself leaves open. */
 import { digestOf } from '../../common/digest.js';
+import { isSecretHeader, maskAddresses } from '../../common/masking.js';
 import type { HttpMessage, Reply } from '../../common/http/messages.js';
 import { parseMediaType } from '../../common/soap/media-type.js';
 import { CAUSE_HEADER } from '../../proxy/output/client/rejections.js';
@@ -14,7 +15,6 @@ const ODE_TIMEOUT = 'Timeout or execution error when waiting for response to MEX
 const NO_REPLY_CAUSES = ['timeout', 'no-reply', 'no-instance', 'suspended'];
 /** Headers that are compared by their meaning, or that describe the sender and not the call. */
 const OTHER_HEADERS = ['content-type', 'soapaction', 'user-agent', 'traceparent'];
-const SECRET_HEADER = /authorization|cookie|key|token|secret|password/;
 const TIME = /(?:\d{4}-\d\d-\d\dT)?\d\d:\d\d:\d\d(?:\.\d+)?(?:Z|[+-]\d\d:\d\d)?|\d{4}-\d\d-\d\d(?:Z|[+-]\d\d:\d\d)/g;
 const SECOND_CALLBACK_ADDRESS = '/Envelope/Header/callback[2]/Address/text()';
 const CLOCK_TOLERANCE_MS = 60_000;
@@ -101,13 +101,14 @@ class Judging {
 
   #call(ode: TakenCall, lockstep: TakenCall): Found[] {
     const target = ({ method, address }: TakenCall) => `${method} ${this.#mask(URL.parse(address)?.href ?? address)}`;
+    const shown = (call: TakenCall) => maskAddresses(target(call));
     const names = [...new Set(Object.keys({ ...ode.headers, ...lockstep.headers }))];
     const header = ({ headers }: TakenCall, name: string) => {
       const value = headers[name];
-      return value && SECRET_HEADER.test(name) ? `a secret with the digest ${digestOf(value).slice(0, 8)}` : value;
+      return value && isSecretHeader(name, value) ? `a secret with the digest ${digestOf(value).slice(0, 8)}` : value;
     };
     return [
-      ...unequal('address', target(ode), target(lockstep)),
+      ...(target(ode) === target(lockstep) ? [] : [{ at: 'address', ode: shown(ode), lockstep: shown(lockstep) }]),
       ...unequal('action', actionOf(ode.headers), actionOf(lockstep.headers)),
       ...names
         .filter((name) => !OTHER_HEADERS.includes(name))

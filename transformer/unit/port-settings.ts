@@ -6,6 +6,7 @@ import { ENGINE_FOLDER, type EndpointSettings, type Setting } from './endpoint-s
 import { HEADER_PREFIX, knownSetting, PROXY_PREFIX, SECURITY_POLICY } from './known-settings.js';
 import { isOutside, type Expansion } from './placeholders.js';
 import type { PortUse, Remarks } from './port-use.js';
+import { reportSecret } from './secrets.js';
 
 const HEADER_NAME = /^[\w!#$%&'*+.^`|~-]+$/;
 const USE_A_PROXY = 'Apply the policy in a proxy outside the group, or use TLS.';
@@ -28,6 +29,7 @@ export function settlePort(use: PortUse, files: EndpointSettings, { findings, ha
     const objection = objectionToName(setting, use) ?? objectionToValue(setting, expansion, files);
     // Java's URL class ignores the spaces around an address. Everywhere else they count.
     if (!objection || objection.keeps) settled.set(name, name === 'address' ? expansion.value.trim() : expansion.value);
+    if (settled.has(name)) reportSecret(use, name, expansion.value, at, findings);
     if (!objection || !(use.hasTraffic || name.endsWith('mex.timeout'))) continue;
 
     const { code, message, remedy } = objection;
@@ -41,6 +43,7 @@ export function settlePort(use: PortUse, files: EndpointSettings, { findings, ha
   const address = override ? settled.get('address') : use.port.address;
   if (use.role !== 'provided' && address !== undefined) {
     reviewPartnerAddress(use, address, override?.at ?? use.port.addressSource, findings);
+    if (!override) reportSecret(use, 'address', address, use.port.addressSource, findings);
   }
   return settled;
 }
@@ -48,7 +51,8 @@ export function settlePort(use: PortUse, files: EndpointSettings, { findings, ha
 function objectionToName({ name }: Setting, use: PortUse): Objection | undefined {
   if (name === SECURITY_POLICY) {
     const message = `an .endpoint file gives ${use.name} a WS-Security policy, whose timestamps and nonces differ on each engine`;
-    return { severity: 'unsafe', code: 'security-policy', message, remedy: USE_A_PROXY };
+    const token = use.role === 'provided' ? '' : ` For a UsernameToken, set partners.${use.name}.auth instead.`;
+    return { severity: 'unsafe', code: 'security-policy', message, remedy: USE_A_PROXY + token };
   }
   if (name === 'TransportURL') {
     const message = `TransportURL sends the calls to ${use.name} to another address, and Lockstep does not read it`;

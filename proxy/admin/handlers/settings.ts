@@ -57,6 +57,9 @@ function warningsOn(state: StateView, settings: Settings): string[] {
     return [
       ...(uses.length === 0 && name !== REPLY_PARTNER ? [`${key}: no deployed unit calls a partner of this name`] : []),
       ...unknown.map((operation) => `${key}.operations.${operation}: the partner has no such operation`),
+      ...(endpoints.some(({ address }) => maskAddresses(address) !== address)
+        ? [`${key}.endpoints: a credential in an address enters the log. Name a file for it in ${key}.auth or .headers`]
+        : []),
       ...(noCaller ? [`${key}.callFrom: no voter has these labels, so no call can leave`] : []),
       ...(noEndpoint ? [`${key}.callTo: no endpoint has these labels, so no call can leave`] : []),
     ];

@@ -93,6 +93,14 @@ describe('the doctor', () => {
     assert.doesNotMatch(JSON.stringify(checks), /hunter2/);
   });
 
+  it('finds a header that the engine would add to its votes, and does not show its value', () => {
+    const conf = scratchFolder('conf');
+    writeFileSync(join(conf, 'a.endpoint'), 'p.Pay.ode.http.default-headers.Authorization=Bearer hunter2');
+    const check = checkEngineSettings(conf, 500).find(({ subject }) => subject.endsWith('Authorization'));
+    assert.match(check.remedy, /partners\.NAME\.auth/);
+    assert.doesNotMatch(JSON.stringify(check), /hunter2/);
+  });
+
   it('finds an axis2.xml that lets the heap fill', () => {
     const conf = scratchFolder('conf');
     const findingsOn = (content) => {

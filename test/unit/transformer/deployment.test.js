@@ -111,8 +111,14 @@ const CASES = [
   [
     'a password like a placeholder',
     endpoint(...PROXY, `http.proxy.password=a\${${SECRET}}`),
+    'warning secret-in-unit',
     'warning unset-placeholder',
   ],
+  ['a token in a header', endpoint(`${HEADER}Authorization=Bearer ${SECRET}`), 'warning secret-in-unit'],
+  ['a token under any name', endpoint(`${HEADER}X-Who=Bearer ${SECRET}`), 'warning secret-in-unit'],
+  ['a header that is no secret', endpoint(`${HEADER}X-Author=ann`)],
+  ['a key in an address', endpoint(`address=http://127.0.0.1:2/?api_key=${SECRET}`), 'warning secret-in-unit'],
+  ["a password in the WSDL's address", { partnerUrl: `http://ann:${SECRET}@127.0.0.1:2/` }, 'warning secret-in-unit'],
   ['no value for a partner that is never called', { ...endpoint('address=${env.PARTNER}'), body: '<empty/>' }],
   [
     'no value for an address that is assigned',

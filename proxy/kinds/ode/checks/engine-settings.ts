@@ -7,6 +7,7 @@ import { ok, warning, type Check, type Grade } from '../../check.js';
 const DAY_MS = 86_400_000;
 const MAX_INT = 2 ** 31 - 1;
 const PROPERTIES_FILE = 'ode-axis2.properties';
+const DEFAULT_HEADER = /(^|\.)http\.default-headers\./;
 
 type Properties = Map<string, string>;
 
@@ -128,7 +129,18 @@ export function checkEngineSettings(conf: string, residentInstances: number): Ch
   return [
     ...serverRules(server, residentInstances).map(apply(server, join(conf, PROPERTIES_FILE))),
     ...endpointRules.map(apply(endpoints, `a .endpoint file in ${conf}`)),
+    ...[...endpoints.keys()].filter((key) => DEFAULT_HEADER.test(key)).map((key) => engineWideHeader(key, conf)),
   ];
+}
+
+/** The engine writes such a header into its output, where the sidecar cannot tell it from one of the unit's. */
+function engineWideHeader(key: string, conf: string): Check {
+  return warning(
+    key,
+    "this header is voted on and stored in the log. Once it changes, open instances' replays differ, and they are set aside",
+    'Name it in the setting partners.NAME.auth or partners.NAME.headers, which replaces it in every call. ' +
+      `Take it out of ${conf} only when no instance that has made such a call is open.`,
+  );
 }
 
 /** A later file overrides an earlier one, as in ODE. */
