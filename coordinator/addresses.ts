@@ -22,8 +22,8 @@ export function showLabels(labels: Labels | undefined): string {
     .join(', ');
 }
 
-/** Where the next attempt of a call goes, or why it can go nowhere. */
-export function addressOf(state: StateView, { instance, call }: PlacedCall, ownGateway: string): string | Failure {
+/** Where the next attempt of a call goes, or why it can go nowhere. `turn` picks among several endpoints. */
+export function addressOf(state: StateView, { instance, call }: PlacedCall, ownGateway: string, turn = call.failures): string | Failure {
   const route = routeOf(state, instance, call);
   if (call.asPeer?.isUnbindable && route?.way !== 'process') return UNBINDABLE;
   if (route) return isOfFirstFormat(state, instance) ? serviceUrl(ownGateway, route.target) : innerAddress(route);
@@ -37,7 +37,7 @@ export function addressOf(state: StateView, { instance, call }: PlacedCall, ownG
   const reason = settings?.callTo
     ? `no endpoint has ${showLabels(settings.callTo)}, which partners.${call.partner}.callTo asks for`
     : `the partner ${call.partner} has no address`;
-  const address = fitting[call.failures % fitting.length]?.address;
+  const address = fitting[turn % fitting.length]?.address;
   if (address === undefined) return { kind: 'refused', reason };
   return settings?.gateways ? atGateway(address, bound) : address;
 }

@@ -9,6 +9,11 @@ export type NewCall = Pick<
 
 export type { PlacedCall };
 
+export interface CallAddress {
+  instance: number;
+  call: string;
+}
+
 export function readyCall(fields: NewCall, now: number): Call {
   const { call, partner, operation, oneWay, address, onFailure, asPeer, request, replyTo } = fields;
   return {
@@ -27,7 +32,7 @@ export function readyCall(fields: NewCall, now: number): Call {
   };
 }
 
-export function findCall(state: StateView, address: { instance: number; call: string }): PlacedCall | undefined {
+export function findCall(state: StateView, address: CallAddress): PlacedCall | undefined {
   const instance = state.instances.get(address.instance);
   const call = instance?.calls.get(address.call);
   return instance && call && { instance, call };
@@ -43,5 +48,9 @@ export function needsOperator(call: Call): boolean {
 
 /** Unique in the group. */
 export function keyOfCall({ instance, call }: PlacedCall): string {
-  return `${instance.number}/${call.call}`;
+  return keyAt({ instance: instance.number, call: call.call });
+}
+
+export function keyAt({ instance, call }: CallAddress): string {
+  return `${instance}/${call}`;
 }

@@ -99,7 +99,7 @@ export class CurrentParts {
     this.#execution?.installer.review();
     this.#keyReader.review();
     this.#leaderTasks?.activateInstalled();
-    this.#calls.reviewPaused();
+    this.#calls.versionsChanged();
   }
 
   groupChanged(): void {
@@ -108,7 +108,7 @@ export class CurrentParts {
     this.#blobSync.followMembers();
     this.voter.resend(0);
     this.tally.lookAtAll();
-    this.#calls.reviewPaused();
+    this.#calls.groupChanged();
     this.#base.liveness.beat();
     this.#base.admission.tick();
     this.reviewRoles();
@@ -132,7 +132,7 @@ export class CurrentParts {
     this.election.review();
     this.#renewal.review();
     this.#execution?.spare?.review();
-    this.#calls.lookAtAll();
+    this.#calls.review();
   }
 
   /** Repeats what may have been lost or have failed, and cuts the log. */

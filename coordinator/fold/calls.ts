@@ -1,5 +1,6 @@
 /** The life of a call. An attempt takes effect only from `ready`, and a call is ready again only if a repeat is safe. */
 import { invariant } from '../../common/errors.js';
+import { destinationOf, outageSince } from '../breakers.js';
 import { attemptsMade, findCall, needsOperator, readyCall, type NewCall, type PlacedCall } from '../calls.js';
 import { backoffMs, deliveryOf, messageIdOf, routeOf, type CallDelivery } from '../delivery.js';
 import type { ChangeOf, EntryOf, Failure } from '../entries.js';
@@ -10,6 +11,7 @@ import type { Attempt, Call, Instance } from '../model.js';
 import { isPaused } from '../pauses.js';
 import { isVoter } from '../quorum.js';
 import type { State } from '../state.js';
+import { noteAnswer, noteFailure, probeNow, troubleOf } from './breakers.js';
 import { abandonSequence, assignOutbox, awaitsTurn, keepInOutbox } from './outboxes.js';
 import type { Plan } from './plan.js';
 import { deliver } from './routing.js';
@@ -104,6 +106,8 @@ export function applyResult(state: State, { result, number, ...address }: EntryO
     // A real answer settles the call, however late it comes and whichever attempt it belongs to.
     if (attempt) Object.assign(attempt, { endedAt: state.group.clock, result: 'answered', reason: undefined });
     if (needsOperator(call)) report(state, placed, 'info', 'callSettled', 'was settled by a late answer');
+    const destination = state.group.breakers && destinationOf(state, placed);
+    if (destination && attempt) noteAnswer(state, destination, attempt);
     return finish(state, placed, { kind: 'reply', reply: result.reply }, 'answered');
   }
   if (!attempt || number !== attemptsMade(call)) return;
@@ -115,7 +119,9 @@ export function applyResult(state: State, { result, number, ...address }: EntryO
   if (result.credentials) attempt.credentials = result.credentials;
   if (!correctsLoss) call.failures += 1;
   if (!correctsLoss && !neverLeaves(result)) call.reached += 1;
+  const destination = state.level >= 2 && destinationOf(state, placed);
   afterFailure(state, placed, attempt, result);
+  if (destination) noteFailure(state, destination, call, attempt, result);
 }
 
 function neverLeaves({ kind }: Failure): boolean {
@@ -153,7 +159,7 @@ function retryOrGiveUp(state: State, placed: PlacedCall, delivery: CallDelivery,
   const exhausted = call.failures >= delivery.attempts.inAll || call.reached >= delivery.attempts.reached;
   // The loss of a replica is not the partner's failure, so it must not use up the call's last try.
   if (exhausted && failure.kind !== 'lost') return giveUp(state, placed, delivery, failure);
-  if (call.failures === KEPT_ATTEMPTS)
+  if (call.failures === KEPT_ATTEMPTS && !isPartOfOutage(state, placed, failure))
     report(state, placed, 'warning', 'callFailing', `keeps failing: ${failure.reason}`);
   const delayMs = failure.kind === 'lost' ? 0 : backoffMs(delivery, call.failures, `${instance.number}/${call.call}`);
   call.notBefore = state.group.clock + delayMs;
@@ -166,11 +172,16 @@ function giveUp(state: State, placed: PlacedCall, delivery: CallDelivery, failur
   if (delivery.onFailure !== 'hold' && failure.kind !== 'lost') {
     const ownFault = neverLeft ? 'neverReached' : 'noAnswer';
     const fault = delivery.onFailure === 'processFault' ? 'activityFailure' : ownFault;
-    report(state, placed, 'warning', 'callFailed', `failed, and raised ${fault}: ${failure.reason}`);
+    if (!isPartOfOutage(state, placed, failure)) report(state, placed, 'warning', 'callFailed', `failed, and raised ${fault}: ${failure.reason}`);
     return finish(state, placed, { kind: 'fault', fault }, fault);
   }
   if (neverLeft || failure.kind === 'badAnswer') hold(state, placed, failure.reason);
   else holdInDoubt(state, placed, failure.reason);
+}
+
+/** The outage has an event of its own. */
+function isPartOfOutage(state: State, placed: PlacedCall, failure: Failure): boolean {
+  return troubleOf(failure) !== undefined && outageSince(state, placed) !== undefined;
 }
 
 function hold(state: State, placed: PlacedCall, reason: string): void {
@@ -226,6 +237,7 @@ export function planResolveCall(state: State, change: ChangeOf<'resolveCall'>): 
       // The tries start afresh, but it must not be forgotten that the partner may have acted.
       Object.assign(call, { failures: 0, reached: Math.min(call.reached, 1), notBefore: 0 });
       delete call.mayBeRepeat;
+      probeNow(state, call.partner);
       move(state, placed, 'ready');
     };
     return { summary: `${subject} is sent again${risk}`, instance: instance.number, apply };

@@ -4,6 +4,7 @@ import type { Change, ChangeOf, EntryOf } from '../entries.js';
 import type { Applied } from '../model.js';
 import { brokenConstraint, majorityOf, thresholdOf } from '../quorum.js';
 import type { State, StateView } from '../state.js';
+import { forgetChangedPartners } from './breakers.js';
 import { planCancelInstance, planResolveCall } from './calls.js';
 import { planDiscardInstance, planResumeInstance } from './instances.js';
 import { planUpgrade, refusalByLevel } from './level.js';
@@ -90,6 +91,7 @@ function planSetSettings(state: State, { revision, settings }: ChangeOf<'setSett
   return {
     summary: `The settings move to revision ${revision + 1}${givenUp}`,
     apply() {
+      forgetChangedPartners(state, group.settings, settings);
       group.settings = settings;
       group.settingsRevision += 1;
       state.notify({ kind: 'group' });

@@ -1,97 +1,102 @@
-import { hasLabels, showLabels } from '../../coordinator/addresses.js';
-import { keyOfCall, needsOperator, readyCall, type PlacedCall } from '../../coordinator/calls.js';
-import { partnerSettings } from '../../coordinator/delivery.js';
+import { findCall, keyAt, keyOfCall, readyCall, type CallAddress, type PlacedCall } from '../../coordinator/calls.js';
 import type { Failure } from '../../coordinator/entries.js';
 import { awaitsTurn } from '../../coordinator/fold/outboxes.js';
 import type { Output } from '../../coordinator/messages.js';
 import type { Attempt, Instance } from '../../coordinator/model.js';
-import { isPaused } from '../../coordinator/pauses.js';
-import { isVoter, votersOf } from '../../coordinator/quorum.js';
 import type { Liveness } from '../peers/liveness.js';
+import type { Clock } from '../ports/clock.js';
 import type { Scheduler } from '../scheduler.js';
 import type { View } from '../view.js';
-import type { Attempts, Task } from './attempts.js';
-import { leaseMsOf } from './sender.js';
+import type { Attempts } from './attempts.js';
+import { Dispatcher } from './dispatcher.js';
+import { leaseMsOf, TOO_LATE } from './sender.js';
 
 interface Deps {
   id: string;
   startId: string;
+  clock: Clock;
   scheduler: Scheduler;
   view: View;
   liveness: Liveness;
   attempts: Attempts;
 }
 
-/** Decides, for each logged call, whether this replica must now send it, verify it, or give up on its sender. */
+/** Decides, for each logged call, whether it is due to be sent or verified, and when to give up on its sender. */
 export class Calls {
   readonly #deps: Deps;
-  /** The calls that are neither done, paused nor waiting for an operator. */
-  readonly #active = new Map<string, PlacedCall>();
-  /** Looked at only when the group or its units change, so that a long pause costs nothing. */
-  readonly #paused = new Map<string, PlacedCall>();
+  readonly #dispatcher: Dispatcher;
+  /** The calls that another sidecar, or an earlier start of this one, is sending. The partners' limits bound them. */
+  readonly #sentByOthers = new Map<string, PlacedCall>();
   /** Cancels the timer of a call that waits for its next try. */
   readonly #wakeUps = new Map<string, () => void>();
+  /** What decided, besides the units, where the waiting calls go. */
+  #routing = '';
 
   constructor(deps: Deps) {
     this.#deps = deps;
+    this.#dispatcher = new Dispatcher(deps);
   }
 
   start(): void {
-    for (const placed of this.#deps.view.state.openCalls.inOrder({})) this.look(placed);
+    const { view, attempts, scheduler } = this.#deps;
+    attempts.onTaskEnded = (address) => scheduler.guard(() => this.#lookAgain(address));
+    this.#routing = this.#routingNow();
+    const open = view.state.openCalls.inOrder({});
+    // Those in flight first, since they count against the limits of those that wait.
+    const rank = (placed: PlacedCall) => placed.call.state === 'sending' || attempts.isAskingFor(placed) ? 0 : placed.call.madeAt;
+    for (const placed of open.sort((one, other) => rank(one) - rank(other))) this.look(placed);
   }
 
-  lookAtAll(): void {
-    for (const placed of [...this.#active.values()]) this.look(placed);
+  /** Time has passed, or replicas have come or gone. */
+  review(): void {
+    if (this.#deps.view.isLeader) for (const placed of this.#sentByOthers.values()) this.#watch(placed);
+    this.#dispatcher.serveAll();
   }
 
-  reviewPaused(): void {
-    for (const placed of [...this.#paused.values()]) this.look(placed);
+  groupChanged(): void {
+    const routing = this.#routingNow();
+    if (routing !== this.#routing) this.versionsChanged();
+    this.#routing = routing;
+  }
+
+  versionsChanged(): void {
+    for (const placed of this.#dispatcher.takeAllWaiting()) this.look(placed);
   }
 
   /** Asks for the first attempt of each call in an output that is not yet logged, so that both share one record. */
   anticipate(instance: Instance, output: Output): void {
     for (const effect of output.effects) {
-      if (effect.kind === 'call') this.#begin({ instance, call: readyCall(effect, 0) });
+      if (effect.kind === 'call') this.#dispatcher.anticipate({ instance, call: readyCall(effect, 0) });
     }
   }
 
   look(placed: PlacedCall): void {
-    const { view, scheduler, id, attempts } = this.#deps;
-    const { call } = placed;
+    const { view, scheduler, attempts, startId } = this.#deps;
+    const { instance, call } = placed;
     const key = keyOfCall(placed);
     this.#wakeUps.get(key)?.();
     this.#wakeUps.delete(key);
-    const mustWait = isPaused(view.state, placed);
-    if (mustWait) this.#paused.set(key, placed);
-    else this.#paused.delete(key);
-    if (mustWait || call.state === 'done' || needsOperator(call)) return void this.#active.delete(key);
-    this.#active.set(key, placed);
-    const attempt = call.attempts.at(-1);
-    if (call.state === 'ready') {
-      const delayMs = call.notBefore - view.logTime();
-      if (delayMs <= 0) this.#begin(placed);
-      else
-        this.#wakeUps.set(
-          key,
-          scheduler.after(delayMs, () => this.#lookAgain(placed)),
-        );
-    } else if (attempt && call.state === 'sending') this.#watch(placed, attempt);
-    else if (attempt) {
-      const isResponsible = () => this.#callerOf(placed).id === id && !isPaused(view.state, placed);
-      if (isResponsible()) this.#lookAgainAfter(attempts.verify(placed, attempt, isResponsible), placed);
+    this.#sentByOthers.delete(key);
+    if (call.state === 'sending') {
+      this.#dispatcher.noteInFlight(placed);
+      if (call.attempts.at(-1)?.incarnation !== startId) this.#sentByOthers.set(key, placed);
+      return this.#watch(placed);
     }
-  }
-
-  #begin(placed: PlacedCall): void {
-    const { id, failure } = this.#callerOf(placed);
-    if (id !== this.#deps.id || awaitsTurn(placed.call) || isPaused(this.#deps.view.state, placed)) return;
-    this.#lookAgainAfter(this.#deps.attempts.begin(placed, failure), placed);
+    if (call.state === 'verifying') return this.#dispatcher.verify(placed);
+    if (call.state !== 'ready' || awaitsTurn(call)) return this.#dispatcher.remove(key);
+    if (attempts.isAskingFor(placed)) return this.#dispatcher.noteInFlight(placed);
+    const delayMs = call.notBefore - view.logTime();
+    if (delayMs <= 0) return this.#dispatcher.enqueue(placed);
+    this.#dispatcher.remove(key);
+    const wake = () => this.#lookAgain({ instance: instance.number, call: call.call });
+    this.#wakeUps.set(key, scheduler.after(delayMs, wake));
   }
 
   /** An attempt whose sender can no longer report on it must not stay `sending` for ever. */
-  #watch(placed: PlacedCall, attempt: Attempt): void {
-    const failure = this.#whyUnattended(placed, attempt);
-    if (failure) this.#lookAgainAfter(this.#deps.attempts.close(placed, attempt, failure), placed);
+  #watch(placed: PlacedCall): void {
+    const attempt = placed.call.attempts.at(-1);
+    const failure = attempt && placed.call.state === 'sending' && this.#whyUnattended(placed, attempt);
+    if (failure) this.#deps.attempts.close(placed, attempt, failure);
   }
 
   #whyUnattended(placed: PlacedCall, attempt: Attempt): Failure | undefined {
@@ -99,7 +104,7 @@ export class Calls {
     if (attempt.incarnation === startId) {
       // Its task has ended with no result logged, so the grant came after the task had stopped waiting for it.
       const isAttended = attempts.isAttended(placed, attempt);
-      return isAttended ? undefined : { kind: 'neverReached', reason: 'its turn came too late' };
+      return isAttended ? undefined : TOO_LATE;
     }
     if (!view.isLeader) return undefined;
     const lost = (how: string): Failure => ({ kind: 'lost', reason: `its sender ${attempt.by} ${how}` });
@@ -113,27 +118,14 @@ export class Calls {
     return last?.condition === 'cutOff' ? lost('lost the log') : undefined;
   }
 
-  /** The leader calls, unless a constraint names other replicas. If none of those is heard, the leader logs a failure. */
-  #callerOf({ call }: PlacedCall): { id?: string; failure?: Failure } {
-    const { group } = this.#deps.view.state;
-    const leader =
-      group.epoch.leader !== undefined && isVoter(group, group.epoch.leader) ? group.epoch.leader : undefined;
-    const callFrom = partnerSettings(group.settings, call.partner)?.callFrom;
-    if (!callFrom) return { id: leader };
-    const fitting = votersOf(group).filter(({ addresses }) => hasLabels(addresses?.labels, callFrom));
-    const present = fitting.map(({ id }) => id).filter((id) => this.#deps.liveness.of(id)?.mayLead);
-    if (present.length > 0) return { id: present.find((id) => id === leader) ?? present[0] };
-    const which = fitting.length > 0 ? 'no running replica that is not draining' : 'no replica';
-    const reason = `${which} has ${showLabels(callFrom)}, which partners.${call.partner}.callFrom asks for`;
-    return { id: leader, failure: { kind: fitting.length > 0 ? 'neverReached' : 'refused', reason } };
-  }
-
-  #lookAgainAfter(task: Task, placed: PlacedCall): void {
-    if (task) this.#deps.scheduler.spawn(task.then(() => this.#deps.scheduler.guard(() => this.#lookAgain(placed))));
-  }
-
-  #lookAgain(placed: PlacedCall): void {
-    const current = this.#active.get(keyOfCall(placed));
+  #lookAgain(address: CallAddress): void {
+    const current = findCall(this.#deps.view.state, address);
     if (current) this.look(current);
+    else this.#dispatcher.remove(keyAt(address));
+  }
+
+  #routingNow(): string {
+    const { settingsRevision, members } = this.#deps.view.state.group;
+    return [settingsRevision, ...members.map(({ addresses }) => addresses?.gateway)].join(' ');
   }
 }

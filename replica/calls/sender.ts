@@ -1,6 +1,7 @@
 import { uuidOf } from '../../common/digest.js';
 import { invariant } from '../../common/errors.js';
 import { isAllowed, notAllowed } from '../../coordinator/addresses.js';
+import { paceOf } from '../../coordinator/breakers.js';
 import { attemptsMade, findCall, type PlacedCall } from '../../coordinator/calls.js';
 import { deliveryOf, messageIdOf, partnerOf } from '../../coordinator/delivery.js';
 import type { EntryOf, Failure } from '../../coordinator/entries.js';
@@ -19,10 +20,18 @@ import type { AttemptResult, Partners, Sending } from '../ports/partners.js';
 import type { ReplyAddressing } from '../ports/reply-addressing.js';
 import type { Scheduler } from '../scheduler.js';
 import type { View } from '../view.js';
+import { Turnstile } from './turnstile.js';
 
 const QUERY_INTERVAL_MS = 1000;
 const MAX_UNANSWERED_QUERIES = 10;
 const SHARE_RETRY_MS = 1000;
+
+const UNREADABLE: Failure = { kind: 'neverReached', reason: 'its payload could not be read' };
+export const TOO_LATE: Failure = { kind: 'neverReached', reason: 'its turn came too late' };
+const TROUBLES: Partial<Record<Failure['kind'], Failure['trouble']>> = {
+  neverReached: 'unreachable',
+  noAnswer: 'silent',
+};
 
 type Result = EntryOf<'result'>['result'];
 
@@ -49,6 +58,8 @@ interface Deps {
 /** Talks to the partner about one attempt that the log has granted, and logs what came of it. */
 export class Sender {
   readonly #deps: Deps;
+  /** A partner gets no more queries at once than it may get calls. */
+  readonly #queries = new Turnstile();
 
   constructor(deps: Deps) {
     this.#deps = deps;
@@ -57,28 +68,38 @@ export class Sender {
   async send(placed: PlacedCall, attempt: Attempt, askedAt: number): Promise<void> {
     const { clock, observer, startId, partners } = this.#deps;
     invariant(attempt.incarnation === startId, 'an attempt is sent only by the sidecar that the log granted it to');
-    const mayStart = () =>
-      clock.elapsed() - askedAt < leaseMsOf(attempt.number) && this.#isStill('sending', placed, attempt);
+    let isLate = false;
+    const mayStart = () => {
+      isLate = clock.elapsed() - askedAt >= leaseMsOf(attempt.number) || !this.#isStill('sending', placed, attempt);
+      return !isLate;
+    };
     const startedAt = clock.elapsed();
     let sending = await this.#prepare(placed, attempt, mayStart);
     if (placed.call.reliable && !('kind' in sending)) sending = await this.#placeInSequence(placed, attempt, sending);
     const result = 'kind' in sending ? sending : await partners.send(sending);
     observer.attemptEnded(placed.call.partner, result.kind, clock.elapsed() - startedAt);
-    if (result.kind === 'answered') await this.#logAnswer(placed, attempt, result.reply);
-    else await this.logResult(placed, attempt, { ...result, reason: result.reason.slice(0, 500) });
+    if (result.kind === 'answered') return this.#logAnswer(placed, attempt, result.reply);
+    const isOwnFailure = isLate || result === UNREADABLE || result === TOO_LATE || result.endsSequence;
+    const trouble = isOwnFailure ? undefined : (result.trouble ?? TROUBLES[result.kind]);
+    await this.logResult(placed, attempt, { ...result, reason: result.reason.slice(0, 500), trouble });
   }
 
   /** Asks the partner whether the attempt took effect. A "no" counts only once the request cannot be under way. */
   async verify(placed: PlacedCall, attempt: Attempt, isResponsible: () => boolean): Promise<void> {
     const { scheduler, view, partners, appender } = this.#deps;
+    const { partner } = placed.call;
     const address = { instance: placed.instance.number, call: placed.call.call, number: attempt.number };
     const wanted = () => this.#isStill('verifying', placed, attempt);
     for (let unanswered = 0; wanted() && isResponsible(); await scheduler.sleep(QUERY_INTERVAL_MS)) {
       const { verify, timeoutMs } = deliveryOf(view.state, placed.instance, placed.call);
       const isOver =
         view.logTime() - attempt.startedAt > leaseMsOf(attempt.number) + timeoutMs + 2 * CLOCK_TOLERANCE_MS;
-      const sending = await this.#prepare(placed, attempt, () => true);
-      const said = verify && !('kind' in sending) ? await partners.verify(sending, verify) : undefined;
+      const said = await this.#queries.pass(partner, paceOf(view.state, partner).maxCallsInFlight, async () => {
+        if (!wanted() || !isResponsible()) return 'unasked';
+        const sending = await this.#prepare(placed, attempt, () => true);
+        return verify && !('kind' in sending) ? partners.verify(sending, verify) : undefined;
+      });
+      if (said === 'unasked') return;
       if (said?.kind === 'happened') return this.#logAnswer(placed, attempt, said.reply);
       if (said?.kind === 'notHappened') {
         if (isOver) return appender.append({ kind: 'verdict', ...address, verdict: 'notHappened' }, { wanted });
@@ -115,7 +136,7 @@ export class Sender {
     const { instance, call } = placed;
     const stored = call.request;
     const body = stored && (await blobs.load(stored.body).catch(() => undefined));
-    if (!stored || !body) return { kind: 'neverReached', reason: 'its payload could not be read' };
+    if (!stored || !body) return UNREADABLE;
     const { state } = view;
     const partner = partnerOf(state, instance, call);
     const operation = partner?.operations.find(({ name }) => name === call.operation);
@@ -160,7 +181,7 @@ export class Sender {
       await appender.append({ kind: 'sequenceOpened', ...address, sequence: { id: opening.id, offer } });
     }
     const call = this.#current(placed);
-    if (!call?.reliable?.message) return { kind: 'neverReached', reason: 'its turn came too late' };
+    if (!call?.reliable?.message) return TOO_LATE;
     return { ...sending, sequence: { ...call.reliable.message, earlierTries: call.reached } };
   }
 

@@ -36,6 +36,37 @@ export const faults = {
     return healAfter(site, holdMs);
   },
 
+  async 'cut the leader from partners until another calls'({ site, partner }) {
+    if ((await site.admin().call('status', {})).level === 1) return;
+    await setDelivery(site, { timeoutMs: 3000 });
+    site.network.cutOneWay(`replica${await site.leader()}`, HUB);
+    const before = partner.calls.length;
+    await eventually(() => partner.calls.length > before + MORE_THAN_IN_FLIGHT, { timeoutMs: 120_000 });
+    site.network.heal();
+    await setDelivery(site, {});
+  },
+  async 'take the partners down'({ partner, holdMs }) {
+    await partner.stop();
+    await sleep(holdMs);
+    await partner.listenAgain();
+  },
+  async 'let the partners hang'({ partner, holdMs }) {
+    const { respond } = partner;
+    const over = sleep(holdMs);
+    partner.respond = async (...call) => (await Promise.all([respond(...call), over]))[0];
+    await over;
+    partner.respond = respond;
+  },
+  async 'pause the partners, and resume them at a low limit'({ site, holdMs }) {
+    if ((await site.admin().call('status', {})).level === 1) return;
+    await site.admin().call('pauseAllPartners', {});
+    await sleep(holdMs);
+    await setDelivery(site, { maxCallsInFlight: 1, maxCallsPerSecond: 20 });
+    await site.admin().call('resumeAllPartners', {});
+    await sleep(holdMs);
+    await setDelivery(site, {});
+  },
+
   async 'restart a sidecar cleanly'({ site, replica }) {
     await site.stopService(`sidecar${replica}`);
     site.startService(`sidecar${replica}`);
@@ -62,6 +93,14 @@ export const faults = {
 
   ...disasters,
 };
+
+/** Of the workload's few clients. */
+const MORE_THAN_IN_FLIGHT = 20;
+
+async function setDelivery(site, delivery) {
+  const { revision, settings } = await site.admin().call('settings', {});
+  await site.admin().call('setSettings', { revision, settings: { ...settings, delivery } });
+}
 
 const partsOf = (replica) => [`sidecar${replica}`, `replica${replica}`];
 const otherThan = (site, replica) => site.numbers.find((number) => number !== replica);

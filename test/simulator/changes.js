@@ -38,6 +38,13 @@ export const CHANGES = {
   pinCaller: (world, operator, { id }) => operator.setUnsafePartner({ callFrom: { name: id } }),
   pause: (world, operator) =>
     operator.change({ kind: 'pausePartners', partner: world.random.pick([undefined, 'unsafe', 'verifiable']) }),
+  async pace(world, operator) {
+    if (!(world.state?.level >= 2)) return;
+    const { random } = world;
+    const pace = { maxCallsInFlight: random.between(1, 3), maxCallsPerSecond: random.pick([3, 50]) };
+    const breaker = { failures: random.between(1, 3), maxDelayMs: 300 };
+    await operator.editSettings(({ delivery }) => ({ delivery: { ...delivery, ...pace, breaker } }));
+  },
   raiseThreshold: (world, operator) => operator.editSettings(() => ({ voteThreshold: 3 })),
   async cancel(world, operator) {
     const instance = world.random.pick([...(world.state?.instances.values() ?? [])]);

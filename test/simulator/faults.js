@@ -1,5 +1,7 @@
 /** What can befall a group. Each fault takes the world, a machine and a duration, and mends itself when that is over. */
+import { OUTAGES } from './fakes/partners.js';
 import { Disk } from './fakes/store.js';
+import { POLICIES } from './toys.js';
 
 const later = (world, delayMs, task) => delayMs < Infinity && world.scheduler.after(delayMs, task);
 const othersOf = (world, machine) => world.machines.filter((other) => other !== machine);
@@ -83,6 +85,15 @@ export const GROUP_FAULTS = {
       later(world, durationMs, () => world.wires.mend(...ends));
     }
   },
+  partnerOutage(world, _, durationMs) {
+    const partner = world.random.pick(POLICIES);
+    world.partnerOutages.set(partner, world.random.pick(OUTAGES));
+    later(world, durationMs, () => world.partnerOutages.delete(partner));
+  },
+  cutFromPartners(world, { id }, durationMs) {
+    world.cutFromPartners.add(id);
+    later(world, durationMs, () => world.cutFromPartners.delete(id));
+  },
   skewClock: (world, machine) => (machine.clockSkewMs = world.random.between(-700, 700)),
 };
 
@@ -91,6 +102,8 @@ export function heal(world) {
   world.note('world', 'heals');
   world.ensemble.isUp = true;
   world.ensemble.cutOff.clear();
+  world.partnerOutages.clear();
+  world.cutFromPartners.clear();
   world.wires.mendAll();
   for (const machine of world.machines.filter((each) => !each.isRetired)) {
     Object.assign(machine.engine, { slowness: 1, wrongness: 0, strayness: 0, brittleness: 0 });

@@ -36,6 +36,12 @@ export class World {
   wrongVoters = new Set();
   /** The ids of the replicas whose states have been made wrong, or are expected to be disputed. */
   wrongStates = new Set();
+  /** One of `OUTAGES`, by the name or the host of a partner. */
+  partnerOutages = new Map();
+  /** The ids of the replicas that can reach no partner. */
+  cutFromPartners = new Set();
+  /** Each time that a sidecar turned to a partner, as `{ partner, hostname, by, at }`. */
+  tries = [];
   /** What partners add to each reply. */
   replyPadding = Buffer.alloc(0);
   /** After a disaster: the disk that the new incarnation began with, and, if something was lost, the state that was kept. */

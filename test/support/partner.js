@@ -26,5 +26,10 @@ export async function startPartner({ respond = answerCall, host = '127.0.0.1', p
   });
   server.keepAliveTimeout = 60_000;
   await once(server.listen(port, host), 'listening');
-  return Object.assign(partner, { url: `http://${host}:${server.address().port}`, stop: () => closeServer(server) });
+  const { port: taken } = server.address();
+  return Object.assign(partner, {
+    url: `http://${host}:${taken}`,
+    stop: () => closeServer(server),
+    listenAgain: () => once(server.listen(taken, host), 'listening'),
+  });
 }

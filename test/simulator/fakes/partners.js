@@ -1,5 +1,13 @@
 import { answerTo, decode, replyOf } from '../toys.js';
 
+/** What each kind of outage but `dead` makes of a call. The partner acts on none. */
+const FAILURES = {
+  hanging: { kind: 'noAnswer', reason: 'the time ran out' },
+  overloaded: { kind: 'badAnswer', reason: 'the partner answered HTTP 503', trouble: 'unavailable' },
+  unauthorized: { kind: 'badAnswer', reason: 'the partner answered HTTP 401', credentials: 'rejected' },
+};
+export const OUTAGES = ['dead', ...Object.keys(FAILURES)];
+
 /** The way from one sidecar to the partners, which note each call in the history. */
 export class FakePartners {
   #process;
@@ -11,10 +19,16 @@ export class FakePartners {
   }
 
   async send(sending) {
-    const { random, hazards, scheduler } = this.#world;
+    const { random, hazards, scheduler, partnerOutages, cutFromPartners, tries } = this.#world;
+    const { hostname } = URL.parse(sending.address) ?? {};
+    tries.push({ partner: sending.partner?.name, hostname, by: this.#process.id, at: scheduler.now });
     await this.#process.sleep(this.#world.latencyMs(), 'partners');
-    if (random.chance(hazards.refusedCall)) return { kind: 'neverReached', reason: 'connection refused' };
+    const outage = partnerOutages.get(hostname) ?? partnerOutages.get(sending.partner?.name);
+    if (random.chance(hazards.refusedCall) || outage === 'dead' || cutFromPartners.has(this.#process.id))
+      return { kind: 'neverReached', reason: 'connection refused' };
     if (!sending.mayStart() || !this.#process.mayAct()) return { kind: 'neverReached', reason: 'not started' };
+    if (outage === 'hanging') await this.#process.sleep(sending.timeoutMs, 'partners');
+    if (outage) return FAILURES[outage];
 
     // The partner acts within the call's timeout or not at all, whatever becomes of the sender. Its answer may be later.
     const [isLost, isSlow] = [random.chance(hazards.lostCall), random.chance(hazards.slowCall)];
@@ -32,6 +46,7 @@ export class FakePartners {
   async verify(sending) {
     const { random, hazards, partnerBooks } = this.#world;
     await this.#process.sleep(this.#world.latencyMs(), 'partners');
+    if (this.#world.cutFromPartners.has(this.#process.id)) return { kind: 'unknown', reason: 'connection refused' };
     const answer = partnerBooks.get(decode(sending.request.body).call);
     await this.#process.sleep(this.#world.latencyMs(), 'partners');
     if (random.chance(hazards.lostCall)) return { kind: 'unknown', reason: 'lost' };

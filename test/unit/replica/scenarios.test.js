@@ -379,7 +379,7 @@ describe('a simulated group', () => {
       await world.sleep(30_000);
       world.hazards = NO_HAZARDS;
       await answer;
-      assert.deepEqual([events('callFailing').length, events('callInDoubt').length], [1, 0]);
+      assert.deepEqual([events('partnerDown').length, events('callInDoubt').length], [1, 0]);
     }));
 
   it('serves with four of nine replicas dead', () =>
