@@ -99,3 +99,10 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: ZooKeeper is slow to commit. Look at its disks and its network.
+
+      - alert: LockstepPartnerDown
+        expr: max by (job, partner, state) (lockstep_partner_state{state=~"down|unauthorized"}) == 1
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: 'The partner {{ $labels.partner }} is {{ $labels.state }}, and its calls wait. Run "lockstep partners".'

@@ -23,7 +23,12 @@ export function showLabels(labels: Labels | undefined): string {
 }
 
 /** Where the next attempt of a call goes, or why it can go nowhere. `turn` picks among several endpoints. */
-export function addressOf(state: StateView, { instance, call }: PlacedCall, ownGateway: string, turn = call.failures): string | Failure {
+export function addressOf(
+  state: StateView,
+  { instance, call }: PlacedCall,
+  ownGateway: string,
+  turn = call.failures,
+): string | Failure {
   const route = routeOf(state, instance, call);
   if (call.asPeer?.isUnbindable && route?.way !== 'process') return UNBINDABLE;
   if (route) return isOfFirstFormat(state, instance) ? serviceUrl(ownGateway, route.target) : innerAddress(route);

@@ -61,11 +61,11 @@ export function isImpatient(state: StateView, { instance, call }: PlacedCall): b
   return onFailure !== 'hold' && attempts.inAll <= MAX_ATTEMPTS_OF_IMPATIENT_CALL;
 }
 
-/** When the outage began that keeps a call from being sent, if one does. */
-export function outageSince(state: StateView, placed: PlacedCall): number | undefined {
+/** Whether the breaker of the call's destination is open. */
+export function isInOutage(state: StateView, placed: PlacedCall): boolean {
   const destination = state.group.breakers && destinationOf(state, placed);
   const breaker = destination && breakerOf(state, destination);
-  return breaker?.outage && breaker.since;
+  return breaker?.outage !== undefined;
 }
 
 export function nameOf({ partner, host }: Destination): string {

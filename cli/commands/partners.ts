@@ -4,11 +4,17 @@ import { adminCommand, changeCommand, explainMissingRoute, runChange, withAdmin 
 import type { AdminOptions, ChangeOptions } from '../admin.js';
 import { wrongCall } from '../exit.js';
 import { examples } from '../options.js';
-import { print, table } from '../output.js';
+import { print } from '../output.js';
+import { describePartners } from '../partner-report.js';
 
 const CHANGES = [
   ['pause', 'pausePartner', 'pauseAllPartners', 'Let calls to a partner wait, with no attempt counted.'],
-  ['resume', 'resumePartner', 'resumeAllPartners', 'Send the calls that wait for a paused partner.'],
+  [
+    'resume',
+    'resumePartner',
+    'resumeAllPartners',
+    'Send the calls that wait for a paused partner, or probe one that is down at once.',
+  ],
 ] as const;
 
 export function registerPartners(program: Command): void {
@@ -18,7 +24,7 @@ export function registerPartners(program: Command): void {
     .addHelpText('after', examples('partners --state .lockstep', 'partners pause Payment --state .lockstep'));
 
   adminCommand(partners, 'list', { isDefault: true })
-    .description('List the partners, with the calls that wait for each. This is the default.')
+    .description('List the partners, with the state, queue and oldest call of each. This is the default.')
     .addHelpText('after', examples('partners list --state .lockstep'))
     .action(async (options: AdminOptions) => {
       const listed = await withAdmin(options, (client) => client.call('partners', {}).catch(explainMissingRoute));
@@ -48,10 +54,6 @@ export function registerPartners(program: Command): void {
 }
 
 function describe({ partners, newPartnersPaused }: Partners): string {
-  const rows = partners.map(({ name, paused, callsPaused, callsUnderWay, callsStuck, units }) => [
-    ...[name, paused ? 'paused' : 'active', callsPaused, callsUnderWay, callsStuck],
-    units.join(',') || undefined,
-  ]);
-  const listing = table(['PARTNER', 'STATE', 'CALLS PAUSED', 'UNDER WAY', 'IN DOUBT OR HELD', 'UNITS'], rows);
+  const listing = describePartners(partners).join('\n');
   return newPartnersPaused ? `${listing}\n\nThe partners of units that are deployed later start paused.` : listing;
 }

@@ -6,6 +6,7 @@ import { linesOf } from '../../proxy/config/secret.js';
 import { adminCommand, targetOf, withAdmin, type AdminOptions } from '../admin.js';
 import { examples } from '../options.js';
 import { print, table } from '../output.js';
+import { describePartners } from '../partner-report.js';
 
 export function registerStatus(program: Command): void {
   adminCommand(program, 'status')
@@ -49,6 +50,12 @@ function describeLevel({ level = FIRST_LEVEL, replicas }: Partial<Status> & Pick
 
 function describePauses({ pausedPartners = [] }: Partial<Status>): string[] {
   return pausedPartners.length > 0 ? [`Paused partners (lockstep partners resume): ${pausedPartners.join(', ')}`] : [];
+}
+
+/** A sidecar of the first release lists none. */
+function describeBusyPartners({ partners = [] }: Partial<Status>): string[] {
+  const busy = partners.filter((each) => each.troubles.length + each.callsWaiting + each.callsInFlight > 0);
+  return busy.length > 0 ? ['', ...describePartners(busy)] : [];
 }
 
 /** Nothing while no member has compared its state, as none of the first release does. */
@@ -100,5 +107,6 @@ function describe(status: Status): string {
     `Open instances: ${status.openInstances}`,
     ...describePauses(status),
     ...counts.filter(([count]) => count > 0).map(([count, what]) => `${what}: ${count}`),
+    ...describeBusyPartners(status),
   ].join('\n');
 }

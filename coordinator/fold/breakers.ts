@@ -141,8 +141,7 @@ function reportEnd(state: State, breaker: Breaker, faults: number): void {
 }
 
 function waitingFor(state: State, { partner }: Destination): number {
-  const calls = [...state.instances.values()].flatMap((instance) => [...instance.calls.values()]);
-  return calls.filter((call) => call.partner === partner && ['ready', 'sending'].includes(call.state)).length;
+  return state.openCalls.count({ partner, state: 'ready' }) + state.openCalls.count({ partner, state: 'sending' });
 }
 
 function delayMs(failedProbes: number, maxMs: number): number {

@@ -1,6 +1,6 @@
 /** The life of a call. An attempt takes effect only from `ready`, and a call is ready again only if a repeat is safe. */
 import { invariant } from '../../common/errors.js';
-import { destinationOf, outageSince } from '../breakers.js';
+import { destinationOf, isInOutage } from '../breakers.js';
 import { attemptsMade, findCall, needsOperator, readyCall, type NewCall, type PlacedCall } from '../calls.js';
 import { backoffMs, deliveryOf, messageIdOf, routeOf, type CallDelivery } from '../delivery.js';
 import type { ChangeOf, EntryOf, Failure } from '../entries.js';
@@ -172,7 +172,8 @@ function giveUp(state: State, placed: PlacedCall, delivery: CallDelivery, failur
   if (delivery.onFailure !== 'hold' && failure.kind !== 'lost') {
     const ownFault = neverLeft ? 'neverReached' : 'noAnswer';
     const fault = delivery.onFailure === 'processFault' ? 'activityFailure' : ownFault;
-    if (!isPartOfOutage(state, placed, failure)) report(state, placed, 'warning', 'callFailed', `failed, and raised ${fault}: ${failure.reason}`);
+    if (!isPartOfOutage(state, placed, failure))
+      report(state, placed, 'warning', 'callFailed', `failed, and raised ${fault}: ${failure.reason}`);
     return finish(state, placed, { kind: 'fault', fault }, fault);
   }
   if (neverLeft || failure.kind === 'badAnswer') hold(state, placed, failure.reason);
@@ -181,7 +182,7 @@ function giveUp(state: State, placed: PlacedCall, delivery: CallDelivery, failur
 
 /** The outage has an event of its own. */
 function isPartOfOutage(state: State, placed: PlacedCall, failure: Failure): boolean {
-  return troubleOf(failure) !== undefined && outageSince(state, placed) !== undefined;
+  return troubleOf(failure) !== undefined && isInOutage(state, placed);
 }
 
 function hold(state: State, placed: PlacedCall, reason: string): void {

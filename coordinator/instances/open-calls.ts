@@ -1,11 +1,12 @@
 import type { Call, PlacedCall } from '../model.js';
+import { CallAges } from './call-ages.js';
 
 export interface CallFilter {
   partner?: string;
   state?: Call['state'];
 }
 
-export type OpenCallsView = Pick<OpenCalls, 'count' | 'countWhere' | 'select' | 'inOrder'>;
+export type OpenCallsView = Pick<OpenCalls, 'count' | 'countWhere' | 'select' | 'inOrder' | 'oldestMadeAt'>;
 
 /** The calls to one partner that are in one state. */
 interface Bucket extends Required<CallFilter> {
@@ -23,11 +24,13 @@ interface Filed {
 export class OpenCalls {
   readonly #buckets = new Map<string, Bucket>();
   readonly #filed = new Map<Call, Filed>();
+  readonly #ages = new CallAges();
 
   /** Files a call by what it is now. */
   update({ instance, call }: PlacedCall): void {
     const placed = this.#remove(call) ?? { instance, call };
     const { partner, state } = call;
+    this.#ages.update(call);
     if (state === 'done') return;
     const bucket = this.#buckets.get(nameOf(call)) ?? {
       partner,
@@ -44,6 +47,11 @@ export class OpenCalls {
 
   count(filter: CallFilter): number {
     return this.#matching(filter).reduce((sum, { size }) => sum + size, 0);
+  }
+
+  /** Of a partner's calls that need no operator. */
+  oldestMadeAt(partner: string): number | undefined {
+    return this.#ages.oldestMadeAt(partner);
   }
 
   /** The test may look only at a call's partner, state and route, since it is put to one of all the calls alike in those. */

@@ -2,7 +2,7 @@ import { collectDefaultMetrics, Counter, Gauge, Histogram, Registry } from 'prom
 import { SEVERITIES } from '../../coordinator/model.js';
 import type { Observer } from '../../replica/ports/observer.js';
 import { TrafficWindow } from './traffic.js';
-import type { Status, Traffic } from './views.js';
+import { PARTNER_STATES, type PartnerView, type Status, type Traffic } from './views.js';
 
 const MAX_LABEL_VALUES = 100;
 const SECONDS = [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60];
@@ -55,6 +55,21 @@ const MEMBER_GAUGES: [name: string, help: string, read: (member: Member) => numb
   ['member_lost_votes', 'How often a member has been outvoted', ({ lostVotes }) => lostVotes],
 ];
 
+const PARTNER_GAUGES: [name: string, help: string, read: (partner: PartnerView) => number][] = [
+  ['partner_calls_waiting', "A partner's calls that wait to be sent", ({ callsWaiting }) => callsWaiting],
+  [
+    'partner_calls_in_flight',
+    "A partner's calls that are being sent or verified",
+    ({ callsInFlight }) => callsInFlight,
+  ],
+  ['partner_max_calls_in_flight', "A partner's limit", ({ maxCallsInFlight }) => maxCallsInFlight],
+  [
+    'partner_oldest_call_age_seconds',
+    "The age of a partner's oldest call that waits or is in flight",
+    ({ oldestCallAgeMs = 0 }) => oldestCallAgeMs / 1000,
+  ],
+];
+
 export interface Metrics {
   observer: Observer;
   /** In Prometheus's text format. */
@@ -92,7 +107,9 @@ function createGauges(registry: Registry): (status: Status) => void {
     read,
     gauge: new Gauge(described(registry, name, help, 'member')),
   }));
+  const setPartnerGauges = createPartnerGauges(registry);
   return (status) => {
+    setPartnerGauges(status.partners);
     for (const { gauge, read } of ofGroup) gauge.set(Number(read(status)));
     for (const { gauge, read } of ofMembers) {
       gauge.reset();
@@ -100,6 +117,22 @@ function createGauges(registry: Registry): (status: Status) => void {
         const value = read(member);
         if (value !== undefined) gauge.set({ member: member.id }, Number(value));
       }
+    }
+  };
+}
+
+function createPartnerGauges(registry: Registry): (partners: PartnerView[]) => void {
+  const states = new Gauge(described(registry, 'partner_state', 'Whether a partner is in a state', 'partner', 'state'));
+  const gauges = PARTNER_GAUGES.map(([name, help, read]) => ({
+    read,
+    gauge: new Gauge(described(registry, name, help, 'partner')),
+  }));
+  const urgency = ({ troubles, callsWaiting }: PartnerView) => (troubles.length > 0 ? Number.MAX_VALUE : callsWaiting);
+  return (partners) => {
+    for (const gauge of [states, ...gauges.map((each) => each.gauge)]) gauge.reset();
+    for (const each of partners.toSorted((a, b) => urgency(b) - urgency(a)).slice(0, MAX_LABEL_VALUES)) {
+      for (const state of PARTNER_STATES) states.set({ partner: each.name, state }, Number(each.state === state));
+      for (const { gauge, read } of gauges) gauge.set({ partner: each.name }, read(each));
     }
   };
 }

@@ -25,6 +25,38 @@ const replicaStatus = z.object({
   admin: z.string().optional(),
 });
 
+export const PARTNER_STATES = ['active', 'paused', 'down', 'unauthorized', 'detour'] as const;
+
+const trouble = z.object({
+  kind: z.enum(['down', 'unauthorized', 'detour']),
+  host: z.string().optional().describe("Absent when the settings name the partner's endpoints"),
+  since: z.number(),
+  failures: z.number().describe('Attempts in a row'),
+  reason: z.string().describe('Of the last failure'),
+  nextProbeAt: z.number(),
+  failedFrom: z.array(z.string()).describe('The replicas that did not get through'),
+  calledBy: z.string().optional().describe('The replica that does'),
+});
+
+const partner = z.object({
+  name: z.string(),
+  state: z
+    .enum(PARTNER_STATES)
+    .describe('`down` and `unauthorized`: its breaker is open. `detour`: the leader cannot reach it'),
+  paused: z.boolean(),
+  units: z.array(z.string()).describe('The units that call it'),
+  maxCallsInFlight: z.number(),
+  maxCallsPerSecond: z.number().optional(),
+  callsWaiting: z.number().describe('For their turn, their next try, a probe or the end of a pause'),
+  callsInFlight: z.number().describe('Being sent or verified'),
+  oldestCallAgeMs: z.number().optional().describe('Of those that wait or are in flight'),
+  callsPaused: z.number(),
+  callsUnderWay: z.number().describe('Those that wait or are in flight, and are not paused'),
+  callsStuck: z.number().describe('In doubt or held'),
+  troubles: z.array(trouble),
+});
+export type PartnerView = z.infer<typeof partner>;
+
 export const status = z.object({
   group: z.string(),
   self: z.string().describe('The replica that answers'),
@@ -39,6 +71,7 @@ export const status = z.object({
   unmatchedRequests: z.number(),
   callsInDoubt: z.number(),
   callsHeld: z.number(),
+  partners: z.array(partner),
   pausedPartners: z.array(z.string()),
   callsPaused: z.number().describe('Calls that wait for a paused partner'),
   incarnation: z.number().describe('1, and one more with each restore or recovery'),
@@ -82,14 +115,6 @@ const unitVersion = z.object({
 export const units = z.object({ units: z.array(unitVersion) });
 export type Units = z.infer<typeof units>;
 
-const partner = z.object({
-  name: z.string(),
-  paused: z.boolean(),
-  units: z.array(z.string()).describe('The units that call it'),
-  callsPaused: z.number(),
-  callsUnderWay: z.number().describe('Being sent or verified, or waiting for their next try'),
-  callsStuck: z.number().describe('In doubt or held'),
-});
 export const partners = z.object({
   partners: z.array(partner),
   newPartnersPaused: z.boolean().describe('Whether the partners of units that are deployed later start paused'),

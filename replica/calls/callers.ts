@@ -23,7 +23,8 @@ export interface Caller {
  */
 export function callerOf(state: StateView, liveness: Liveness, partner: string, breaker?: Breaker): Caller {
   const { group } = state;
-  const leader = group.epoch.leader !== undefined && isVoter(group, group.epoch.leader) ? group.epoch.leader : undefined;
+  const leader =
+    group.epoch.leader !== undefined && isVoter(group, group.epoch.leader) ? group.epoch.leader : undefined;
   const callFrom = partnerSettings(group.settings, partner)?.callFrom;
   const failedFrom = breaker?.failedFrom ?? [];
   if (!callFrom && failedFrom.length === 0) return { id: leader, firstChoice: leader, choices: 1 };

@@ -43,7 +43,8 @@ export class Calls {
     this.#routing = this.#routingNow();
     const open = view.state.openCalls.inOrder({});
     // Those in flight first, since they count against the limits of those that wait.
-    const rank = (placed: PlacedCall) => placed.call.state === 'sending' || attempts.isAskingFor(placed) ? 0 : placed.call.madeAt;
+    const rank = (placed: PlacedCall) =>
+      placed.call.state === 'sending' || attempts.isAskingFor(placed) ? 0 : placed.call.madeAt;
     for (const placed of open.sort((one, other) => rank(one) - rank(other))) this.look(placed);
   }
 

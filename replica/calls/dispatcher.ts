@@ -195,7 +195,10 @@ export class Dispatcher {
     const { state } = this.#deps.view;
     const id = placed.instance.callers.at(-1);
     const request = id === undefined ? undefined : state.requests.get(id);
-    return { caller: request ? `${request.service} ${request.operation}` : '', isImpatient: isImpatient(state, placed) };
+    return {
+      caller: request ? `${request.service} ${request.operation}` : '',
+      isImpatient: isImpatient(state, placed),
+    };
   }
 
   /** Takes the call out of any queue, and gives the one that it belongs in now. */

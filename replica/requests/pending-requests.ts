@@ -132,7 +132,7 @@ export class PendingRequests implements Requests {
       const mayBeStalled = instance && clock.elapsed() - waiter.since > STALL_GRACE_MS;
       if (admission.isOutageLong) waiter.settle(refused('noMajority'));
       else if (clock.elapsed() > waiter.deadline) waiter.settle(refused('timeout'));
-      else if (mayBeStalled && isStalled(instance, now, now + waiter.deadline - clock.elapsed()))
+      else if (mayBeStalled && isStalled(this.#deps.view.state, instance, now, now + waiter.deadline - clock.elapsed()))
         waiter.settle(refused('suspended'));
       else if (waiter.progress === 'queued') this.#tryToLog(waiter);
     }

@@ -1,4 +1,7 @@
 import { FIRST_LEVEL } from '../../../common/levels.js';
+import { maskAddresses } from '../../../common/masking.js';
+import { paceOf } from '../../../coordinator/breakers.js';
+import type { Breaker, Call } from '../../../coordinator/model.js';
 import {
   changesPause,
   describeUnchanged,
@@ -8,22 +11,46 @@ import {
   unknownPartner,
 } from '../../../coordinator/pauses.js';
 import type { StateView } from '../../../coordinator/state.js';
-import type { Changed, Partners, Status } from '../views.js';
+import type { Changed, Partners, PartnerView, Status } from '../views.js';
 import { earlierResult, perform, refused, type Context, type Handlers } from './context.js';
 
 function pausesNewPartners({ group: { paused } }: StateView): boolean {
   return paused !== undefined && 'allBut' in paused;
 }
 
+function viewOf(state: StateView, partner: string): PartnerView {
+  const { openCalls, group } = state;
+  const count = (...states: Call['state'][]) =>
+    states.reduce((sum, each) => sum + openCalls.count({ partner, state: each }), 0);
+  const paused = isPartnerPaused(state, partner);
+  const callsPaused = paused ? openCalls.countWhere({ partner }, (placed) => isPaused(state, placed)) : 0;
+  const troubles = (group.breakers ?? []).filter((breaker) => breaker.partner === partner).flatMap(troubleOf);
+  const worst = troubles.find(({ kind }) => kind !== 'detour') ?? troubles[0];
+  const oldestAt = openCalls.oldestMadeAt(partner);
+  return {
+    ...{ name: partner, state: paused ? 'paused' : (worst?.kind ?? 'active'), paused },
+    units: unitsCalling(state, partner),
+    ...paceOf(state, partner),
+    callsWaiting: count('ready'),
+    callsInFlight: count('sending', 'verifying'),
+    // The log's time stands still while nothing is logged.
+    oldestCallAgeMs: oldestAt === undefined ? undefined : Math.max(Date.now(), group.clock) - oldestAt,
+    callsPaused,
+    callsUnderWay: count('ready', 'sending', 'verifying') - callsPaused,
+    callsStuck: count('doubt', 'held'),
+    troubles,
+  };
+}
+
+function troubleOf(breaker: Breaker): PartnerView['troubles'] {
+  const { outage, detour, trouble, host, since, failures, reason, probeAt, failedFrom } = breaker;
+  const facts = { host: host || undefined, failures, reason: maskAddresses(reason), nextProbeAt: probeAt, failedFrom };
+  if (outage) return [{ kind: trouble === 'unauthorized' ? trouble : 'down', since, ...facts }];
+  return detour ? [{ kind: 'detour', since: detour.since, calledBy: detour.via, ...facts }] : [];
+}
+
 function listPartners(state: StateView): Partners {
-  const { openCalls } = state;
-  const partners = knownPartners(state).map((partner) => {
-    const paused = isPartnerPaused(state, partner);
-    const callsPaused = paused ? openCalls.countWhere({ partner }, (placed) => isPaused(state, placed)) : 0;
-    const callsStuck = openCalls.count({ partner, state: 'doubt' }) + openCalls.count({ partner, state: 'held' });
-    const callsUnderWay = openCalls.count({ partner }) - callsPaused - callsStuck;
-    return { name: partner, paused, units: unitsCalling(state, partner), callsPaused, callsUnderWay, callsStuck };
-  });
+  const partners = knownPartners(state).map((partner) => viewOf(state, partner));
   return { partners, newPartnersPaused: pausesNewPartners(state) };
 }
 
@@ -34,9 +61,11 @@ function unitsCalling(state: StateView, partner: string): string[] {
   return [...new Set(callers.map(({ manifest }) => manifest.unit))].sort();
 }
 
-export function pauseStatusOf(state: StateView): Pick<Status, 'pausedPartners' | 'callsPaused'> {
-  const paused = state.group.paused ? listPartners(state).partners.filter((partner) => partner.paused) : [];
+export function partnerStatusOf(state: StateView): Pick<Status, 'partners' | 'pausedPartners' | 'callsPaused'> {
+  const { partners } = listPartners(state);
+  const paused = partners.filter((partner) => partner.paused);
   return {
+    partners,
     pausedPartners: paused.map(({ name }) => name),
     callsPaused: paused.reduce((sum, { callsPaused }) => sum + callsPaused, 0),
   };

@@ -1,7 +1,7 @@
 import { thresholdOf } from '../../../coordinator/quorum.js';
 import type { Status } from '../views.js';
 import type { AdminReplica } from './context.js';
-import { pauseStatusOf } from './partners.js';
+import { partnerStatusOf } from './partners.js';
 import { recoveryStatusOf } from './recovery.js';
 
 /** Whether what this replica reads is what the group has agreed on by now. */
@@ -27,7 +27,7 @@ export function statusOf(group: string, replica: AdminReplica): Status {
     callsInDoubt: state.openCalls.count({ state: 'doubt' }),
     callsHeld: state.openCalls.count({ state: 'held' }),
     ...recoveryStatusOf(replica),
-    ...pauseStatusOf(state),
+    ...partnerStatusOf(state),
     replicas: replica.health().map((health) => {
       const { lostVotes = 0, addresses } = state.member(health.id) ?? {};
       const { labels = {}, gateway, admin } = addresses ?? {};

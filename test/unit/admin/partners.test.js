@@ -3,23 +3,52 @@ import { runLockstep } from '../../support/lockstep.js';
 import { assertRepeatable, Transcript } from '../../support/transcript.js';
 import { startFoldedAdmin, TOKEN } from './folded-replica.js';
 
-describe('pausing partners', () => {
+describe('the admin API for partners', () => {
   let admin;
   const lockstep = (...args) => runLockstep([...args, '--admin', admin.url], { env: { LOCKSTEP_TOKEN: TOKEN } });
   const call = (route, input = {}) => admin.client.call(route, input);
   const paused = async () => (await call('status')).pausedPartners;
   afterEach(() => admin.close());
 
-  it('is done and shown by the commands', async () => {
+  it('pauses one, and shows that', async () => {
     admin = await startFoldedAdmin();
     assert.equal((await lockstep('partners', 'pause', 'unsafe')).code, 0);
     admin.log.order('a', [['unsafe']]).agree('a');
-    assert.match((await lockstep('partners')).stdout, /^unsafe +paused +1 +0 +0 +shop$/m);
+    assert.match((await lockstep('partners')).stdout, /^unsafe +paused +1 +0\/32 +\d+ h +0 +shop$/m);
     assert.match((await lockstep('status')).stdout, /^Paused partners .*: unsafe$/m);
     assert.match(await call('metrics'), /^lockstep_partners_paused 1$[^]*^lockstep_calls_paused 1$/m);
     assert.equal((await lockstep('partners', 'resume')).code, 2);
     assert.equal(JSON.parse((await lockstep('partners', 'resume', '--all', '--json')).stdout).applied, true);
     assert.deepEqual(await paused(), []);
+  });
+
+  it('shows a partner that is down, with its queue and oldest call, until its settings change', async () => {
+    const { log } = (admin = await startFoldedAdmin());
+    log.now = Date.now() - 3 * 3_600_000;
+    log.order('a', [['unsafe'], ['unsafe']]).agree('a');
+    const result = { kind: 'neverReached', reason: 'connection refused', trouble: 'unreachable' };
+    for (let number = 1; number <= 5; number += 1)
+      log.attempt('a', '0.0').write({ kind: 'result', ...log.addressOf('a', '0.0'), number, result });
+    log
+      .wait(3_600_000)
+      .order('b', [['unsafe']])
+      .agree('b')
+      .attempt('b', '0.0')
+      .restart();
+    const { stdout } = await lockstep('status');
+    assert.match(stdout, /^unsafe +down +2 +1\/32 +3 h +0 +shop$/m);
+    assert.match(
+      stdout,
+      /^unsafe at http:\/\/unsafe.test has been down since .*, for 5 attempts: connection refused$/m,
+    );
+    const metrics = await call('metrics');
+    assert.match(metrics, /^lockstep_partner_state{partner="unsafe",state="down"} 1$/m);
+    assert.match(metrics, /^lockstep_partner_calls_waiting{partner="unsafe"} 2$/m);
+    assert.match(metrics, /^lockstep_partner_oldest_call_age_seconds{partner="unsafe"} 1[01]\d{3}\b/m);
+    const { revision, settings } = await call('settings');
+    await call('setSettings', { revision, settings: { ...settings, partners: { unsafe: { timeoutMs: 1 } } } });
+    assert.equal((await call('partners')).partners.find(({ name }) => name === 'unsafe').state, 'active');
+    assertRepeatable(log);
   });
 
   it('grants no attempt that was asked for before the pause was read', async () => {

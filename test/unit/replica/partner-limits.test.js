@@ -4,12 +4,10 @@ import { scenario } from '../../simulator/scenario.js';
 import { DELIVERY_SETTINGS } from '../../simulator/toys.js';
 
 const fanOut = (id, partner, width = 1) => ({ id, branches: Array.from({ length: width }, () => [partner]) });
-const triesAt = (world, partner, since = 0) => world.tries.filter((each) => each.partner === partner && each.at >= since);
+const triesAt = (world, partner, since = 0) =>
+  world.tries.filter((each) => each.partner === partner && each.at >= since);
 const withUnsafe = (unsafe) => ({ settings: { partners: { ...DELIVERY_SETTINGS, unsafe } } });
-const count = (world, partner, state) =>
-  [...world.state.instances.values()]
-    .flatMap(({ calls }) => [...calls.values()])
-    .filter((call) => call.partner === partner && call.state === state).length;
+const count = (world, partner, state) => world.state.openCalls.count({ partner, state });
 const allEvents = (world) => world.state.tables.events.scan({ limit: Infinity }).map(({ value }) => value);
 
 /** The most calls to a partner that were in flight, by the log, until `work` ended. */
@@ -29,7 +27,7 @@ describe("a partner's limits", () => {
       await world.sleep(500);
       world.partnerOutages.clear();
       leader.crash({ downMs: 1000 });
-      await world.until(() => count(world, 'unsafe', 'done') === 48);
+      await world.until(() => world.partnerBooks.size === 48);
       assert.equal(count(world, 'unsafe', 'doubt'), 32);
       world.spawn(operator.keepWatch());
       await answer;
@@ -95,7 +93,12 @@ describe("a partner's breaker", () => {
       await world.sleep(50_000);
       const probes = triesAt(world, 'unsafe', since).length;
       assert.ok(probes === 9 || probes === 10, `${probes} probes`);
-      assert.deepEqual(allEvents(world).slice(before).map(({ type }) => type), ['partnerDown']);
+      assert.deepEqual(
+        allEvents(world)
+          .slice(before)
+          .map(({ type }) => type),
+        ['partnerDown'],
+      );
       leader.crash({ downMs: 1000 });
       await world.sleep(5000);
       world.partnerOutages.clear();
@@ -158,7 +161,10 @@ describe('a leader that alone cannot reach a partner', () => {
     scenario(async ({ world, clients, leader, events, received }) => {
       world.cutFromPartners.add(leader.id);
       for (const id of ['a', 'b', 'c']) await clients.order(fanOut(id, 'unsafe', 2));
-      assert.deepEqual(received('c/1.0').map(({ by }) => by === leader.id), [false]);
+      assert.deepEqual(
+        received('c/1.0').map(({ by }) => by === leader.id),
+        [false],
+      );
       assert.deepEqual([events('partnerDetour').length, events('partnerDown').length, world.leader], [1, 0, leader]);
       world.cutFromPartners.clear();
       await world.sleep(60_000);
@@ -194,7 +200,10 @@ describe('the queue of a partner that is full', () => {
     assert.deepEqual([take(queue, 2, 0), take(queue, 2, 0), take(queue, 2, 5000)], ['outer1', 'outer2', undefined]);
     add(queue, 4, 'unawaited', '');
     for (const number of [5, 6]) add(queue, number, `nested${number}`, 'Order callBack');
-    assert.deepEqual([take(queue, 2, 999), take(queue, 2, 1000), take(queue, 2, 9000)], [undefined, 'nested5', undefined]);
+    assert.deepEqual(
+      [take(queue, 2, 999), take(queue, 2, 1000), take(queue, 2, 9000)],
+      [undefined, 'nested5', undefined],
+    );
   });
 
   it('gives a free place to the line with the fewest in flight', () => {
@@ -209,6 +218,9 @@ describe('the queue of a partner that is full', () => {
     const queue = new CallQueue('partner', {});
     for (const call of ['first', 'second']) add(queue, 1, call, 'Batch run', true);
     add(queue, 1, 'after the reply', '', true);
-    assert.deepEqual([0, 0, 0].map(() => take(queue, 3, 0)), ['first', 'second', 'after the reply']);
+    assert.deepEqual(
+      [0, 0, 0].map(() => take(queue, 3, 0)),
+      ['first', 'second', 'after the reply'],
+    );
   });
 });
