@@ -10,13 +10,15 @@ function megabytes(bytes: number): string {
 
 /** Says on standard error how far the work has come: when it begins, and then every few seconds. */
 export function showProgress(doing: string, signal?: AbortSignal): (soFar: BackupContents) => void {
-  let shownAt = -Infinity;
-  return ({ group, member, openInstances, rows, blobsRead, blobs, bytes }) => {
+  let shownAt: number | undefined;
+  return ({ group, member, openInstances, rows, blobsRead, blobs, bytes, isUnopened }) => {
     signal?.throwIfAborted();
-    if (rows === 0) {
+    if (shownAt === undefined) {
       console.error(printable(`${doing} the group ${group} as ${member} has it, with ${openInstances} open instances`));
     } else if (performance.now() - shownAt >= PROGRESS_EVERY_MS) {
-      console.error(`  ${megabytes(bytes)} so far: ${rows} rows, ${blobsRead} of ${blobs} large payloads`);
+      console.error(
+        `  ${megabytes(bytes)} so far: ${isUnopened ? '' : `${rows} rows, `}${blobsRead} of ${blobs} large payloads`,
+      );
     } else return;
     shownAt = performance.now();
   };
@@ -28,6 +30,7 @@ export function reportOf(file: string, contents: BackupContents) {
     file,
     ...contents,
     blobsRead: undefined,
+    ...(contents.isUnopened && { rows: undefined, receipts: undefined, isUnopened: undefined }),
     stubRules: undefined,
     stubPartners: contents.stubRules !== undefined,
   };
@@ -46,13 +49,14 @@ export function describeBackup(backup: ReturnType<typeof reportOf>): string {
     backup.confirmed
       ? 'A majority of the voters had the same state.'
       : 'Its state could not be compared with that of a majority: too few voters sent digests.',
+    backup.key ? `It is encrypted with the group key ${backup.key}.` : 'It is not encrypted.',
     ...(backup.stubPartners ? ['The group simulated its partners.'] : []),
     '',
     table(['UNIT', 'VERSION', 'STATE', 'OPEN INSTANCES'], units),
     '',
     `Open instances: ${backup.openInstances}, with ${backup.timers} timers and ${backup.openCalls} open calls`,
     `Unanswered requests: ${backup.openRequests}`,
-    `Receipts of answered requests: ${backup.receipts}`,
+    ...(backup.receipts === undefined ? [] : [`Receipts of answered requests: ${backup.receipts}`]),
     `Large payloads: ${backup.blobs}, of ${megabytes(backup.blobBytes)}`,
   ].join('\n');
 }

@@ -1,4 +1,4 @@
-import { InvalidArgumentError } from 'commander';
+import { InvalidArgumentError, Option } from 'commander';
 
 /** For `addHelpText('after', …)`. Each line is what follows `lockstep`. */
 export function examples(...lines: string[]): string {
@@ -13,4 +13,8 @@ export function wholeNumber(min: number, max = Number.MAX_SAFE_INTEGER): (text: 
     if (/^\d+$/.test(text) && number >= min && number <= max) return number;
     throw new InvalidArgumentError(`It must be a whole number ${range}.`);
   };
+}
+
+export function groupKeyOption(description: string): Option {
+  return new Option('--group-key-file <file>', description);
 }

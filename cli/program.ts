@@ -9,6 +9,7 @@ import { registerEngine } from './commands/engine.js';
 import { registerEvents } from './commands/events.js';
 import { registerGateway } from './commands/gateway.js';
 import { registerInstances } from './commands/instances.js';
+import { registerKeys } from './commands/keys.js';
 import { registerPartners } from './commands/partners.js';
 import { registerRecover, registerRelease } from './commands/recover.js';
 import { registerReplica } from './commands/replica.js';
@@ -49,6 +50,7 @@ export function createProgram(): Command {
   registerReplica(program);
   registerUpgrade(program);
   registerBackup(program);
+  registerKeys(program);
   registerUnits(program);
   registerSettings(program);
   registerPartners(program);

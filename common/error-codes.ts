@@ -101,18 +101,21 @@ type StorageCode =
   | 'bad-blob'
   | 'damaged'
   | 'disk-full'
+  | 'missing-key'
   | 'newer-format'
   | 'not-a-backup'
   | 'record-too-large'
   | 'store-damaged'
   | 'store-format'
-  | 'store-in-use';
+  | 'store-in-use'
+  | 'wrong-key';
 
 /** The log. */
 type LogCode =
   | 'log-diverged'
   | 'log-exists'
   | 'log-forbidden'
+  | 'log-forged'
   | 'log-format'
   | 'log-lost'
   | 'log-replaced'

@@ -51,6 +51,8 @@ export interface Store {
   get(table: string, key: string): Buffer | undefined;
   /** Rows in key order, or from the last key when `reverse`; `after` and `prefix` narrow them. */
   scan(table: string, options: { prefix?: string; after?: string; reverse?: boolean; limit: number }): Row[];
+  /** What "key order" goes by, in a store that hides some keys. `sealing/row-names.ts` says which order stays. */
+  placeOf?(table: string, key: string): string;
   /** All or nothing, and durable on return. */
   commit(position: number, put: Row[], remove: { table: string; key: string }[]): void;
   /** Removes at most `limit` rows that expired before `time`, and returns how many. */

@@ -125,7 +125,8 @@ export class StoreDigest {
     const index = this.#tables.findIndex(({ name }) => name === term.table);
     if (index !== table) return index < table;
     // The store orders keys by their bytes, and JavaScript's order differs from that for some characters.
-    return after !== undefined && Buffer.compare(Buffer.from(term.key), Buffer.from(after)) <= 0;
+    const placeOf = (key: string) => Buffer.from(this.#store.placeOf?.(term.table, key) ?? key);
+    return after !== undefined && Buffer.compare(placeOf(term.key), placeOf(after)) <= 0;
   }
 
   #termOf(table: string, key: string, bytes: Buffer): Term {

@@ -94,7 +94,9 @@ export class Table<T> {
 
   scan(options: ScanOptions): { key: string; value: T }[] {
     const { prefix = '', after, reverse = false, limit } = options;
-    const follows = (key: string, other: string) => (reverse ? key < other : key > other);
+    const placeOf = (key: string) => this.#store.placeOf?.(this.name, key) ?? key;
+    const follows = (key: string, other: string) =>
+      reverse ? placeOf(key) < placeOf(other) : placeOf(key) > placeOf(other);
     const found: { key: string; value: T }[] = [];
     for (const row of this.#stored(options)) {
       const value = this.#pending.has(row.key) ? undefined : this.#read(row.value);
@@ -104,7 +106,9 @@ export class Table<T> {
       const value = key.startsWith(prefix) && (after === undefined || follows(key, after)) ? this.get(key) : undefined;
       if (value !== undefined) found.push({ key, value });
     }
-    return found.sort((a, b) => (follows(a.key, b.key) ? 1 : -1)).slice(0, limit);
+    const placed = found.map((row) => ({ row, place: placeOf(row.key) }));
+    placed.sort((a, b) => (a.place > b.place === reverse ? -1 : 1));
+    return placed.slice(0, limit).map(({ row }) => row);
   }
 
   /** Every committed row. */

@@ -87,6 +87,9 @@ export const sidecarConfigSchema = z.strictObject({
   id: name,
   labels: labels.default({}),
   dataDir: z.string(),
+  /** One key a line. The group moves to the first once that is the first on every member. */
+  groupKey: z.string().optional(),
+  groupKeyFile: source,
   zookeeper: z.strictObject({
     servers: z.array(hostAndPort).min(1),
     root: z.string().startsWith('/').default('/lockstep'),

@@ -3,6 +3,7 @@ import { createServer as createSecureServer } from 'node:https';
 import type { Server as NetServer } from 'node:net';
 import { LockstepError } from '../common/errors.js';
 import type { ListenerConfig } from './config-schema.js';
+import { followTls } from './config/tls.js';
 
 export function splitAddress(address: string): { host: string; port: number } {
   const colon = address.lastIndexOf(':');
@@ -35,7 +36,10 @@ export async function serve(
   options: ServerOptions = {},
 ): Promise<Server> {
   const server = config.tls
-    ? createSecureServer({ ...options, ...config.tls, requestCert: config.tls.ca !== undefined }, handler)
+    ? followTls(
+        createSecureServer({ ...options, ...config.tls, requestCert: config.tls.ca !== undefined }, handler),
+        config.tls,
+      )
     : createServer(options, handler);
   await bind(server, config.listen, role);
   return server;

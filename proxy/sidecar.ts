@@ -4,12 +4,11 @@ import { pino } from 'pino';
 import type { Logger } from '../common/logger.js';
 import type { Bundle } from '../common/manifest.js';
 import { THIS_RELEASE } from '../common/release.js';
-import { openStore } from '../coordinator/store/store.js';
-import { openLog } from '../coordinator/zookeeper/log.js';
 import { createMetrics } from './admin/metrics.js';
 import { startAdmin } from './admin/server.js';
 import type { SidecarConfig } from './config-schema.js';
 import { fileRulesOf } from './config/file-rules.js';
+import { withLiveCertificates } from './config/sidecar.js';
 import { kindOf } from './kinds/index.js';
 import type { Closable } from './kinds/kind.js';
 import { urlOf } from './listen.js';
@@ -22,6 +21,7 @@ import { createNetwork } from './peers/network.js';
 import { historyOf } from '../replica/execution/history.js';
 import type { Partners } from '../replica/ports/partners.js';
 import { Replica } from '../replica/replica.js';
+import { openStorage } from './storage.js';
 import { systemClock } from './system-clock.js';
 
 export interface Sidecar {
@@ -44,14 +44,15 @@ export interface PartnerContext {
 export type PartnerStandIn = (context: PartnerContext) => Partners;
 
 /** Gives a replica its real clock, log, disk, peers, engine and partners, and opens its gateway and admin API. */
-export async function startSidecar(config: SidecarConfig, standIn?: PartnerStandIn): Promise<Sidecar> {
-  const { id, group } = config;
-  const kind = kindOf(config.engine);
+export async function startSidecar(given: SidecarConfig, standIn?: PartnerStandIn): Promise<Sidecar> {
+  const { id, group } = given;
   const logger = pino({
-    level: config.logLevel,
+    level: given.logLevel,
     base: { group, replica: id },
     formatters: { level: (level) => ({ level }) },
   });
+  const config = withLiveCertificates(given, logger);
+  const kind = kindOf(config.engine);
   const metrics = createMetrics();
   /** Closed in reverse order. */
   const opened: Closable[] = [];
@@ -65,8 +66,11 @@ export async function startSidecar(config: SidecarConfig, standIn?: PartnerStand
   // The caller may not be listening yet.
   stopped.catch(() => undefined);
 
+  const onFatal = (error: unknown) => void closeAll().finally(() => settle.reject(error));
+
   try {
     const real = createPartners({ tls: config.partnerTls, files: fileRulesOf(config) }, logger);
+    const storage = await openStorage(config, { own, logger, onFatal });
     const bundle = (version: string) => replica.bundle(version);
     const ownGateway = urlOf(config.gateway);
     const outside = standIn?.({ real, bundle, ownGateway, logger }) ?? real;
@@ -85,8 +89,7 @@ export async function startSidecar(config: SidecarConfig, standIn?: PartnerStand
       ...kind.load,
       processors: availableParallelism(),
       clock: systemClock,
-      store: own(openStore(config.dataDir)),
-      log: own(openLog({ ...config.zookeeper, group }, logger)),
+      ...storage,
       network: own(createNetwork({ group, id, config: config.peer }, logger)),
       engine: own(kind.createEngine(historyOf(() => replica))),
       partners,
@@ -102,7 +105,7 @@ export async function startSidecar(config: SidecarConfig, standIn?: PartnerStand
         },
       },
       randomId: randomUUID,
-      onFatal: (error) => void closeAll().finally(() => settle.reject(error)),
+      onFatal,
     });
     own(await startAdmin({ config, replica, metrics, logger }));
     own({ close: () => replica.stop() });

@@ -11,6 +11,7 @@ import type { Appender } from './log/appender.js';
 import type { Checkpoints } from './log/checkpoints.js';
 import type { StateCheck } from './membership/state-check.js';
 import type { Liveness } from './peers/liveness.js';
+import type { Sealing } from './ports/sealing.js';
 import type { Scheduler } from './scheduler.js';
 import type { View } from './view.js';
 
@@ -35,6 +36,7 @@ interface Deps {
   scheduler: Scheduler;
   view: View;
   store: Store;
+  sealing?: Sealing;
   appender: Appender;
   checkpoints: Checkpoints;
   blobs: Blobs;
@@ -73,6 +75,7 @@ export class Backups {
     return this.#paced(
       writeBackup({
         header: headerOf(state, { ...origin, member: id, release: release.version }, named),
+        key: this.#deps.sealing?.backupKey,
         snapshot,
         blobs: named,
         load: (ref) => blobs.load(ref),

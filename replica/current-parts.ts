@@ -8,6 +8,7 @@ import { LeaderTasks } from './leader-tasks.js';
 import { ClockSync } from './membership/clock-sync.js';
 import { Election } from './membership/election.js';
 import { Enrolment } from './membership/enrolment.js';
+import { KeyChange } from './membership/key-change.js';
 import type { Condition } from './peers/messages.js';
 import { KeyReader } from './requests/key-reader.js';
 import { Tally } from './voting/tally.js';
@@ -27,6 +28,7 @@ export class CurrentParts {
   readonly #blobSync: BlobSync;
   readonly #clockSync: ClockSync;
   readonly #enrolment: Enrolment;
+  readonly #keyChange: KeyChange;
   readonly #keyReader: KeyReader;
   readonly #renewal: Renewal;
   #execution?: Execution;
@@ -38,6 +40,7 @@ export class CurrentParts {
     this.#clockSync = new ClockSync(base);
     this.#enrolment = new Enrolment(base);
     this.election = new Election(base);
+    this.#keyChange = new KeyChange(base);
     this.#keyReader = new KeyReader(base);
     this.#renewal = new Renewal(base);
     this.#calls = new Calls(base);
@@ -142,6 +145,7 @@ export class CurrentParts {
     this.#execution?.installer.review();
     this.#blobSync.tick();
     this.#keyReader.review();
+    this.#keyChange.review();
     this.#leaderTasks?.tick();
   }
 

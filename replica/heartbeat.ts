@@ -28,5 +28,6 @@ export function heartbeatOf(lasting: LastingParts, current: CurrentParts | undef
       ? 0
       : (current?.execution?.installer.pending ?? missingVersionsOf(state, engineMonitor.installations)),
     release: lasting.release,
+    keys: lasting.sealing?.report,
   };
 }

@@ -12,6 +12,7 @@ import type { Observer } from './ports/observer.js';
 import type { Partners } from './ports/partners.js';
 import type { ReadKeys } from './ports/read-keys.js';
 import type { ReplyAddressing } from './ports/reply-addressing.js';
+import type { Sealing } from './ports/sealing.js';
 
 /** The sidecar passes real ports in, and the simulator fakes. The caller owns them, and closes them. */
 export interface ReplicaOptions {
@@ -34,6 +35,8 @@ export interface ReplicaOptions {
   clock: Clock;
   log: Log;
   store: Store;
+  /** Present when the sidecar has a group key. */
+  sealing?: Sealing;
   network: Network;
   engine: Engine;
   partners: Partners;

@@ -3,7 +3,7 @@ import { LockstepError } from '../../common/errors.js';
 import { adminCommand, withAdmin, type ChangeOptions } from '../admin.js';
 import { describeBackup, reportOf, showProgress } from '../backup-report.js';
 import { wrongCall } from '../exit.js';
-import { examples } from '../options.js';
+import { examples, groupKeyOption } from '../options.js';
 import { print } from '../output.js';
 import { stopOnSignals } from '../signals.js';
 
@@ -24,13 +24,27 @@ export function registerBackup(program: Command): void {
     .command('verify <file>')
     .description('Check every byte of a backup, and say what it holds. It needs no group.')
     .option('--json', 'print JSON')
-    // So that a script can give every command the same options.
-    .addOption(new Option('--state <dir>').hideHelp())
+    .addOption(groupKeyOption('the keys that open an encrypted backup').env('LOCKSTEP_GROUP_KEY_FILE'))
+    .option('--state <dir>', 'take the keys of this local group')
     .addHelpText('after', examples('backup verify shop.backup'))
-    .action(async (file: string, options: { json?: boolean }) => {
-      const { readBackupFile } = await import('../../coordinator/backup/read.js');
-      print(options, reportOf(file, await readBackupFile(file)), describeBackup);
-    });
+    .action(verify);
+}
+
+async function verify(file: string, options: { json?: boolean; groupKeyFile?: string; state?: string }): Promise<void> {
+  const [{ readBackupFile }, { keyringIn }] = await Promise.all([
+    import('../../coordinator/backup/read.js'),
+    import('../../proxy/config/group-key.js'),
+  ]);
+  const keys = keyringIn(options.groupKeyFile ?? (await keyFileOf(options.state)));
+  print(options, reportOf(file, await readBackupFile(file, { keys })), describeBackup);
+}
+
+/** A script may give every command the same options, so a folder without a group is no error. */
+async function keyFileOf(state: string | undefined): Promise<string | undefined> {
+  if (state === undefined) return undefined;
+  const { StateFolder } = await import('../../compose/up/state-folder.js');
+  const plan = new StateFolder(state).readPlan();
+  return plan?.kind === 'group' ? plan.groupKeyFile : undefined;
 }
 
 async function create({ out, ...options }: ChangeOptions & { out: string }): Promise<void> {

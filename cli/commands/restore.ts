@@ -31,8 +31,9 @@ export function registerRestore(program: Command): void {
 }
 
 async function run(file: string, options: Options): Promise<void> {
-  const [{ loadSidecarConfig }, { readBackupFile }, restore, fit, log] = await Promise.all([
+  const [{ loadSidecarConfig }, { keyringOf }, { readBackupFile }, restore, fit, log] = await Promise.all([
     import('../../proxy/config/sidecar.js'),
+    import('../../proxy/config/group-key.js'),
     import('../../coordinator/backup/read.js'),
     import('../../coordinator/backup/restore.js'),
     import('../../coordinator/backup/fit.js'),
@@ -41,16 +42,17 @@ async function run(file: string, options: Options): Promise<void> {
   const config = loadSidecarConfig(options.config, process.env);
   if (!config.engine) throw wrongCall(`${options.config} names no engine. Restore on a replica that is to vote.`);
   const members = await membersOf(config, options);
-  const backup = await readBackupFile(file);
+  const keys = keyringOf(config);
+  const backup = await readBackupFile(file, { keys });
   const service = config.engine.kind === 'service' ? config.engine.mode : undefined;
   fit.requireSameKind(backup, service, `Change "engine" in ${options.config}.`);
   requireSamePartners(backup, config);
   restore.requireEmptyDataDir(config.dataDir);
-  const place = { ...config.zookeeper, group: config.group };
+  const place = { ...config.zookeeper, group: config.group, keys };
   if (await log.findLog(place)) throw logExists(config);
 
   const progress = showProgress(options.dryRun ? 'Reading' : 'Restoring', stopOnSignals());
-  const restoring = { file, members, progress, id: randomUUID(), now: Date.now() };
+  const restoring = { file, keys, members, progress, id: randomUUID(), now: Date.now() };
   const outlook = options.dryRun
     ? await restore.previewRestore(restoring)
     : await restore.restoreInto(config.dataDir, restoring, ({ incarnation }) =>

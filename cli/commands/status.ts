@@ -58,6 +58,11 @@ function describeBusyPartners({ partners = [] }: Partial<Status>): string[] {
   return busy.length > 0 ? ['', ...describePartners(busy)] : [];
 }
 
+function describeKeys({ replicas }: Status): string[] {
+  const keys = new Set(replicas.flatMap(({ groupKey }) => groupKey ?? []));
+  return keys.size > 0 ? [`The log's group key (lockstep keys): ${[...keys].join(', ')}`] : [];
+}
+
 /** Nothing while no member has compared its state, as none of the first release does. */
 function describeSoundness({ replicas }: Status): string[] {
   const words = {
@@ -103,6 +108,7 @@ function describe(status: Status): string {
     '',
     describeLevel(status),
     ...(status.incarnation > 1 ? [`Incarnation: ${status.incarnation}`] : []),
+    ...describeKeys(status),
     ...describeSoundness(status),
     `Open instances: ${status.openInstances}`,
     ...describePauses(status),

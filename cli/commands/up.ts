@@ -1,9 +1,10 @@
+import { resolve } from 'node:path';
 import { InvalidArgumentError, Option, type Command } from 'commander';
 import type { Cluster } from '../../compose/up/launch.js';
 import { BASELINES, DEFAULTS, MAX_FIRST_PORT, MAX_REPLICAS, MAX_ZOOKEEPERS } from '../../compose/up/limits.js';
 import { showProgress } from '../backup-report.js';
 import { wrongCall } from '../exit.js';
-import { examples, wholeNumber } from '../options.js';
+import { examples, groupKeyOption, wholeNumber } from '../options.js';
 import { printable, table } from '../output.js';
 import { stopOnSignals } from '../signals.js';
 import { addUnitOptions, unitOptionsOf, type UnitFlags } from '../unit-options.js';
@@ -24,6 +25,7 @@ interface Options extends ServiceFlags, UnitFlags {
   stubPartners?: boolean;
   stubRules?: string;
   recover?: boolean;
+  groupKeyFile?: string;
   json?: boolean;
 }
 
@@ -58,6 +60,7 @@ export function registerUp(program: Command): void {
         'restore',
       ]),
     )
+    .addOption(groupKeyOption('encrypt the log, stores and backups with the keys in this file').conflicts('baseline'))
     .addOption(baseline)
     .addOption(
       new Option('--stub-partners', 'simulate every partner from its WSDL, and call none').conflicts([
@@ -111,6 +114,7 @@ async function run(units: string[], { restartAfter, settings, restore, json, ...
     ...options,
     units: service ? [] : units,
     unitOptions,
+    groupKeyFile: options.groupKeyFile === undefined ? undefined : resolve(options.groupKeyFile),
     service,
     stubs: options.stubRules === undefined ? (options.stubPartners ? {} : undefined) : readStubRules(options.stubRules),
     settings: settings === undefined ? undefined : readFirstSettings(settings),

@@ -2,6 +2,7 @@ import type { SidecarConfig } from '../../proxy/config-schema.js';
 import type { Check } from '../../proxy/kinds/check.js';
 import { kindOf } from '../../proxy/kinds/index.js';
 import { checkDataFolder, checkOpenFiles, checkTools } from './machine.js';
+import { checkEncryption } from './secrets.js';
 import { checkZooKeeper } from './zookeeper.js';
 
 /** Whether this machine can run `lockstep up`. */
@@ -15,5 +16,5 @@ export async function examineReplica(config: SidecarConfig, engineConf?: string)
     kindOf(config.engine).examine(engineConf),
     checkZooKeeper(config.zookeeper),
   ]);
-  return [checkDataFolder(config.dataDir), ...checkOpenFiles(), ...engine, ...zookeeper];
+  return [checkDataFolder(config.dataDir), ...checkOpenFiles(), ...engine, ...zookeeper, ...checkEncryption(config)];
 }

@@ -4,6 +4,7 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { beginIncarnation, latestStateOf, type Outlook } from '../../coordinator/incarnation.js';
 import type { Store } from '../../coordinator/ports.js';
+import type { Keyring } from '../../coordinator/sealing/keyring.js';
 import { unaccountedFor, type Standing } from '../../coordinator/standing.js';
 import { DATABASE_FILE } from '../../coordinator/store/database.js';
 import { openStore } from '../../coordinator/store/store.js';
@@ -30,8 +31,12 @@ export function hasStore(dataDir: string): boolean {
   return existsSync(join(dataDir, DATABASE_FILE));
 }
 
-export async function withStore<T>(dataDir: string, work: (store: Store) => T | Promise<T>): Promise<T> {
-  const store = openStore(dataDir);
+export async function withStore<T>(
+  dataDir: string,
+  keys: Keyring | undefined,
+  work: (store: Store) => T | Promise<T>,
+): Promise<T> {
+  const store = openStore(dataDir, { keys });
   try {
     return await work(store);
   } finally {

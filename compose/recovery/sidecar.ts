@@ -10,6 +10,7 @@ import { createIncarnationLog, findLog } from '../../coordinator/zookeeper/incar
 import { AdminClient } from '../../proxy/admin/client.js';
 import type { Status } from '../../proxy/admin/views.js';
 import type { ClientTlsConfig, SidecarConfig } from '../../proxy/config-schema.js';
+import { keyringOf } from '../../proxy/config/group-key.js';
 import { describeRecovered, hasStore, recoverStore, withStore, type Recovered } from './recovered.js';
 
 export interface RecoverOptions {
@@ -35,9 +36,9 @@ function refused(reason: string): LockstepError {
 export function recoverSidecar(config: SidecarConfig, options: RecoverOptions): Promise<Report> {
   const { id, dataDir } = config;
   const { dryRun = false, assumeLoss } = options;
-  const place = { ...config.zookeeper, group: config.group };
+  const place = { ...config.zookeeper, group: config.group, keys: keyringOf(config) };
   if (!hasStore(dataDir)) throw refused(`${dataDir} holds no store. Run this beside a sidecar that has one.`);
-  return withStore(dataDir, async (store) => {
+  return withStore(dataDir, place.keys, async (store) => {
     const state = latestStateOf(store);
     if (state.group.nonce === '') throw refused(`the store in ${dataDir} holds no group.`);
     const unopened = unopenedIncarnationOf(state);
@@ -113,8 +114,9 @@ async function standingAt(
 /** Lets a sidecar into a log that its store does not come from. */
 export async function joinIncarnation(config: SidecarConfig, dryRun = false): Promise<Report> {
   const { id, dataDir } = config;
-  const bookmark = hasStore(dataDir) ? await withStore(dataDir, storedBookmarkOf) : { position: 0 };
-  const log = await findLog({ ...config.zookeeper, group: config.group }, bookmark);
+  const keys = keyringOf(config);
+  const bookmark = hasStore(dataDir) ? await withStore(dataDir, keys, storedBookmarkOf) : { position: 0 };
+  const log = await findLog({ ...config.zookeeper, group: config.group, keys }, bookmark);
   if (!log) throw refused('ZooKeeper holds no log to join. Run "lockstep recover" on the most advanced sidecar first.');
   if (!log.misfit) return { applied: false, lines: [`${id} fits the log already. Start it.`] };
   const folder = dryRun ? dataDir : setStoreAside(dataDir);

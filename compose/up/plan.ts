@@ -16,6 +16,7 @@ export interface Wishes {
   settings?: Record<string, unknown> | undefined;
   service?: PlannedService | undefined;
   stubs?: StubRules | undefined;
+  groupKeyFile?: string | undefined;
 }
 
 export function newPlan(wishes: Wishes): Plan {
@@ -43,6 +44,7 @@ export function newGroupPlan(wishes: Wishes): GroupPlan {
     timeZone: ENGINE_TIME_ZONE,
     service: wishes.service,
     stubs: wishes.stubs,
+    groupKeyFile: wishes.groupKeyFile,
   };
 }
 
@@ -65,7 +67,16 @@ export function resumedPlan(stored: Plan, wishes: Wishes, say: (line: string) =>
   say(`Resuming ${held}`);
   if (stored.kind === 'group') ignoredWishes(stored, wishes).forEach((line) => say(line));
   const stubs = resumedStubs(stored, wishes.stubs, say);
-  return { ...stored, port: wishes.port ?? stored.port, ...stubs, ...(wishes.service && { service: wishes.service }) };
+  const { port = stored.port, groupKeyFile } = wishes;
+  if (groupKeyFile && stored.kind !== 'group')
+    throw new LockstepError('other-kind', `The state folder holds ${held}, which has no group key.`);
+  return {
+    ...stored,
+    port,
+    ...stubs,
+    ...(wishes.service && { service: wishes.service }),
+    ...(groupKeyFile && { groupKeyFile }),
+  };
 }
 
 function ignoredWishes(plan: GroupPlan, { replicas, zookeepers, settings }: Wishes): string[] {

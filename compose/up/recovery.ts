@@ -3,11 +3,15 @@ import { existsSync } from 'node:fs';
 import { LockstepError, messageOf } from '../../common/errors.js';
 import type { Bookmark } from '../../coordinator/bookmark.js';
 import type { Incarnation } from '../../coordinator/model.js';
+import { isKeyError } from '../../coordinator/sealing/keyring.js';
 import { byAdvance, standingOf, storedBookmarkOf, type Standing } from '../../coordinator/standing.js';
 import { storedGroupOf } from '../../coordinator/state.js';
+import { KeyFile } from '../../coordinator/store/key-file.js';
+import { requireSealable } from '../../coordinator/store/seal-in-place.js';
 import { setStoreAside } from '../../coordinator/store/set-aside.js';
 import { createIncarnationLog, findLog } from '../../coordinator/zookeeper/incarnation.js';
 import { sidecarConfigSchema } from '../../proxy/config-schema.js';
+import { keyringIn } from '../../proxy/config/group-key.js';
 import { describeRecovered, hasStore, recoverStore, withStore, type Recovered } from '../recovery/recovered.js';
 import type { GroupPlan, StateFolder } from './state-folder.js';
 
@@ -40,6 +44,19 @@ export function lossIn(state: StateFolder): LockstepError | undefined {
   return servers.some((folder) => existsSync(folder)) ? undefined : logLost(state);
 }
 
+/** Throws before anything is started or written, if a sidecar would stop because of the keys that the plan names. */
+export async function requireKeysFit(state: StateFolder, plan: GroupPlan): Promise<void> {
+  const keys = keyringIn(plan.groupKeyFile);
+  for (const dataDir of plan.replicas.map(({ id }) => dataDirOf(state, id)).filter(hasStore)) {
+    if (!keys && !KeyFile.exists(dataDir)) continue;
+    try {
+      await withStore(dataDir, keys, (store) => requireSealable(store, dataDir));
+    } catch (error) {
+      if (isKeyError(error) || (error instanceof LockstepError && error.code === 'level-too-low')) throw error;
+    }
+  }
+}
+
 /** Those that hold a group, the most advanced first. */
 async function readStores(state: StateFolder, plan: GroupPlan, options: Options): Promise<LocalStore[]> {
   const stores: LocalStore[] = [];
@@ -47,7 +64,7 @@ async function readStores(state: StateFolder, plan: GroupPlan, options: Options)
     const dataDir = dataDirOf(state, id);
     if (!hasStore(dataDir)) continue;
     try {
-      await withStore(dataDir, (store) => {
+      await withStore(dataDir, keyringIn(plan.groupKeyFile), (store) => {
         const standing = standingOf(id, store);
         const { incarnation } = storedGroupOf(store) ?? {};
         const unopened = incarnation?.firstPosition === standing.position ? incarnation : undefined;
@@ -67,7 +84,9 @@ function recoverFrom(source: LocalStore, stores: LocalStore[], plan: GroupPlan, 
   const members = plan.replicas
     .filter(({ id, change, standby }) => !standby && (change !== 'joining' || id === source.id))
     .map(({ id }) => id);
-  return withStore(source.dataDir, (store) => recoverStore(store, { source, standings: stores, members, dryRun }));
+  return withStore(source.dataDir, keyringIn(plan.groupKeyFile), (store) =>
+    recoverStore(store, { source, standings: stores, members, dryRun }),
+  );
 }
 
 /** What `up --recover` would do if the log were gone. */
@@ -95,7 +114,7 @@ export async function prepareLog(
   if (!best && recover) throw nothingToRecover(state);
   if (!best) return;
   const { group, zookeeper } = sidecarConfigSchema.shape;
-  const place = { ...zookeeper.parse({ servers }), group: group.parse(undefined) };
+  const place = { ...zookeeper.parse({ servers }), group: group.parse(undefined), keys: keyringIn(plan.groupKeyFile) };
   if (best.unopened) await createIncarnationLog(place, best.unopened);
   else if (!(await findLog(place))) {
     if (!recover) throw logLost(state);

@@ -118,6 +118,7 @@ export class LocalReplica {
       format: CONFIG_FORMAT,
       id,
       dataDir: join(this.#folder, 'data'),
+      groupKeyFile: plan.groupKeyFile,
       zookeeper: { servers: ensemble.map(({ host, clientPort }) => `${host}:${clientPort}`) },
       ...(plan.founders.includes(id) && {
         founders: plan.founders,

@@ -6,6 +6,7 @@ import { callbackWarning, requireSameKind } from '../../coordinator/backup/fit.j
 import { readBackupFile, type BackupSink } from '../../coordinator/backup/read.js';
 import { restoreInto } from '../../coordinator/backup/restore.js';
 import type { BackupHeader } from '../../coordinator/backup/sections.js';
+import { keyringIn } from '../../proxy/config/group-key.js';
 import { stubRules } from '../../proxy/config/stub-rules.js';
 import { LOOPBACK } from '../ports.js';
 import { newGroupPlan, type Wishes } from './plan.js';
@@ -32,7 +33,7 @@ export class LocalRestore {
     wish: RestoreWish,
     options: Wishes & { state: string; say: (line: string) => void },
   ): Promise<LocalRestore> {
-    const backup = await readBackupFile(wish.file);
+    const backup = await readBackupFile(wish.file, { keys: keyringIn(options.groupKeyFile) });
     const remedy = backup.service ? `Add --service ${backup.service} and its command.` : 'Leave out --service.';
     requireSameKind(backup, options.service?.options.mode, remedy);
     return new LocalRestore(wish, backup, planFor(backup, options), new StateFolder(options.state), options.say);
@@ -67,7 +68,13 @@ export class LocalRestore {
   /** Only the first replica gets the state. The others copy it from that one. */
   async fillStore(): Promise<void> {
     const { plan } = this;
-    const restoring = { ...this.#wish, members: plan.founders, id: randomUUID(), now: Date.now() };
+    const restoring = {
+      ...this.#wish,
+      keys: keyringIn(plan.groupKeyFile),
+      members: plan.founders,
+      id: randomUUID(),
+      now: Date.now(),
+    };
     const { keptUpTo, callsInDoubt } = await restoreInto(this.#state.path('r1', 'data'), restoring);
     const ports = new PortPlan(plan.port);
     const gateways = plan.replicas.map(({ slot }) => `http://${LOOPBACK}:${ports.replica(slot).gateway}`);

@@ -42,6 +42,8 @@ const planSchema = z.discriminatedUnion('kind', [
     timeZone: z.string().optional(),
     service: plannedService.optional(),
     stubs: stubRules.optional(),
+    /** The keys stay where the user has them, so that a copy of this folder does not hold them. */
+    groupKeyFile: z.string().optional(),
   }),
 ]);
 

@@ -10,7 +10,7 @@ import { keepSettings, keptSettings } from './kept-settings.js';
 import type { Cluster, Deployment, Launch } from './launch.js';
 import { killLeftovers, recordChildren } from './leftovers.js';
 import { newPlan, resumedPlan, type Wishes } from './plan.js';
-import { lossIn, nothingToRecover } from './recovery.js';
+import { lossIn, nothingToRecover, requireKeysFit } from './recovery.js';
 import { LocalRestore, type RestoreWish } from './restore.js';
 import { CLUSTER_FILE, StateFolder, type Plan } from './state-folder.js';
 import { Supervisor } from '../supervisor.js';
@@ -47,6 +47,7 @@ export async function up(options: UpOptions): Promise<void> {
     killLeftovers(state);
     if (loss) throw loss;
     const plan = restore?.plan ?? (stored ? resumedPlan(stored, options, options.say) : newPlan(options));
+    if (plan.kind === 'group') await requireKeysFit(state, plan);
     await run(state, plan, options, restore);
   } catch (error) {
     restore?.undoUnlessWhole();

@@ -5,7 +5,8 @@ import { LATEST_LEVEL } from '../../common/levels.js';
 import type { Codec } from '../codec.js';
 import type { BlobRef } from '../messages.js';
 import type { Row } from '../ports.js';
-import { FrameReader, type Frame } from './frames.js';
+import { requireKey, type Keyring } from '../sealing/keyring.js';
+import { BACKUP_FORMAT, FrameReader, type Frame } from './frames.js';
 import { sectionCodecs, type BackupHeader } from './sections.js';
 
 /** SQLite holds no larger row. */
@@ -14,6 +15,10 @@ const MAX_SECTION_BYTES = 1024 ** 3;
 /** What a backup holds. The last four count what has been read. */
 export interface BackupContents extends BackupHeader {
   format: number;
+  /** The id of the group key that it is encrypted with. */
+  key?: string;
+  /** It is encrypted, and was checked only by its checksums. `rows` and `receipts` are then not counted. */
+  isUnopened?: true;
   /** Whether a majority of the voters was found to have the same state. False until the end has been read. */
   confirmed: boolean;
   rows: number;
@@ -24,6 +29,8 @@ export interface BackupContents extends BackupHeader {
 
 /** Is given only what has passed its checksum. The file is known to be whole only once reading has ended. */
 export interface BackupSink {
+  /** `unopened` checks a sealed file as far as that is possible without its key. */
+  keys?: Keyring | 'unopened';
   rows?(rows: Row[]): void;
   /** Without it, no blob is held in memory. */
   blob?(ref: BlobRef, data: Buffer): Promise<void>;
@@ -44,13 +51,14 @@ async function* chunksOf(file: string): AsyncGenerator<Buffer> {
   }
 }
 
-/** Checks every byte. Throws `not-a-backup`, `newer-format`, `backup-cut-off` or `backup-damaged`. */
+/** Checks every byte. Throws as `FrameReader` does, or `missing-key` or `wrong-key`. */
 export async function readBackup(
   source: AsyncIterable<Buffer>,
   name: string,
   sink: BackupSink = {},
 ): Promise<BackupContents> {
-  const frames = new FrameReader(source, name);
+  const { keys } = sink;
+  const frames = new FrameReader(source, name, (id) => (keys === 'unopened' ? undefined : requireKey(keys, id, name)));
   try {
     return await new SectionReader(frames, name, sink).readAll();
   } finally {
@@ -73,11 +81,16 @@ class SectionReader {
     const frames = this.#frames;
     const format = await frames.begin();
     const header = await this.#decode(await this.#next('header'), sectionCodecs.header);
+    const isSealed = format === BACKUP_FORMAT;
+    const isUnopened = isSealed && this.#sink.keys === 'unopened';
+    if (isSealed) await this.#next('seal');
     if (header.level > LATEST_LEVEL) {
       throw frames.newer(`is of a group at level ${header.level}, and this one runs levels up to ${LATEST_LEVEL}`);
     }
     const contents: BackupContents = {
       format,
+      ...(isSealed && { key: frames.keyId }),
+      ...(isUnopened && { isUnopened }),
       confirmed: false,
       ...header,
       rows: 0,
@@ -87,12 +100,14 @@ class SectionReader {
     };
     for (;;) {
       this.#sink.progress?.(contents);
-      const frame = await this.#next('rows', 'blobName', 'end');
+      const frame = await this.#next('rows', 'blobName', 'end', ...(isUnopened ? (['blob'] as const) : []));
       if (frame.kind === 'end') {
         contents.confirmed = (await this.#decode(frame, sectionCodecs.end)).confirmed;
         break;
       }
-      if (frame.kind === 'rows') {
+      if (isUnopened) {
+        if (frame.kind === 'blobName') contents.blobsRead += 1;
+      } else if (frame.kind === 'rows') {
         const rows = await this.#decode(frame, sectionCodecs.rows);
         contents.rows += rows.length;
         contents.receipts += rows.filter(({ table }) => table === 'receipt').length;
@@ -103,6 +118,7 @@ class SectionReader {
       }
       contents.bytes = frames.offset;
     }
+    if (isSealed) await this.#next('seal');
     if (contents.blobsRead !== header.blobs) throw frames.damaged('it lacks a blob');
     await frames.requireEnd();
     return { ...contents, bytes: frames.offset };

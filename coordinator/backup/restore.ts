@@ -5,6 +5,7 @@ import { join } from 'node:path';
 import { LockstepError } from '../../common/errors.js';
 import { beginIncarnation, type Beginning, type Outlook } from '../incarnation.js';
 import type { Row, Store } from '../ports.js';
+import type { Keyring } from '../sealing/keyring.js';
 import { DATABASE_FILE, LOCK_FILE, lockDirectory } from '../store/database.js';
 import { syncDirectory } from '../store/disk.js';
 import { openStore } from '../store/store.js';
@@ -19,6 +20,8 @@ const BATCH_BYTES = 2 * 1024 * 1024;
 
 export interface Restoring extends Pick<Beginning, 'id' | 'now' | 'members'> {
   file: string;
+  /** They open the file, and the first seals the store. */
+  keys?: Keyring;
   progress?: BackupSink['progress'];
 }
 
@@ -79,12 +82,16 @@ export async function previewRestore(restoring: Restoring): Promise<Outlook> {
 
 async function build(
   folder: string,
-  { file, progress, ...beginning }: Restoring,
+  { file, progress, keys, ...beginning }: Restoring,
   { withBlobs }: { withBlobs: boolean },
 ): Promise<Outlook> {
-  const store = openStore(folder);
+  const store = openStore(folder, { keys });
   try {
-    await fill(store, file, { progress, ...(withBlobs && { blob: ({ blob }, data) => store.putBlob(blob, data) }) });
+    await fill(store, file, {
+      keys,
+      progress,
+      ...(withBlobs && { blob: ({ blob }, data) => store.putBlob(blob, data) }),
+    });
     return beginIncarnation(store, { ...beginning, cause: 'restore' });
   } finally {
     store.close();

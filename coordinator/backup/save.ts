@@ -27,7 +27,7 @@ export async function saveBackup(
 
   const handle = await writing(open(partial, 'ax', 0o600));
   try {
-    const contents = await readBackup(copyTo(handle), 'the backup', { progress });
+    const contents = await readBackup(copyTo(handle), 'the backup', { progress, keys: 'unopened' });
     await writing(handle.sync());
     await writing(rename(partial, target));
     await writing(syncDirectory(dirname(target)));

@@ -1,6 +1,7 @@
 import { messageOf } from '../../common/errors.js';
 import type { BlobRef } from '../messages.js';
 import type { StoreSnapshot } from '../ports.js';
+import type { GroupKey } from '../sealing/group-key.js';
 import { FrameWriter } from './frames.js';
 import { sectionCodecs, type BackupHeader } from './sections.js';
 
@@ -9,6 +10,7 @@ const PAGE_BYTES = 64 * 1024;
 
 export interface BackupSource {
   header: BackupHeader;
+  key?: GroupKey;
   snapshot: Pick<StoreSnapshot, 'nextPage'>;
   blobs: BlobRef[];
   load(ref: BlobRef): Promise<Buffer>;
@@ -18,7 +20,7 @@ export interface BackupSource {
 
 /** The bytes of a backup file. Once they have begun, a failure can reach the reader only as a section of its own. */
 export async function* writeBackup(source: BackupSource): AsyncGenerator<Buffer> {
-  const frames = new FrameWriter();
+  const frames = new FrameWriter(source.key);
   yield frames.begin();
   try {
     yield* frames.section('header', sectionCodecs.header.encode(source.header));

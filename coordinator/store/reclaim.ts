@@ -1,7 +1,7 @@
 /** Gives the room of removed rows back to the file system, and leaves nothing of them to read. */
-import { closeSync, existsSync, fsyncSync, openSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { existsSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import type { Database } from 'better-sqlite3';
-import { codeOf, type Disk } from './disk.js';
+import { codeOf, syncDirectoryNow, type Disk } from './disk.js';
 
 const EVERY_MS = 5000;
 /** A rewrite stops the sidecar while it lasts, so only a small store gets one, and a larger one less often. */
@@ -42,9 +42,7 @@ export function replaceByCopy(database: Database, disk: Disk): void {
     // A write-ahead log that is left belongs to the old file, and would damage the new one.
     if (existsSync(`${path}-wal`)) return;
     renameSync(copy, path);
-    const directory = openSync(disk.directory, 'r');
-    fsyncSync(directory);
-    closeSync(directory);
+    syncDirectoryNow(disk.directory);
   } catch (error) {
     if (codeOf(disk.explain(error)) !== 'disk-full') throw error;
   } finally {

@@ -1,7 +1,8 @@
-import { existsSync, mkdirSync, renameSync } from 'node:fs';
+import { copyFileSync, existsSync, mkdirSync, renameSync } from 'node:fs';
 import { join } from 'node:path';
 import { DATABASE_FILE, lockDirectory } from './database.js';
 import { JOURNAL_FILE } from './journal.js';
+import { KEY_FILE, KeyFile } from './key-file.js';
 
 /** The database goes last, so that a second run finishes what an interrupted one began. */
 const FILES = [JOURNAL_FILE, `${DATABASE_FILE}-shm`, `${DATABASE_FILE}-wal`, DATABASE_FILE];
@@ -15,6 +16,8 @@ export function setStoreAside(dataDir: string): string {
   try {
     const folder = join(dataDir, `set-aside-${new Date().toISOString().replaceAll(':', '')}`);
     mkdirSync(folder, { recursive: true, mode: 0o700 });
+    // The blobs that stay need it too.
+    if (KeyFile.exists(dataDir)) copyFileSync(join(dataDir, KEY_FILE), join(folder, KEY_FILE));
     for (const file of FILES) if (existsSync(join(dataDir, file))) renameSync(join(dataDir, file), join(folder, file));
     return folder;
   } finally {

@@ -2,7 +2,8 @@ import { mkdirSync } from 'node:fs';
 import type { Database, Statement } from 'better-sqlite3';
 import type { Lock } from '../../common/lock.js';
 import type { Row, Store, StoreRestore, StoreSnapshot } from '../ports.js';
-import { Blobs } from './blobs.js';
+import type { Keyring } from '../sealing/keyring.js';
+import { Blobs, type BlobCoding } from './blobs.js';
 import {
   COLUMNS,
   lockDirectory,
@@ -15,30 +16,39 @@ import {
 } from './database.js';
 import { Disk } from './disk.js';
 import { FileJournal } from './journal.js';
+import { keyFileFor } from './key-file.js';
 import { Reclaimer } from './reclaim.js';
+import { adoptSealedCopy } from './sealed-copy.js';
+import { sealedBlobs, SealedStore, type RewritableStore } from './sealed-store.js';
 import { Restore, Snapshot } from './transfer.js';
 
 /** What the journal holds may not have been measured yet, and is still to go to SQLite's write-ahead log and file. */
 const COPIES_OF_A_RECORD = 3;
+const REWRITE_BYTES = 512 * 1024;
 
 export interface StoreOptions {
   /** New work is refused once less than this is free. By default 5% of the disk, and at most 256 MB. */
   reserveBytes?: number;
   /** A cap on the database, in pages of 4 KB. Reaching it counts as a full disk. */
   maxPages?: number;
+  /** They open a sealed store, and the first seals a new one. A store that holds anything in clear stays in clear. */
+  keys?: Keyring;
 }
 
-/** Throws `store-in-use`, `store-format`, `store-damaged` or `disk-full`. */
-export function openStore(dataDir: string, options: StoreOptions = {}): Store {
+/** Throws `store-in-use`, `store-format`, `store-damaged`, `missing-key`, `wrong-key` or `disk-full`. */
+export function openStore(dataDir: string, options: StoreOptions = {}): SealedStore | RewritableStore {
   const disk = new Disk(dataDir, options.reserveBytes);
   return disk.guard(() => {
     mkdirSync(dataDir, { recursive: true, mode: 0o700 });
     const lock = lockDirectory(dataDir);
     let database;
     try {
+      adoptSealedCopy(dataDir);
       database = openDatabase(disk);
       if (options.maxPages) database.pragma(`max_page_count = ${options.maxPages}`);
-      return new SqliteStore(database, lock, disk);
+      const keyFile = keyFileFor(database, disk, options.keys);
+      const store = new SqliteStore(database, lock, disk, keyFile && sealedBlobs(keyFile));
+      return keyFile ? new SealedStore(store, keyFile, dataDir) : store;
     } catch (error) {
       database?.close();
       lock.release();
@@ -47,7 +57,7 @@ export function openStore(dataDir: string, options: StoreOptions = {}): Store {
   });
 }
 
-class SqliteStore implements Store {
+class SqliteStore implements RewritableStore {
   readonly journal: FileJournal;
   readonly #database: Database;
   readonly #lock: Lock;
@@ -60,11 +70,11 @@ class SqliteStore implements Store {
   #committed: number;
   #lastCommitBytes = 0;
 
-  constructor(database: Database, lock: Lock, disk: Disk) {
+  constructor(database: Database, lock: Lock, disk: Disk, blobCoding?: BlobCoding) {
     this.#database = database;
     this.#lock = lock;
     this.#disk = disk;
-    this.#blobs = new Blobs(disk);
+    this.#blobs = new Blobs(disk, blobCoding);
     this.#reclaimer = new Reclaimer(database, disk);
     this.#committed = readPosition(database, disk.directory);
     this.journal = new FileJournal(disk.directory);
@@ -99,6 +109,30 @@ class SqliteStore implements Store {
     this.#lastCommitBytes = put.reduce((sum, { value }) => sum + value.length, 0);
     this.#disk.used(2 * this.#lastCommitBytes);
     this.#reached(position, remove.length > 0);
+  }
+
+  rewriteRows(from: number, limit: number, change: (row: Row) => Buffer | undefined): number | undefined {
+    const transaction = this.#database.transaction(() => {
+      const select = this.#prepare<[number, ...Columns]>(
+        `SELECT rowid, ${COLUMNS} FROM rows WHERE rowid > ? ORDER BY rowid LIMIT 1`,
+      );
+      const update = this.#prepare(`UPDATE rows SET (${COLUMNS}) = (?, ?, ?, ?, ?) WHERE rowid = ?`);
+      let place = from;
+      for (let count = 0, sizeBytes = 0; count < limit && sizeBytes < REWRITE_BYTES; count++) {
+        const found = select.raw().get(place);
+        if (!found) return undefined;
+        const [rowId, ...columns] = found;
+        const row = toRow(columns, this.#disk.directory);
+        const value = change(row);
+        if (value) update.run(...toColumns({ ...row, value }), rowId);
+        sizeBytes += row.value.length;
+        place = rowId;
+      }
+      return place;
+    });
+    const place = this.#disk.guard(transaction);
+    this.#reclaimer.written({ hasRemoved: true });
+    return place;
   }
 
   /** Zeroing a row costs what writing it did, so a call is bounded in bytes too, but keeps up with the commits. */
@@ -153,6 +187,14 @@ class SqliteStore implements Store {
 
   sweepBlobs(writtenBefore: number, isNeeded: (digest: string) => boolean): Promise<void> {
     return this.#blobs.sweep(writtenBefore, isNeeded);
+  }
+
+  blobDigests(): Promise<string[]> {
+    return this.#blobs.digests();
+  }
+
+  rewriteBlob(digest: string): Promise<void> {
+    return this.#blobs.rewrite(digest);
   }
 
   hasRoom(): boolean {

@@ -5,7 +5,6 @@
  * requests, and never calls back what it queued. Lockstep owns no ephemeral node, so a session is worth nothing to
  * it. A `Connection` is therefore one socket to one server with a session of its own, and it never reconnects.
  */
-import { createHash } from 'node:crypto';
 import type { Socket } from 'node:net';
 import zookeeper from 'node-zookeeper-client';
 import type { ZooKeeperRefusal } from '../../common/error-codes.js';
@@ -77,10 +76,9 @@ export async function unless<T>(request: Promise<T>, ...refusals: ZooKeeperRefus
   }
 }
 
+/** With the scheme `auth`, the server fills in this session's identity, by whichever digest it is set up with. */
 function aclOf(auth: string | undefined): zookeeper.ACL[] {
-  const id = auth
-    ? new zookeeper.Id('digest', `${auth.split(':')[0]}:${createHash('sha1').update(auth).digest('base64')}`)
-    : new zookeeper.Id('world', 'anyone');
+  const id = auth ? new zookeeper.Id('auth', '') : new zookeeper.Id('world', 'anyone');
   return [new zookeeper.ACL(zookeeper.Permission.ALL, id)];
 }
 

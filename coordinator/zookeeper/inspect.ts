@@ -23,17 +23,8 @@ export async function inspectLog(
     const path = groupPath(options.root, options.group);
     const head = (await unless(readHead(connection, path), 'no-node'))?.head;
     if (!head) return undefined;
-    const layout = new Layout(path, head.segmentSize);
-    const extent = { first: head.first, end: head.first, nodeCount: 1 };
-    for (const segment of await layout.segments(connection)) {
-      const stat = await connection.stat(layout.segmentPath(segment));
-      if (!stat) continue;
-      // `cversion` counts each creation and each removal of a child.
-      const created = (stat.cversion + stat.numChildren) / 2;
-      extent.end = segment * head.segmentSize + Math.min(created, head.segmentSize);
-      extent.nodeCount += 1 + stat.numChildren;
-    }
-    return extent;
+    const { end, nodeCount } = await new Layout(path, head.segmentSize).measure(connection);
+    return { first: head.first, end: Math.max(head.first, end), nodeCount: 1 + nodeCount };
   } finally {
     connection.close();
   }

@@ -1,8 +1,9 @@
 import { z } from 'zod';
 import { LockstepError } from '../../common/errors.js';
+import { logKeys } from '../sealing/log-keys.js';
 import { unless, type Connection } from './connection.js';
 
-/** The log of a first incarnation keeps format 1. The first release must refuse any other, and does so by its format. */
+/** The log of a first incarnation keeps format 1 while it is in clear. The first release must refuse any other, and does so by its format. */
 export const LAYOUT_FORMAT = 2;
 const DEFAULT_SEGMENT_SIZE = 10_000;
 const DIGITS = 10;
@@ -12,6 +13,7 @@ const headSchema = versioned.extend({
   segmentSize: z.int().positive(),
   first: z.int().nonnegative(),
   incarnation: z.object({ id: z.string(), number: z.int() }).optional(),
+  keys: logKeys.extend({ proof: z.string() }).optional(),
 });
 
 /** What the group's node holds. Records before `first` are removed, or about to be. */
@@ -76,6 +78,20 @@ export class Layout {
   /** In rising order. There is always at least one. */
   async segments(connection: Connection): Promise<number[]> {
     return (await connection.children(this.path)).map(numberOf).sort((a, b) => a - b);
+  }
+
+  /** The position that the next record will get, and how many nodes lie below the group's. */
+  async measure(connection: Connection): Promise<{ end: number; nodeCount: number }> {
+    const extent = { end: 0, nodeCount: 0 };
+    for (const segment of await this.segments(connection)) {
+      const stat = await connection.stat(this.segmentPath(segment));
+      if (!stat) continue;
+      // `cversion` counts each creation and each removal of a child.
+      const created = (stat.cversion + stat.numChildren) / 2;
+      extent.end = segment * this.segmentSize + Math.min(created, this.segmentSize);
+      extent.nodeCount += 1 + stat.numChildren;
+    }
+    return extent;
   }
 }
 

@@ -4,9 +4,12 @@ import { LockstepError, messageOf } from '../../common/errors.js';
 import type { Logger } from '../../common/logger.js';
 import { errorOf, type Bookmark } from '../bookmark.js';
 import type { Log, LogReader } from '../ports.js';
+import { isKeyError, NO_KEY, requireKey, type Keyring } from '../sealing/keyring.js';
+import type { LogKeys } from '../sealing/log-keys.js';
 import { Connection, isRefusal, unless } from './connection.js';
 import { compareWithLog } from './incarnation.js';
-import { createLog, firstHead, groupPath, Layout, readHead, type Head } from './layout.js';
+import { createLog, encodeHead, firstHead, groupPath, Layout, readHead } from './layout.js';
+import { forged, LogSeal, sealedHead, type SealedPlace } from './log-seal.js';
 import { Tail } from './tail.js';
 import { truncate } from './truncate.js';
 import { Writer } from './writer.js';
@@ -26,14 +29,34 @@ export interface LogOptions {
   sessionTimeoutMs: number;
   /** For a new log. An existing one keeps its own. */
   segmentSize?: number;
+  /** A new log is sealed with the first of them. An existing one says which it needs. */
+  keys?: Keyring;
+  /** This sidecar has seen the log sealed before, so one in clear is forged. */
+  wasSealed?: boolean;
   /**
-   * Told of what only an operator can mend: `log-lost`, `log-replaced`, `log-diverged`, `log-format` or `log-forbidden`.
+   * Told of what only an operator can mend: `missing-key`, `wrong-key`, and the codes that begin with `log-`.
    * The log stays disconnected and keeps looking, so it comes back by itself once that is done.
    */
   onUnusable?: (error: LockstepError) => void;
 }
 
+export interface SealableLog extends Log {
+  /** As last read. Absent while the log is in clear. */
+  readonly keys: LogKeys | undefined;
+  /** Makes every sidecar write with this key. This and the next do nothing if `keys` is out of date. */
+  switchTo(key: string): Promise<void>;
+  /** Notes that no record from the present end on has the previous key. */
+  closePrevious(): Promise<void>;
+}
+
+/** The group's node as it was last read. */
+interface KnownHead {
+  seal: LogSeal;
+  version: number;
+}
+
 interface Session {
+  head: KnownHead;
   connection: Connection;
   layout: Layout;
   writer: Writer;
@@ -41,16 +64,18 @@ interface Session {
 }
 
 /** Returns at once. It connects in the background, and again whenever the connection ends. */
-export function openLog(options: LogOptions, logger: Logger): Log {
+export function openLog(options: LogOptions, logger: Logger): SealableLog {
   return new ZooKeeperLog(options, logger);
 }
 
-class ZooKeeperLog implements Log {
+class ZooKeeperLog implements SealableLog {
   joined: Log['joined'];
   problem: Log['problem'];
+  keys: LogKeys | undefined;
   readonly #options: LogOptions;
   readonly #logger: Logger;
   readonly #path: string;
+  readonly #place: SealedPlace;
   readonly #closing = new AbortController();
   readonly #running: Promise<void>;
   #reader?: LogReader;
@@ -62,6 +87,7 @@ class ZooKeeperLog implements Log {
     this.#options = options;
     this.#logger = logger;
     this.#path = groupPath(options.root, options.group);
+    this.#place = { path: this.#path, group: options.group, keys: options.keys };
     this.#running = this.#stayConnected();
   }
 
@@ -77,7 +103,23 @@ class ZooKeeperLog implements Log {
       );
     }
     if (!this.#session) throw this.#problem;
-    return this.#session.writer.append(record);
+    return this.#session.writer.append(this.#session.head.seal.seal(record));
+  }
+
+  async switchTo(key: string): Promise<void> {
+    const head = this.#session?.head;
+    if (!head || head.seal.keys?.previous !== undefined) return;
+    await this.#writeKeys(head, { key, previous: head.seal.keys?.key ?? NO_KEY });
+  }
+
+  async closePrevious(): Promise<void> {
+    if (!this.#session) return;
+    const { connection, layout } = this.#session;
+    const head = { ...this.#session.head };
+    const { keys } = head.seal;
+    if (keys?.previous === undefined || keys.previousBefore !== undefined) return;
+    await connection.sync();
+    await this.#writeKeys(head, { ...keys, previousBefore: (await layout.measure(connection)).end });
   }
 
   follow(reader: LogReader): void {
@@ -132,8 +174,11 @@ class ZooKeeperLog implements Log {
   async #serve(connection: Connection, server: string): Promise<never> {
     await connection.open();
     const reader = this.#reader;
-    const head = await this.#findLog(connection, reader?.bookmark() ?? { position: 0 });
-    const layout = new Layout(this.#path, head.segmentSize);
+    await this.#findLog(connection, reader?.bookmark() ?? { position: 0 });
+    const { head, fault } = await this.#followHead(connection);
+    const { segmentSize, incarnation } = head.seal.head;
+    const layout = new Layout(this.#path, segmentSize);
+    if (reader) await this.#requireReadable(connection, layout, head.seal, reader.next());
     const segments = await layout.segments(connection);
     if (this.#options.auth) {
       // A group that began without credentials is closed from the first time it is given some.
@@ -143,28 +188,63 @@ class ZooKeeperLog implements Log {
     if (reader !== this.#reader) connection.close();
     if (!connection.isOpen) throw await connection.ended;
     this.problem = undefined;
-    if (reader) this.joined = { incarnation: head.incarnation?.id };
-    const tail = reader && new Tail(connection, layout, reader);
-    this.#session = { connection, layout, tail, writer: new Writer(connection, layout, Math.max(...segments)) };
+    if (reader) this.joined = { incarnation: incarnation?.id };
+    const tail = reader && new Tail(connection, layout, reader, (position, stored) => head.seal.open(position, stored));
+    this.#session = { head, connection, layout, tail, writer: new Writer(connection, layout, Math.max(...segments)) };
     this.#logger.info({ server }, 'connected to ZooKeeper');
-    throw await (tail?.run() ?? connection.ended);
+    throw await Promise.race([fault, tail?.run() ?? connection.ended]);
+  }
+
+  /** Keeps `head` up to date for as long as the connection lasts. `fault` is what made the log unusable meanwhile. */
+  async #followHead(connection: Connection): Promise<{ head: Readonly<KnownHead>; fault: Promise<unknown> }> {
+    const read = async (): Promise<KnownHead> => {
+      const { head, version } = await readHead(connection, this.#path, { watch: true });
+      const seal = new LogSeal(head, this.#place);
+      if (!seal.keys && (this.keys || this.#options.wasSealed))
+        throw forged(this.#path, 'it was encrypted, and its node now says that it is not');
+      this.keys = seal.keys;
+      return { seal, version };
+    };
+    const known = read();
+    const fault = new Promise((resolve) => {
+      connection.onChange = (path) => {
+        this.#session?.tail?.changed(path);
+        if (path === this.#path) Promise.all([known, read()]).then(([head, now]) => Object.assign(head, now), resolve);
+      };
+    });
+    return { head: await known, fault };
+  }
+
+  /** A session that is bound to end at its first record is not begun, so that nothing is written in it. */
+  async #requireReadable(connection: Connection, layout: Layout, seal: LogSeal, position: number): Promise<void> {
+    if (!seal.keys || position < seal.head.first) return;
+    const next = await unless(connection.read(layout.recordPath(position)), 'no-node');
+    if (next) seal.open(position, next.data);
+  }
+
+  async #writeKeys({ seal, version }: KnownHead, { key, ...earlier }: LogKeys): Promise<void> {
+    if (!this.#session) throw this.#problem;
+    const { group, keys } = this.#options;
+    const head = sealedHead(seal.head, group, requireKey(keys, key, 'The log'), earlier);
+    await unless(this.#session.connection.write(this.#path, encodeHead(head), version), 'bad-version');
   }
 
   /** The reader's records were committed before this is called, so after the sync no server may lack them. */
-  async #findLog(connection: Connection, bookmark: Bookmark): Promise<Head> {
+  async #findLog(connection: Connection, bookmark: Bookmark): Promise<void> {
     await connection.sync();
-    const misfit = await compareWithLog(connection, this.#path, bookmark);
+    const misfit = await compareWithLog(connection, this.#place, bookmark);
     if (misfit) throw errorOf(misfit, this.#path);
-    if (bookmark.position === 0 && !(await connection.stat(this.#path)))
-      await createLog(connection, this.#path, firstHead(this.#options.segmentSize));
-    return (await readHead(connection, this.#path)).head;
+    if (bookmark.position > 0 || (await connection.stat(this.#path))) return;
+    const { segmentSize, group, keys } = this.#options;
+    const head = firstHead(segmentSize);
+    await createLog(connection, this.#path, keys ? sealedHead(head, group, keys.first) : head);
   }
 
   #report(error: unknown, earlierFailures: number): 'unusable' | 'passing' {
     if (isRefusal(error, 'no-auth')) {
       const message = `ZooKeeper denies access to ${this.#path}. Set zookeeper.auth to the group's user:password.`;
       this.#problem = new LockstepError('log-forbidden', message);
-    } else if (error instanceof LockstepError && error.code.startsWith('log-')) {
+    } else if (isKeyError(error) || (error instanceof LockstepError && error.code.startsWith('log-'))) {
       this.#problem = error;
     } else {
       this.#problem = new LockstepError('zookeeper-unreachable', messageOf(error), { cause: error });

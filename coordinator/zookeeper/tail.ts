@@ -9,11 +9,15 @@ const MIN_WINDOW = 2;
 const MAX_WINDOW = 64;
 const MAX_WINDOW_BYTES = 4 * 1024 * 1024;
 
+/** Gives a record as it was appended. It throws for one that must not be folded. */
+type OpenRecord = (position: number, stored: Buffer) => Buffer;
+
 /** Follows the log over one connection, by the name of the next record. */
 export class Tail {
   readonly #connection: Connection;
   readonly #layout: Layout;
   readonly #reader: LogReader;
+  readonly #open: OpenRecord;
   /** Unknown while the group's node has changed since it was read. Its watch fires before any later answer comes. */
   #first?: number;
   #headChanges = 0;
@@ -24,20 +28,23 @@ export class Tail {
   #hasSeenEnd = false;
   #wake = () => {};
 
-  constructor(connection: Connection, layout: Layout, reader: LogReader) {
+  constructor(connection: Connection, layout: Layout, reader: LogReader, open: OpenRecord) {
     this.#connection = connection;
     this.#layout = layout;
     this.#reader = reader;
+    this.#open = open;
     void connection.ended.then(() => this.#wake());
-    connection.onChange = (path) => {
-      if (path === layout.path) {
-        this.#first = undefined;
-        this.#headChanges += 1;
-      } else if (path === this.#watched) {
-        this.#hasAppeared = true;
-        this.#wake();
-      }
-    };
+  }
+
+  /** Must be told of each watch that fires on the connection. */
+  changed(path: string): void {
+    if (path === this.#layout.path) {
+      this.#first = undefined;
+      this.#headChanges += 1;
+    } else if (path === this.#watched) {
+      this.#hasAppeared = true;
+      this.#wake();
+    }
   }
 
   hurry(): void {
@@ -84,11 +91,15 @@ export class Tail {
       const reads = Array.from({ length: window }, (_, offset) =>
         unless(this.#connection.read(this.#layout.recordPath(start + offset)), 'no-node'),
       );
+      const nodes = await Promise.all(reads);
+      // What a cut is about to remove may need a key that has gone.
+      const first = this.#first ?? (await this.#readFirst());
+      if (start < first) return this.#reader.truncated(first);
       let sizeBytes = 0;
-      for (const [offset, node] of (await Promise.all(reads)).entries()) {
+      for (const [offset, node] of nodes.entries()) {
         if (!node) return this.#reportMiss(start + offset);
         sizeBytes += node.data.length;
-        this.#reader.record(start + offset, node.data);
+        this.#reader.record(start + offset, this.#open(start + offset, node.data));
       }
       if (this.#reader.next() === start) return;
       window = sizeBytes > MAX_WINDOW_BYTES ? Math.max(MIN_WINDOW, window / 2) : Math.min(MAX_WINDOW, window * 2);

@@ -3,6 +3,7 @@ import { z } from 'zod';
 import { raisedFault } from '../../coordinator/messages.js';
 import { SEVERITIES } from '../../coordinator/model.js';
 import { name as replicaName } from '../config-schema.js';
+import { keysView } from './key-views.js';
 import type { Role } from './roles.js';
 import * as views from './views.js';
 
@@ -135,6 +136,7 @@ export const routes = {
     ...post('administrator', '/upgrade', "Raise the group's level, once every member can run it", change),
     output: views.upgraded,
   },
+  keys: read('viewer', '/keys', 'Which group keys are in use, and which may go', nothing, keysView),
   backup: {
     ...post(
       'administrator',

@@ -19,6 +19,7 @@ const replicaStatus = z.object({
   release: z.string().optional().describe('The version of Lockstep that it runs'),
   maxLevel: z.number().optional().describe('The highest level that its release can run'),
   soundness: soundness.optional().describe("Whether a majority of the voters had this member's state at a position"),
+  groupKey: z.string().optional().describe('The id of the key that it writes the log with, or `none`'),
   lostVotes: z.number(),
   labels,
   gateway: z.string().optional(),

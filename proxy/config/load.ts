@@ -9,7 +9,7 @@ import { BAD_CONFIG, isMapping, mappingAt, parseYaml, readMapping, readText, typ
  * Each of these may instead be given as a file: `token` as `tokenFile`. Where the schema has both keys, the result
  * holds the text and the file's path, so that the file can be read again.
  */
-const SECRET_KEYS = ['token', 'secret', 'auth', 'cert', 'key', 'ca'];
+const SECRET_KEYS = ['token', 'secret', 'auth', 'cert', 'key', 'ca', 'groupKey'];
 const PATH_KEY = /(Dir|File)$/;
 
 type JsonSchema = z.core.JSONSchema.JSONSchema;

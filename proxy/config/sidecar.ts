@@ -1,4 +1,5 @@
 import { messageOf } from '../../common/errors.js';
+import type { Logger } from '../../common/logger.js';
 import { invalid } from '../../common/problems.js';
 import { deliveryProblem } from '../../coordinator/delivery.js';
 import { parseNamedTokens, parseSingleToken } from '../admin/tokens.js';
@@ -6,8 +7,10 @@ import { sidecarConfigSchema, type ListenerConfig, type SidecarConfig } from '..
 import { kindOf } from '../kinds/index.js';
 import { splitAddress } from '../listen.js';
 import { BAD_CONFIG, readText } from './document.js';
+import { parseGroupKeys } from './group-key.js';
 import { listenerProblems, listensOnLoopback } from './listeners.js';
 import { loadConfig } from './load.js';
+import { withLiveTls } from './tls.js';
 
 const EVERY_INTERFACE = ['0.0.0.0', '::'];
 
@@ -18,21 +21,34 @@ export function loadSidecarConfig(file: string, environment: NodeJS.ProcessEnv):
   return config;
 }
 
+/** The configuration for a running sidecar, in which the certificates of listeners and the engine follow their files. */
+export function withLiveCertificates(config: SidecarConfig, logger: Logger): SidecarConfig {
+  const engine = config.engine && withLiveTls(config.engine, logger);
+  return {
+    ...config,
+    gateway: withLiveTls(config.gateway, logger),
+    admin: withLiveTls(config.admin, logger),
+    peer: withLiveTls(config.peer, logger),
+    engine: engine?.kind === 'ode' ? { ...engine, outputProxy: withLiveTls(engine.outputProxy, logger) } : engine,
+  };
+}
+
 function listenersOf({ gateway, admin, peer, engine }: SidecarConfig): [string, ListenerConfig][] {
   return Object.entries({ gateway, admin, peer, ...kindOf(engine).listeners });
 }
 
-function tokenProblems({ token, tokensFile }: SidecarConfig['admin']): string[] {
+function secretProblems({ admin: { token, tokensFile }, groupKey }: SidecarConfig): string[] {
   const checks = {
-    token: () => token === undefined || parseSingleToken(token),
-    tokensFile: () => tokensFile === undefined || parseNamedTokens(readText(tokensFile)),
+    'admin.token': () => token === undefined || parseSingleToken(token),
+    'admin.tokensFile': () => tokensFile === undefined || parseNamedTokens(readText(tokensFile)),
+    groupKey: () => groupKey === undefined || parseGroupKeys(groupKey),
   };
   return Object.entries(checks).flatMap(([key, check]) => {
     try {
       check();
       return [];
     } catch (error) {
-      return `admin.${key}: ${messageOf(error)}`;
+      return `${key}: ${messageOf(error)}`;
     }
   });
 }
@@ -44,7 +60,7 @@ function problemsOf(config: SidecarConfig): string[] {
   if (exposed && config.admin.token === undefined && config.admin.tokensFile === undefined) {
     problems.push(`admin.token: is required, because ${exposed[0]}.listen is beyond loopback`);
   }
-  problems.push(...tokenProblems(config.admin));
+  problems.push(...secretProblems(config));
   for (const [key, { listen, advertise }] of listeners) {
     if (advertise === undefined && EVERY_INTERFACE.includes(splitAddress(listen).host)) {
       problems.push(`${key}.advertise: is required, because nobody can connect to ${listen}`);

@@ -1,4 +1,4 @@
-import { createSecureContext } from 'node:tls';
+import { createSecureContext, type Server } from 'node:tls';
 import { LockstepError, messageOf } from '../../common/errors.js';
 import type { Logger } from '../../common/logger.js';
 import type { ClientTlsConfig } from '../config-schema.js';
@@ -46,4 +46,26 @@ export function liveTls(config: ClientTlsConfig, logger: Logger): Secret<Pem> {
     return (known = now);
   };
   return lastGood(read, logger, known);
+}
+
+/** TLS settings as a running process has them. With `current`, their texts are only the first. */
+export type RunningTls = ClientTlsConfig & { current?: Secret<Pem> };
+
+/** Makes a listener's or a client's `tls` follow its files. */
+export function withLiveTls<Owner extends { tls?: ClientTlsConfig }>(owner: Owner, logger: Logger): Owner {
+  return owner.tls ? { ...owner, tls: { ...owner.tls, current: liveTls(owner.tls, logger) } } : owner;
+}
+
+/** For one new connection. It is the same object until a file changes. */
+export function pemOf(tls: RunningTls): Pem {
+  return tls.current?.() ?? tls;
+}
+
+/** Gives each new connection the present certificates. Those that are open go on as they are. */
+export function followTls<Secure extends Server>(server: Secure, tls: RunningTls): Secure {
+  let inUse: Pem | undefined;
+  return server.prependListener('connection', () => {
+    const pem = pemOf(tls);
+    if (pem !== inUse) server.setSecureContext((inUse = pem));
+  });
 }

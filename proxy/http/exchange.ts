@@ -6,6 +6,7 @@ import type { Reply } from '../../coordinator/messages.js';
 import type { ClientTlsConfig } from '../config-schema.js';
 import { endToEnd } from '../../common/http/headers.js';
 import type { AttemptResult, Sending } from '../../replica/ports/partners.js';
+import { connectorFor } from './connector.js';
 
 export const CONNECT_TIMEOUT_MS = 10_000;
 /**
@@ -44,7 +45,7 @@ export type OutgoingRequest = Pick<Sending, 'address' | 'request' | 'timeoutMs' 
 };
 
 export function createAgent(tls: ClientTlsConfig | undefined): Agent {
-  return new Agent({ ...AGENT_OPTIONS, connect: { ...tls, timeout: CONNECT_TIMEOUT_MS } });
+  return new Agent({ ...AGENT_OPTIONS, connect: connectorFor(tls, CONNECT_TIMEOUT_MS) });
 }
 
 /** Writes one HTTP request at most once, follows no redirect, and counts any whole response as `answered`. */

@@ -11,6 +11,8 @@ const TICK_MS = 500;
 /** Counted in ticks and not in time, so that a pause of this process is not held against the peer. */
 const HANDSHAKE_TICKS = 6;
 const SILENT_TICKS = 10;
+/** Two sidecars never read their files at the same moment. */
+const UNSHARED_TICKS = 6;
 const NOTHING = Buffer.alloc(0);
 
 export interface LinkEvents {
@@ -29,9 +31,10 @@ export class Link {
   readonly #handshake: Handshake;
   readonly #ticker = setInterval(() => this.#tick(), TICK_MS);
   #silentTicks = 0;
+  #unsharedTicks = 0;
   #isClosed = false;
 
-  constructor(socket: Socket, options: Pick<HandshakeOptions, 'self' | 'secret' | 'dialled'>, events: LinkEvents) {
+  constructor(socket: Socket, options: Omit<HandshakeOptions, 'channel' | 'send'>, events: LinkEvents) {
     this.#socket = socket;
     this.#events = events;
     this.remoteAddress = socket.remoteAddress;
@@ -39,10 +42,13 @@ export class Link {
     socket.on('data', (chunk: Buffer) => this.#receive(chunk));
     socket.on('error', (error) => this.close(error.message));
     socket.on('close', () => this.close('it closed the connection'));
+    let channel: Buffer | undefined;
     this.#handshake = new Handshake({
       ...options,
+      // Kept, since a socket that has just broken can give it no more.
       channel: () =>
-        socket instanceof TLSSocket ? socket.exportKeyingMaterial(32, 'EXPORTER-lockstep', NOTHING) : NOTHING,
+        (channel ??=
+          socket instanceof TLSSocket ? socket.exportKeyingMaterial(32, 'EXPORTER-lockstep', NOTHING) : NOTHING),
       send: (kind, payload) => this.send({ kind, serial: 0, payload }),
     });
   }
@@ -83,6 +89,8 @@ export class Link {
       }
       if (proven) this.#trust(proven);
       else if (this.peer && frame.kind === 'message') this.#events.message(this.peer, frame.serial, frame.payload);
+      else if (this.peer && frame.kind === 'heartbeat' && frame.payload.length > 0)
+        this.#handshake.takeProofs(frame.payload);
     }
   }
 
@@ -98,6 +106,13 @@ export class Link {
     if (!this.peer) {
       if (this.#silentTicks > HANDSHAKE_TICKS) this.close('it did not finish the handshake in time');
     } else if (this.#silentTicks > SILENT_TICKS) this.close('it fell silent');
-    else this.send({ kind: 'heartbeat', serial: 0, payload: NOTHING });
+    else this.#beat();
+  }
+
+  /** The first release ignores what a heartbeat frame holds. */
+  #beat(): void {
+    this.send({ kind: 'heartbeat', serial: 0, payload: this.#handshake.newProofs() ?? NOTHING });
+    this.#unsharedTicks = this.#handshake.sharesSecret ? 0 : this.#unsharedTicks + 1;
+    if (this.#unsharedTicks > UNSHARED_TICKS) this.close('it no longer has any peer.secret of this sidecar');
   }
 }

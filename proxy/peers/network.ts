@@ -4,9 +4,11 @@ import { invariant, messageOf } from '../../common/errors.js';
 import type { Logger } from '../../common/logger.js';
 import type { Network, NetworkListener } from '../../replica/ports/network.js';
 import type { SidecarConfig } from '../config-schema.js';
+import { configuredSecret, type Secret } from '../config/secret.js';
 import { bind } from '../listen.js';
 import type { Identity } from './handshake.js';
 import { Link, MAX_MESSAGE_BYTES, type LinkEvents } from './link.js';
+import { parsePeerSecrets } from './secrets.js';
 import { createPeerServer, dial } from './transport.js';
 
 const REDIAL_MS = 200;
@@ -35,6 +37,9 @@ class PeerNetwork implements Network {
   readonly #options: NetworkOptions;
   readonly #logger: Logger;
   readonly #self: Identity;
+  readonly #secrets: Secret<string[]>;
+  /** How often each peer has been dialled since it was last linked. */
+  readonly #tries = new Map<string, number>();
   readonly #peers = new Map<string, Peer>();
   /** Links still in their handshake: those that were dialled, by peer, and those that came in, oldest first. */
   readonly #dialling = new Map<string, Link>();
@@ -55,6 +60,7 @@ class PeerNetwork implements Network {
     this.#options = options;
     this.#logger = logger;
     this.#self = { group: options.group, id: options.id, startId: randomUUID() };
+    this.#secrets = configuredSecret(options.config.secret, options.config.secretFile, parsePeerSecrets, logger);
   }
 
   async listen(listener: NetworkListener): Promise<void> {
@@ -73,6 +79,7 @@ class PeerNetwork implements Network {
     this.#addresses = new Map(addresses);
     for (const [id, link] of this.#dialling)
       if (addresses.get(id) !== earlier.get(id)) link.close('its address changed');
+    for (const id of this.#tries.keys()) if (!addresses.has(id)) this.#tries.delete(id);
     if (this.#redialler) this.#dialMissing();
   }
 
@@ -92,11 +99,14 @@ class PeerNetwork implements Network {
   }
 
   #dialMissing(): void {
-    const { tls, secret } = this.#options.config;
+    const { tls } = this.#options.config;
     for (const [id, address] of this.#addresses) {
       if (id === this.#self.id || this.#peers.has(id) || this.#dialling.has(id)) continue;
+      const turn = this.#tries.get(id) ?? 0;
+      this.#tries.set(id, turn + 1);
       try {
-        this.#dialling.set(id, new Link(dial(address, tls), { self: this.#self, secret, dialled: id }, this.#events));
+        const options = { self: this.#self, secrets: this.#secrets, turn, dialled: id };
+        this.#dialling.set(id, new Link(dial(address, tls), options, this.#events));
       } catch (error) {
         this.#warnOfStranger({ peer: id, reason: messageOf(error) });
       }
@@ -107,11 +117,12 @@ class PeerNetwork implements Network {
     if (!this.#listener) return void socket.destroy();
     const [oldest] = this.#arriving;
     if (this.#arriving.size >= MAX_UNPROVEN_LINKS) oldest?.close('too many others wait for a handshake');
-    this.#arriving.add(new Link(socket, { self: this.#self, secret: this.#options.config.secret }, this.#events));
+    this.#arriving.add(new Link(socket, { self: this.#self, secrets: this.#secrets }, this.#events));
   }
 
   #adopt(link: Link, { id, startId }: Identity): void {
     this.#arriving.delete(link);
+    this.#tries.delete(id);
     if (this.#dialling.get(id) === link) this.#dialling.delete(id);
     const known = this.#peers.get(id);
     if (known?.startId === startId) return void known.links.push(link);

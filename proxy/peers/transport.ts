@@ -1,6 +1,7 @@
 import { connect, createServer, type Server, type Socket } from 'node:net';
 import { connect as connectSecurely, createServer as createSecureServer } from 'node:tls';
 import type { TlsConfig } from '../config-schema.js';
+import { followTls, pemOf } from '../config/tls.js';
 import { splitAddress } from '../listen.js';
 
 const TLS_HANDSHAKE_TIMEOUT_MS = 3000;
@@ -12,7 +13,7 @@ export function createPeerServer(
   refused: (reason: string) => void,
 ): Server {
   const options = { ...tls, requestCert: tls?.ca !== undefined, handshakeTimeout: TLS_HANDSHAKE_TIMEOUT_MS };
-  const server = tls ? createSecureServer(options, accept) : createServer(accept);
+  const server = tls ? followTls(createSecureServer(options, accept), tls) : createServer(accept);
   server.maxConnections = MAX_CONNECTIONS;
   return server.on('tlsClientError', (error: NodeJS.ErrnoException, socket: Socket) => {
     socket.destroy();
@@ -29,7 +30,7 @@ export function dial(address: string, tls: TlsConfig | undefined): Socket {
   if (!tls) return connect(target);
   return connectSecurely({
     ...target,
-    ...tls,
+    ...pemOf(tls),
     rejectUnauthorized: tls.ca !== undefined,
     checkServerIdentity: () => undefined,
   });

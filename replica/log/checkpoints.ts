@@ -48,6 +48,7 @@ export class Checkpoints {
   #storedClock: number;
   #truncatedAt: Checkpoint = { position: 0, logBytes: 0 };
   #isTruncating = false;
+  #cutWantedAt = -1;
   #hasPausedFold = false;
 
   constructor(deps: Deps) {
@@ -78,13 +79,20 @@ export class Checkpoints {
     else applier.resume();
   }
 
+  /** Has the records before a position cut as soon as that is safe, however few they are. */
+  cutSoon(position: number): void {
+    this.#cutWantedAt = Math.max(this.#cutWantedAt, position);
+  }
+
   /** For the leader. Records are cut only once a majority of the voters has stored the state that they lead to. */
   truncate(): void {
     const { view, log, logger, scheduler } = this.#deps;
     const cut = this.#safeCut();
     if (!cut || this.#isTruncating) return;
     const { position, logBytes } = this.#truncatedAt;
-    if (cut.position - position < this.#limits.truncateRecords && cut.logBytes - logBytes < TRUNCATE_BYTES) return;
+    const isLittle = cut.position - position < this.#limits.truncateRecords && cut.logBytes - logBytes < TRUNCATE_BYTES;
+    const isWanted = position <= this.#cutWantedAt && this.#cutWantedAt < cut.position;
+    if (isLittle && !isWanted) return;
     invariant(this.#votersThatStored(cut) >= majorityOf(view.state.group), 'a majority has stored what is cut');
     this.#isTruncating = true;
     // One record more stays, by which a sidecar that stands at the cut can know the log for its own.

@@ -1,7 +1,7 @@
 import { FIRST_RELEASE } from '../../common/levels.js';
 import type { Member } from '../../coordinator/model.js';
 import type { StateView } from '../../coordinator/state.js';
-import type { Condition, Heartbeat, Soundness } from '../peers/messages.js';
+import type { Condition, Heartbeat, KeyReport, Soundness } from '../peers/messages.js';
 
 /** A replica further behind than this is not called live. */
 const MAX_LIVE_LAG_RECORDS = 2000;
@@ -26,6 +26,8 @@ export interface MemberHealth {
   maxLevel?: number;
   /** Absent too for a member of the first release. */
   soundness?: Soundness;
+  /** Absent too for a member with no group key. */
+  keys?: KeyReport;
 }
 
 export function healthOf({ group }: StateView, heartbeatOf: (id: string) => Heartbeat | undefined): MemberHealth[] {
@@ -36,11 +38,24 @@ export function healthOf({ group }: StateView, heartbeatOf: (id: string) => Hear
   return heard.map(({ member: { id, role }, heartbeat }) => {
     const leader = group.epoch.leader === id;
     if (!heartbeat) return { id, role, leader, state: 'down' };
-    const { position, residentInstances, pendingInstalls, soundness } = heartbeat;
+    const { position, residentInstances, pendingInstalls, soundness, keys } = heartbeat;
     const lag = Math.max(0, furthest - position);
     const state = stateOf(role, heartbeat, lag);
     const { version: release, maxLevel } = heartbeat.release ?? FIRST_RELEASE;
-    return { id, role, leader, state, position, lag, residentInstances, pendingInstalls, release, maxLevel, soundness };
+    return {
+      id,
+      role,
+      leader,
+      state,
+      position,
+      lag,
+      residentInstances,
+      pendingInstalls,
+      release,
+      maxLevel,
+      soundness,
+      ...(keys && { keys }),
+    };
   });
 }
 

@@ -17,6 +17,17 @@ export const soundness = z.object({
 });
 export type Soundness = z.infer<typeof soundness>;
 
+/** A replica's group keys, by their ids. `NO_KEY` stands for what is in clear. */
+const keyReport = z.object({
+  /** In its key file, in that order. */
+  listed: z.array(z.string()),
+  /** What it seals records with. Absent until it has read the log. */
+  writesWith: z.string().optional(),
+  /** What its store and the log hold data with. */
+  needed: z.array(z.string()),
+});
+export type KeyReport = z.infer<typeof keyReport>;
+
 const heartbeat = z.object({
   kind: z.literal('heartbeat'),
   /** The sender's start id, under the name that the first release sends. */
@@ -43,6 +54,7 @@ const heartbeat = z.object({
   uptimeMs: z.number().optional(),
   digests: z.array(z.object({ position: z.number(), digest: z.string() })).optional(),
   soundness: soundness.optional(),
+  keys: keyReport.optional(),
 });
 export type Heartbeat = z.infer<typeof heartbeat>;
 

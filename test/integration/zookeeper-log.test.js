@@ -3,10 +3,12 @@ import { once } from 'node:events';
 import { createServer } from 'node:net';
 import { mock } from 'node:test';
 import library from 'node-zookeeper-client';
+import { keyIdOf } from '../../dist/coordinator/sealing/group-key.js';
 import { Connection } from '../../dist/coordinator/zookeeper/connection.js';
 import { inspectLog } from '../../dist/coordinator/zookeeper/inspect.js';
 import { MAX_RECORD_BYTES, openLog } from '../../dist/coordinator/zookeeper/log.js';
 import { eventually } from '../support/eventually.js';
+import { keyringOf, newKey } from '../support/keys.js';
 import { recordingLogger } from '../support/logger.js';
 import { startRelay } from '../support/relay.js';
 import { startZooKeeper } from '../support/zookeeper.js';
@@ -63,6 +65,76 @@ describe('on a real ZooKeeper', () => {
     await opening.open();
     return opening;
   }
+
+  describe('a log with a group key', () => {
+    const [one, two] = [newKey(), newKey()];
+    const nodeAt = (position) => `/test/logs/${group}/s0000000000/r000000000${position}`;
+    const stored = async (position) => (await (await connection()).read(nodeAt(position))).data;
+    const refusedAs = async (code, options) => {
+      const { problems, append } = follow(options);
+      await eventually(() => assert.deepEqual(problems, [code]));
+      await assert.rejects(append('refused'), { code });
+    };
+
+    it('holds nothing in clear, and takes nothing from a writer with another key or none', async () => {
+      await (await connected({ keys: keyringOf(one) })).append('a payload');
+      assert.ok(!(await stored(0)).includes('a payload'));
+      await refusedAs('missing-key', {});
+      await refusedAs('wrong-key', { keys: keyringOf(two) });
+      const { reader } = follow({ keys: keyringOf(two, one) });
+      await eventually(() => assert.deepEqual([reader.records, reader.endedAt], [['a payload'], 1]));
+    });
+
+    it('moves from clear to a key, and on to the next, while its writers go on', async () => {
+      const keyless = await connected();
+      const [a, b] = [await connected({ keys: keyringOf(one, two) }), await connected({ keys: keyringOf(one, two) })];
+      await keyless.append(0);
+      for (const [position, key, previous] of [
+        [1, one.id, 'none'],
+        [2, two.id, one.id],
+      ]) {
+        await a.log.switchTo(key);
+        await eventually(() => assert.deepEqual([a.log.keys?.key, b.log.keys?.key], [key, key]));
+        await b.log.closePrevious();
+        await eventually(() => assert.deepEqual(a.log.keys, { key, previous, previousBefore: position }));
+        await b.append(position);
+        assert.equal(keyIdOf(await stored(position)), key);
+        await eventually(() => a.reader.position > position && b.reader.position > position);
+        if (previous === one.id) await refusedAs('wrong-key', { keys: keyringOf(two) });
+        await a.log.truncate(position);
+        await eventually(() => assert.deepEqual(a.log.keys, { key }));
+      }
+      assert.deepEqual(a.reader.records, ['0', '1', '2']);
+      assert.deepEqual(keyless.problems, ['missing-key']);
+      const { reader } = follow({ keys: keyringOf(two), from: 2 });
+      await eventually(() => reader.records[2] === '2');
+    });
+
+    for (const [what, recordFrom] of [
+      ['in clear', () => Buffer.from('in clear')],
+      [
+        'with one bit changed',
+        (record) => Buffer.from(record).fill(record.at(-20) ^ 1, record.length - 20, record.length - 19),
+      ],
+      ['of another group with the same key', () => one.seal(Buffer.from('other'), 'record other/')],
+    ]) {
+      it(`stops before a record ${what}`, async () => {
+        const { append, reader, problems } = await connected({ keys: keyringOf(one) });
+        await append('own');
+        await (await connection()).create(nodeAt(0).slice(0, -10), recordFrom(await stored(0)), { sequential: true });
+        await eventually(() => assert.deepEqual(problems, ['log-forged']));
+        assert.deepEqual(reader.records, ['own']);
+      });
+    }
+
+    it('is not taken back to clear by a change of its node', async () => {
+      const { problems } = await connected({ keys: keyringOf(one) });
+      const head = Buffer.from(JSON.stringify({ format: 1, segmentSize: 10, first: 0 }));
+      await (await connection()).write(`/test/logs/${group}`, head, -1);
+      await eventually(() => assert.deepEqual(problems, ['log-forged']));
+      await refusedAs('log-forged', { keys: keyringOf(one), wasSealed: true });
+    });
+  });
 
   describe('the log', () => {
     it('gives racing writers one order with no gaps, across segments', async () => {

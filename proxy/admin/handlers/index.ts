@@ -5,6 +5,7 @@ import { callHandlers } from './calls.js';
 import { perform, type Context, type Handlers } from './context.js';
 import { listEvents } from './events.js';
 import { listInstances } from './instances.js';
+import { keysOf } from './keys.js';
 import { partnerHandlers } from './partners.js';
 import { release } from './recovery.js';
 import { setSettings, showSettings } from './settings.js';
@@ -43,6 +44,7 @@ export const handlers: Handlers = {
   rebuildMember: changing('rebuildMember'),
   handOver: changing('handOver'),
   upgrade,
+  keys: ({ replica }) => keysOf(replica.id, replica.health(), replica.state.level),
   backup: ({ replica, group, stubRules, actor, signal }) => replica.backup({ group, stubRules, actor, signal }),
 
   ...unitHandlers,

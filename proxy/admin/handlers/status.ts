@@ -28,10 +28,10 @@ export function statusOf(group: string, replica: AdminReplica): Status {
     callsHeld: state.openCalls.count({ state: 'held' }),
     ...recoveryStatusOf(replica),
     ...partnerStatusOf(state),
-    replicas: replica.health().map((health) => {
+    replicas: replica.health().map(({ keys, ...health }) => {
       const { lostVotes = 0, addresses } = state.member(health.id) ?? {};
       const { labels = {}, gateway, admin } = addresses ?? {};
-      return { ...health, lostVotes, labels, gateway, admin };
+      return { ...health, lostVotes, labels, gateway, admin, groupKey: keys?.writesWith };
     }),
   };
 }

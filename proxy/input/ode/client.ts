@@ -1,6 +1,7 @@
 import { Pool } from 'undici';
 import type { Reply } from '../../../coordinator/messages.js';
 import type { OdeEngineConfig } from '../../config-schema.js';
+import { connectorFor } from '../../http/connector.js';
 
 /** Writing a contract is slow work for a cold engine, and giving up would have its units taken for lost. */
 const MIN_PAGE_PATIENCE_MS = 60_000;
@@ -15,7 +16,7 @@ export class EngineClient {
     this.#config = config;
     const { origin, pathname } = new URL(config.url);
     this.#path = pathname.replace(/\/$/, '');
-    this.#pool = new Pool(origin, { headersTimeout: 0, bodyTimeout: 0, connect: config.tls });
+    this.#pool = new Pool(origin, { headersTimeout: 0, bodyTimeout: 0, connect: connectorFor(config.tls) });
   }
 
   post(service: string, soapAction: string, body: Buffer): Promise<Reply<Buffer>> {

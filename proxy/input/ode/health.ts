@@ -1,5 +1,6 @@
 import { Client } from 'undici';
 import type { OdeEngineConfig } from '../../config-schema.js';
+import { connectorFor } from '../../http/connector.js';
 import type { EngineWatcher } from '../../../replica/ports/engine.js';
 
 const INTERVAL_MS = { up: 1000, down: 200 };
@@ -33,7 +34,7 @@ export class Health {
     const { origin, pathname } = new URL(config.url);
     this.#path = `${pathname.replace(/\/$/, '')}/DeploymentService?wsdl`;
     this.#client = new Client(origin, {
-      connect: config.tls,
+      connect: connectorFor(config.tls),
       keepAliveTimeout: 10 * INTERVAL_MS.up,
       headersTimeout: 0,
       bodyTimeout: 0,

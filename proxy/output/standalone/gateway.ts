@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import type { Logger } from '../../../common/logger.js';
 import type { HttpRequest, Reply } from '../../../coordinator/messages.js';
 import type { GatewayConfig } from '../../config/gateway.js';
+import { withLiveTls } from '../../config/tls.js';
 import { BodyReader } from '../client/bodies.js';
 import { openFront, type Front, type Incoming } from '../client/front.js';
 import { FALLBACK_ID_HEADER } from '../client/identity.js';
@@ -13,7 +14,7 @@ import { Upstream } from './upstream.js';
 
 /** Stands beside a client that never retries, and retries for it. It keeps no state and reads no message. */
 export async function startStandaloneGateway(config: GatewayConfig, logger: Logger): Promise<Front> {
-  const agent = createAgent(config.gatewayTls);
+  const agent = createAgent(withLiveTls({ tls: config.gatewayTls }, logger).tls);
   const failover = new Failover(
     config.gateways.map((url) => new Upstream(url, agent, config)),
     config.retryForMs,
@@ -41,7 +42,7 @@ export async function startStandaloneGateway(config: GatewayConfig, logger: Logg
     }
   }
 
-  const front = await openFront(config, relay, logger);
+  const front = await openFront(withLiveTls(config, logger), relay, logger);
   return {
     async close() {
       await front.close();

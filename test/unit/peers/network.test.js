@@ -1,15 +1,19 @@
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
+import { writeFileSync } from 'node:fs';
 import { connect } from 'node:net';
+import { join } from 'node:path';
 import { splitAddress } from '../../../dist/proxy/listen.js';
 import { encodeHeader } from '../../../dist/proxy/peers/frames.js';
 import { Handshake } from '../../../dist/proxy/peers/handshake.js';
 import { createNetwork } from '../../../dist/proxy/peers/network.js';
+import { parsePeerSecrets } from '../../../dist/proxy/peers/secrets.js';
 import { selfSignedCertificate } from '../../support/certificate.js';
 import { eventually } from '../../support/eventually.js';
 import { recordingLogger } from '../../support/logger.js';
 import { freePort } from '../../support/ports.js';
 import { startRelay } from '../../support/relay.js';
+import { scratchFolder } from '../../support/scratch.js';
 
 const SECRET = 'a secret of the group';
 
@@ -57,6 +61,51 @@ describe('the peer network', () => {
     for (const text of texts) b.send(a, text);
     await eventually(() => a.messages.length === texts.length + 1);
     assert.ok(texts.every((text, index) => a.messages[index + 1] === `b: ${text}`));
+  });
+
+  describe('with a secret that changes', () => {
+    const NEW = 'the next secret of the group';
+    async function startWithFile(id, secret, config) {
+      const secretFile = join(scratchFolder(), 'secret');
+      writeFileSync(secretFile, secret);
+      return {
+        ...(await start(id, { secret, secretFile, ...config })),
+        write: (text) => writeFileSync(secretFile, text),
+      };
+    }
+
+    it('links two that have any secret in common, whichever dials', async () => {
+      for (const secrets of [
+        [`${NEW}\n${SECRET}`, SECRET],
+        [SECRET, `${NEW}\n${SECRET}`],
+      ]) {
+        const [a, b] = [await start('a', { secret: secrets[0] }), await start('b', { secret: secrets[1] })];
+        a.dial(b);
+        await exchange(a, b);
+      }
+    });
+
+    it('keeps the link of a peer that follows, and drops one that has only the old secret', async () => {
+      const tls = selfSignedCertificate();
+      const [a, b, c] = await Promise.all(['a', 'b', 'c'].map((id) => startWithFile(id, SECRET, { tls })));
+      b.dial(a);
+      c.dial(a);
+      await eventually(() => a.events.length === 2);
+      b.write(`${SECRET}\n${NEW}`);
+      a.write(NEW);
+      await eventually(() => a.events.includes('-c'));
+      await a.warned(/another peer\.secret/);
+      b.send(a, 'still here');
+      await eventually(() => a.messages.includes('b: still here'));
+      assert.deepEqual(b.events, ['+a']);
+    });
+
+    it('takes no line for a secret that could be guessed', () => {
+      const pem = '-----BEGIN PRIVATE KEY-----\nMIGHAgEAMBMGByqGSM49AgEGCCqGSM49\n-----END PRIVATE KEY-----';
+      assert.deepEqual(parsePeerSecrets(pem), [pem]);
+      const text = `# the secret of the peers\n${SECRET}\nAb==`;
+      assert.deepEqual(parsePeerSecrets(text), [SECRET, text]);
+    });
   });
 
   it('links once when both dial at the same time', async () => {
@@ -162,7 +211,7 @@ describe('the peer handshake', () => {
     const self = { group: 'group', id, startId: '1' };
     return {
       sent,
-      handshake: new Handshake({ self, secret: SECRET, dialled, channel: () => Buffer.from(channel), send }),
+      handshake: new Handshake({ self, secrets: () => [SECRET], dialled, channel: () => Buffer.from(channel), send }),
     };
   }
 
