@@ -7,6 +7,7 @@ import { z } from 'zod';
 import { digestOf } from '../../common/digest.js';
 import { relayedCode } from '../../common/error-codes.js';
 import { LockstepError, messageOf } from '../../common/errors.js';
+import { linesOf } from '../../proxy/config/secret.js';
 import { serve } from '../../proxy/listen.js';
 import { LOOPBACK } from '../ports.js';
 import { PortPlan } from './port-plan.js';
@@ -27,10 +28,14 @@ const answerSchema = z.union([
 type Answer = z.infer<typeof answerSchema>;
 
 /** `obey` resolves with the ids of the group's replicas. The caller closes the server. */
-export function serveControl(port: number, token: string, obey: (order: Order) => Promise<string[]>): Promise<Server> {
+export function serveControl(
+  port: number,
+  token: () => string,
+  obey: (order: Order) => Promise<string[]>,
+): Promise<Server> {
   const answer = async (incoming: IncomingMessage): Promise<Answer> => {
     try {
-      if (!carriesToken(incoming, token)) {
+      if (!carriesToken(incoming, token())) {
         throw new LockstepError('unauthorized', 'The launcher on this port belongs to another state folder.');
       }
       return { replicas: await obey(orderSchema.parse(await json(incoming))) };
@@ -47,7 +52,12 @@ export function serveControl(port: number, token: string, obey: (order: Order) =
 
 function carriesToken({ headers }: IncomingMessage, token: string): boolean {
   const digest = (text: string) => Buffer.from(digestOf(text));
-  return timingSafeEqual(digest(headers.authorization ?? ''), digest(`Bearer ${token}`));
+  return timingSafeEqual(digest(headers.authorization ?? ''), digest(authorizationFor(token)));
+}
+
+/** The file holds two tokens while one replaces the other. */
+function authorizationFor(tokens: string): string {
+  return `Bearer ${linesOf(tokens)[0]}`;
 }
 
 /** Resolves with the ids of the group's replicas, once the order is carried out. */
@@ -63,7 +73,7 @@ export async function askLauncher(folder: string, order: Order): Promise<string[
     port: new PortPlan(plan.port).control,
     method: 'POST',
     agent: false,
-    headers: { authorization: `Bearer ${state.secret(ADMIN_TOKEN_FILE)}` },
+    headers: { authorization: authorizationFor(state.secret(ADMIN_TOKEN_FILE)) },
   }).end(JSON.stringify(order));
   const [response] = (await once(outgoing, 'response').catch((error: unknown) => {
     const remedy = `Start it with "lockstep up --state ${folder}".`;

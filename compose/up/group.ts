@@ -73,7 +73,7 @@ export class Group implements Deployment {
     const membership = this.#membership;
     await this.#requirePorts();
     launch.state.writePlan(plan);
-    const token = launch.state.secret(ADMIN_TOKEN_FILE);
+    const token = () => launch.state.secret(ADMIN_TOKEN_FILE);
     this.#control = await serveControl(this.#ports.control, token, (order) => this.#obey(order));
 
     launch.say(`Starting ZooKeeper and the replicas ${membership.ids().join(', ')}`);

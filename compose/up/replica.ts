@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { CONFIG_FORMAT, type SidecarConfigFile } from '../../proxy/config-schema.js';
 import { LocalEngine } from '../engine.js';
+import type { Command } from '../child.js';
 import { tetheredLockstep } from '../node.js';
 import { isListening, LOOPBACK } from '../ports.js';
 import type { Cluster, Launch } from './launch.js';
@@ -58,7 +59,7 @@ export class LocalReplica {
       name: `the sidecar of ${this.id}`,
       outputFile: join(this.#folder, 'sidecar.log'),
       graceMs: SIDECAR_GRACE_MS,
-      prepare: () => tetheredLockstep(['sidecar', '--config', this.#writeConfig()], this.#folder),
+      prepare: () => this.#sidecarCommand(),
     });
   }
 
@@ -98,6 +99,17 @@ export class LocalReplica {
       sidecarPid: this.sidecar.pid,
       enginePid: this.engine.pid,
     };
+  }
+
+  /** The files of tokens are named in the environment, since the first release would refuse one of them in its file. */
+  #sidecarCommand(): Command {
+    const { state } = this.#launch;
+    const command = tetheredLockstep(['sidecar', '--config', this.#writeConfig()], this.#folder);
+    const tokens = {
+      LOCKSTEP_ADMIN_TOKEN_FILE: state.path(ADMIN_TOKEN_FILE),
+      LOCKSTEP_ADMIN_TOKENS_FILE: state.tokensFile(),
+    };
+    return { ...command, env: { ...command.env, ...tokens } };
   }
 
   #writeConfig(): string {

@@ -10,6 +10,10 @@ import { plannedService } from './service.js';
 
 export const STATE_FORMAT = 1;
 export const ADMIN_TOKEN_FILE = 'admin-token';
+const TOKENS_FILE = 'tokens.yaml';
+const NO_TOKENS = `# Named tokens. The sidecars follow this file. A role is metrics, viewer, operator or administrator.
+# - { name: support, role: viewer, token: AT-LEAST-16-CHARACTERS }
+`;
 export const CLUSTER_FILE = 'cluster.json';
 export const PLAN_FILE = 'group.json';
 /** An id is also the name of its replica's folder. */
@@ -105,6 +109,13 @@ export class StateFolder {
     const file = this.path(name);
     if (!existsSync(file)) writeAtomically(file, `${randomBytes(24).toString('hex')}\n`, { mode: 0o600, flush: true });
     return readFileSync(file, 'utf8').trim();
+  }
+
+  /** The file of named tokens, made on first use. */
+  tokensFile(): string {
+    const file = this.path(TOKENS_FILE);
+    if (!existsSync(file)) writeAtomically(file, NO_TOKENS, { mode: 0o600, flush: true });
+    return file;
   }
 
   writeJson(name: string, value: unknown, options: WriteOptions = {}): void {

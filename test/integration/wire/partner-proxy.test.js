@@ -5,6 +5,7 @@ import { ANSWERS_TO } from '../../support/answers/catalogue.js';
 import { startRawPartner } from '../../support/answers/raw-partner.js';
 import { listen, writeListener } from '../../support/answers/unit.js';
 import { sharedCluster } from '../../support/cluster.js';
+import { eventually } from '../../support/eventually.js';
 import { scratchFolder } from '../../support/scratch.js';
 
 const credentialsOf = ({ headers }) => Buffer.from(headers['proxy-authorization'].split(' ')[1], 'base64').toString();
@@ -27,7 +28,8 @@ describe("a unit's transport settings on a group", () => {
   });
 
   after(async () => {
-    for (const key of ['delivery.proxy', 'partners.document']) await cluster.lockstep('settings', 'unset', key);
+    for (const key of ['delivery.proxy', 'partners.document', 'partners.rpc'])
+      await cluster.lockstep('settings', 'unset', key);
     await Promise.all([partner.stop(), proxy.stop()]);
   });
 
@@ -47,6 +49,36 @@ describe("a unit's transport settings on a group", () => {
     partner.answer = { bytes: '', then: 'stay' };
     assert.equal(await listen(cluster.url('Listener'), 'get'), 'failure');
     assert.match(await lastTrace(), /nothing came for 200 ms/);
+  });
+
+  it('holds a call until its token is there, sends it then, and shows a viewer all but the token', async () => {
+    const tokenFile = join(scratchFolder(), 'token');
+    const viewer = { name: 'support', role: 'viewer', token: 'the-token-of-a-viewer' };
+    writeFileSync(join(cluster.state, 'tokens.yaml'), JSON.stringify([viewer]));
+    const read = async (path) => {
+      const headers = { authorization: `Bearer ${viewer.token}` };
+      return (await fetch(cluster.replica().admin + path, { headers })).text();
+    };
+    try {
+      await cluster.lockstep('settings', 'set', `partners.rpc.auth.bearerTokenFile=${tokenFile}`);
+      Object.assign(partner, { answer: ANSWERS_TO.rpc[0][2], calls: [] });
+      const answered = listen(cluster.url('Listener'), 'rpc').catch(() => undefined);
+      await eventually(async () => (await read('/calls?show=held')).includes(`the file ${tokenFile} is missing`));
+      assert.equal(partner.calls.length, 0);
+
+      writeFileSync(tokenFile, 'hush-of-partner\n');
+      await eventually(async () => assert.match(await lastTrace(), /ended: completed/));
+      await answered;
+      assert.deepEqual(
+        partner.calls.map(({ headers }) => headers.authorization),
+        ['Bearer hush-of-partner'],
+      );
+      assert.doesNotMatch((await lastTrace()) + (await read('/events')) + (await read('/settings')), /hush-/);
+    } finally {
+      // With no named token, changes are recorded under the stated actor alone, as other tests expect.
+      writeFileSync(join(cluster.state, 'tokens.yaml'), '');
+      await eventually(async () => (await read('/events')).includes('unauthorized'));
+    }
   });
 
   it("takes the partner's proxy before the unit's, and that before the group's, and shows no password", async () => {
