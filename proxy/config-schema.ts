@@ -61,6 +61,8 @@ export const serviceOptions = z.strictObject({
   healthPath: route.optional(),
   /** GET on the first gives a stateful service's whole state, and POST of that to the second replaces it. */
   snapshots: z.strictObject({ snapshotPath: route, restorePath: route }).optional(),
+  /** Request headers that stop at the gateway, and so reach neither the log nor the service. */
+  withheldHeaders: z.array(z.string().toLowerCase()).optional(),
 });
 
 const serviceEngine = serviceOptions

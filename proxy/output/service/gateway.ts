@@ -30,7 +30,7 @@ const PLAIN_STATUSES = new Map([
 /** A comma that begins the next cookie, as opposed to one in a date. */
 const BETWEEN_COOKIES = /, (?=[^\s;,=]+=)/;
 
-/** The gateway of a replicated service. It reads a request only for its id, and passes all of it on as it came. */
+/** The gateway of a replicated service. It reads a request only for its id, and passes it on as it came. */
 export function startServiceGateway(
   config: ListenerConfig,
   service: ServiceEngineConfig,
@@ -52,9 +52,11 @@ export function startServiceGateway(
     if (refusal) throw refused(refusal);
     const body = await bodies.read(request, response, settings);
     const headers = { ...endToEnd(request.headers, FALLBACK_ID_HEADER), host: request.headers.host ?? config.listen };
-    const message = { method: request.method ?? 'GET', path: target, headers, body };
+    const message: HttpRequest<Buffer> = { method: request.method ?? 'GET', path: target, headers, body };
 
     const tagged = await bodies.decode(request, body, () => tag(incoming, message, requests));
+    // Only now, since a withheld header still decides who may have the stored reply.
+    for (const name of service.withheldHeaders ?? []) delete message.headers[name];
     const answer = await requests.submit({ ...tagged, gateway }, 'replied');
     if (answer.kind === 'accepted') throw refused('timeout');
     // Until its sidecars have deployed the service, the group is merely starting.
