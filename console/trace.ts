@@ -48,8 +48,8 @@ function draw({ request, instance, timeline, lostVotes }: TraceView): HTMLElemen
     ),
     html('ol', { class: 'timeline' }, ...timeline.map((step) => row(step, startedAt, spanMs))),
     ...waitsFor.map((what) => muted(`Waits for: ${what}`)),
-    ...lostVotes.flatMap(({ replica, key, agreed, own }) => [
-      html('h3', {}, `${replica} lost the vote on ${key}`),
+    ...lostVotes.flatMap(({ replica, key, where, agreed, own }) => [
+      html('h3', {}, `${replica} lost the vote on ${key}${where ? `: ${where}` : ''}`),
       html('pre', {}, `agreed:  ${agreed}\nits own: ${own}`),
     ]),
   ];

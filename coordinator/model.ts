@@ -221,6 +221,8 @@ const agreedOutput = z.object({
   at: z.number(),
   voters: z.array(z.string()),
   effects: z.array(z.string()),
+  /** One for each effect, of an output that may be replayed later. A trace has none. */
+  fingerprints: since(2, z.array(z.string()).optional()),
 });
 export type AgreedOutput = z.infer<typeof agreedOutput>;
 
@@ -455,6 +457,8 @@ export const lostVote = z.object({
   instance: z.number(),
   key: z.string(),
   replica: z.string(),
+  /** The names of the places that differ, which hold no payload. */
+  where: since(2, z.string().optional()),
   agreed: z.string(),
   own: z.string(),
 });

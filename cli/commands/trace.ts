@@ -32,8 +32,14 @@ function describe({ request, instance, traceparent, timeline, lostVotes }: Trace
     text,
   ]);
   lines.push('', table(['AT', 'TOOK', 'STEP', 'WHAT'], rows), ...waitsFor.map((what) => `Waits for: ${what}`));
-  for (const { replica, key, agreed, own } of lostVotes) {
-    lines.push('', `${replica} lost the vote on ${key}:`, `  agreed:  ${agreed}`, `  its own: ${own}`);
+  for (const { replica, key, where, agreed, own } of lostVotes) {
+    const side = (name: string, text: string) => `  ${name.padEnd(9)}${text.replaceAll('\n', `\n${' '.repeat(11)}`)}`;
+    lines.push(
+      '',
+      `${replica} lost the vote on ${key}:${where ? ` ${where}` : ''}`,
+      side('agreed:', agreed),
+      side('its own:', own),
+    );
   }
   return lines.join('\n');
 }

@@ -76,10 +76,10 @@ function once(state: State, id: string, action: () => Applied | void): void {
 }
 
 function applyLostVote(state: State, { lostVote }: EntryOf<'lostVote'>): void {
-  const { instance, replica, key } = lostVote;
+  const { instance, replica, key, where } = lostVote;
   const member = state.member(replica);
   if (member) member.lostVotes += 1;
   state.tables.lostVotes.put(`${numberKey(instance)}/${replica}/${key}`, lostVote, state.retainedUntil);
-  const message = `${replica} was outvoted on output ${key} of instance ${instance}.`;
+  const message = `${replica} was outvoted on output ${key} of instance ${instance}.${where ? ` It differs in: ${where}.` : ''}`;
   state.report({ severity: 'error', type: 'lostVote', replica, instance, message });
 }

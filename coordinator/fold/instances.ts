@@ -1,8 +1,9 @@
 import { sizeOf } from '../bodies.js';
 import { REPLY_PARTNER } from '../delivery.js';
 import type { ChangeOf, EntryOf } from '../entries.js';
+import { fingerprintOf } from '../fingerprints.js';
 import type { Effect, Reply } from '../messages.js';
-import type { Instance } from '../model.js';
+import type { AgreedOutput, Instance } from '../model.js';
 import { isBusy, type State } from '../state.js';
 import { answer } from './answers.js';
 import { addCall } from './calls.js';
@@ -21,7 +22,11 @@ export function applyOutput(state: State, { instance: number, output, voters }: 
   if (!instance || !awaitsOutput(instance, output.key)) return;
   if (!output.after.every((key) => instance.outputs.has(key))) return;
   const { key, digest } = output;
-  instance.outputs.add({ key, digest, voters, at: state.group.clock, effects: output.effects.map(describe) });
+  const agreed: AgreedOutput = { key, digest, voters, at: state.group.clock, effects: output.effects.map(describe) };
+  // A straight instance stays open, and so is replayed, only because of its calls.
+  if (state.level >= 2 && (instance.stepped || output.effects[0]?.kind === 'call'))
+    agreed.fingerprints = output.effects.map(fingerprintOf);
+  instance.outputs.add(agreed);
   state.notify({ kind: 'output', instance, output });
   state.saveInstance(instance);
   for (const effect of output.effects) applyEffect(state, instance, effect);

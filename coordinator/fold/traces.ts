@@ -59,7 +59,9 @@ function traceOf(instance: Instance | Trace, entries: TrailEntry[], { keptFrom }
   return {
     ...{ number, id, version, process, startedAt, traceparent, ended },
     inputs: entries.filter((entry) => entry.kind === 'input').map(({ input }) => input),
-    outputs: entries.filter((entry) => entry.kind === 'output').map(({ output }) => output),
+    outputs: entries
+      .filter((entry) => entry.kind === 'output')
+      .map(({ output: { fingerprints, ...output } }) => output),
     calls: calls.map(({ call }) => call),
     ...(keptFrom > FIRST_STEP_ENTRIES && { omitted: keptFrom - FIRST_STEP_ENTRIES }),
   };

@@ -198,10 +198,17 @@ export class Voter {
 
   /** Reports a lost vote, and returns whether it was one. */
   #compare(instance: Instance, own: Output, agreed: Output | undefined): boolean {
-    const { id: replica, appender, randomId } = this.#deps;
+    const { id: replica, appender, randomId, view } = this.#deps;
     const logged = instance.outputs.get(own.key);
     if (logged ? logged.digest === own.digest : !instance.outputs.areAllKept) return false;
-    const lostVote = { instance: instance.number, key: own.key, replica, ...differenceOf(agreed, own) };
+    const { where, ...excerpts } = differenceOf(own, agreed, logged);
+    const lostVote = {
+      instance: instance.number,
+      key: own.key,
+      replica,
+      ...excerpts,
+      ...(view.state.level >= 2 && { where }),
+    };
     appender.inform({ kind: 'lostVote', id: randomId(), lostVote });
     return true;
   }
