@@ -72,13 +72,21 @@ function partFindersOf(schema: Schema): (Finder | undefined)[] {
     case 'union':
       return def.options.map((option) => {
         const find = finderOf(option);
-        return find && ((value) => (z.safeParse(option, value).success ? find(value) : undefined));
+        const fits = find && recogniserOf(option, 'discriminator' in def ? String(def.discriminator) : undefined);
+        return fits && ((value) => (fits(value) ? find(value) : undefined));
       });
     case 'pipe':
       return [finderOf(def.out)];
     default:
       return 'innerType' in def ? [finderOf(def.innerType)] : [];
   }
+}
+
+/** Whether a valid value of a union is of this option. Where one field tells that, no other is read. */
+function recogniserOf(option: Schema, discriminator?: string): (value: unknown) => boolean {
+  const telling = discriminator === undefined ? undefined : option._zod.propValues?.[discriminator];
+  if (discriminator === undefined || !telling) return (value) => z.safeParse(option, value).success;
+  return (value) => telling.has((value as Record<string, string>)[discriminator]);
 }
 
 function inEach(find: Finder | undefined): Finder | undefined {

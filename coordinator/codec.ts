@@ -1,10 +1,13 @@
 import { Packr } from 'msgpackr';
-import type { z } from 'zod';
+import { z } from 'zod';
 import { LockstepError, messageOf } from '../common/errors.js';
 import { FIRST_LEVEL, LATEST_LEVEL, needOf } from '../common/levels.js';
 
 /** Decoded bytes are copied, so that a small body does not pin the large buffer that it arrived in. */
 const packer = new Packr({ useRecords: false, copyBuffers: true, int64AsType: 'number', variableMapSize: true });
+
+/** Compiling a schema takes tens of milliseconds, and then saves about two fifths of each decoding. */
+const COMPILE_AFTER = 2000;
 
 export interface Codec<T> {
   /**
@@ -25,6 +28,8 @@ export function pack(value: unknown): Buffer {
  * before, with the additions marked by `since`, so one schema reads them all.
  */
 export function codec<T>(what: string, schema: z.ZodType<T>): Codec<T> {
+  let parser = schema;
+  let decoded = 0;
   return {
     encode(value, level) {
       const need = level === LATEST_LEVEL ? undefined : needOf(schema, value);
@@ -46,7 +51,8 @@ export function codec<T>(what: string, schema: z.ZodType<T>): Codec<T> {
       }
       try {
         if (found < FIRST_LEVEL) throw new Error('it does not begin with a format');
-        return schema.parse(packer.unpack(bytes.subarray(1)));
+        if (++decoded === COMPILE_AFTER) parser = z.compile(schema);
+        return parser.parse(packer.unpack(bytes.subarray(1)));
       } catch (error) {
         const why = error instanceof Error && error.name === 'ZodError' ? 'a field is wrong' : messageOf(error);
         throw new LockstepError('damaged', `A ${what} is damaged: ${why.slice(0, 60)}.`, { cause: error });
