@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { packageFile } from '../../../dist/common/assets.js';
-import { ALL_ENGINES_RUN, startCluster } from '../../support/cluster.js';
+import { ALL_ENGINES_RUN, isAlive, startCluster } from '../../support/cluster.js';
 import { eventually } from '../../support/eventually.js';
 import { book, callsFor, exampleUnit, order } from '../../support/examples.js';
 import { HANG_UP, startPartner } from '../../support/partner.js';
@@ -32,10 +32,12 @@ async function startReleased(scene, { gateways, env, ...options }) {
   Object.assign(scene, { program, workload, talks, units, asReleased });
 }
 
-async function assertNothingWentWrong(cluster) {
+async function assertNothingWentWrong(cluster, isExcused = () => false) {
   await cluster.untilIdle();
   const { events } = await cluster.admin().call('events', { limit: 1000 });
-  const bad = events.filter(({ type }) => /^(lostVote|setAside|state[A-Z].*)$/.test(type));
+  const bad = events
+    .filter(({ type }) => /^(lostVote|setAside|state[A-Z].*)$/.test(type))
+    .filter((event) => !isExcused(event));
   const traced = bad.filter(({ instance }) => instance !== undefined).slice(0, 3);
   const traces = await Promise.all(traced.map(({ instance }) => cluster.lockstep('trace', String(instance))));
   assert.deepEqual(bad, [], JSON.stringify({ bad, traces }, undefined, 1));
@@ -46,6 +48,8 @@ describeWithHistory('release 0.1.0 and this one in one group under load (needs t
   const [openTalks, openBookings] = [[], []];
   let serving = 'r2';
   let load;
+  /** When each replica's first sidecar had ended. */
+  const replacedAt = {};
 
   const gateways = () => [scene.cluster.replica(serving).gateway];
   const releases = async () => (await scene.cluster.status('r1')).replicas.map(({ release }) => release);
@@ -63,9 +67,17 @@ describeWithHistory('release 0.1.0 and this one in one group under load (needs t
     serving = id === 'r1' ? 'r2' : 'r1';
     await eventually(() => workload.inFlightAt(cluster.replica(id).gateway) === 0);
     writeFileSync(join(cluster.state, id, 'program'), program ?? packageFile('bin/lockstep.js'));
-    await cluster.restart(id, 'sidecar', 'SIGTERM');
+    const { sidecarPid } = cluster.replica(id);
+    const ended = eventually(() => !isAlive(sidecarPid)).then(() => (replacedAt[id] ??= Date.now()));
+    await Promise.all([cluster.restart(id, 'sidecar', 'SIGTERM'), ended]);
     await converse();
   }
+
+  /**
+   * Release 0.1.0 votes for whatever its engine says, even a passing failure. While r3 runs that release too, a vote that
+   * r1 or r2 loses under it is lost to the same code, and so shows no difference between releases.
+   */
+  const isAmongTheOld = ({ type, replica, at }) => type === 'lostVote' && replica !== 'r3' && at < replacedAt[replica];
 
   before(async () => {
     await startReleased(scene, { gateways, restartAfter: 100, env: { NODE_OPTIONS: `--import=${CHOOSE_RELEASE}` } });
@@ -113,7 +125,7 @@ describeWithHistory('release 0.1.0 and this one in one group under load (needs t
     await Promise.all(['r1', 'r2', 'r3'].map((id) => cluster.restart(id, 'engine')));
     for (const id of openTalks) assert.deepEqual(await talks.close(id), asReleased);
     await Promise.all(openBookings.map((booking) => workload.confirm(booking)));
-    await assertNothingWentWrong(cluster);
+    await assertNothingWentWrong(cluster, isAmongTheOld);
     assert.deepEqual([workload.errors, workload.violations()], [[], []]);
     await eventually(async () => {
       const { position, replicas } = await cluster.status();
