@@ -22,9 +22,11 @@ import type { Heartbeat } from './peers/messages.js';
 import { Peers } from './peers/peers.js';
 import { Strangers } from './peers/strangers.js';
 import { Admission } from './requests/admission.js';
+import { Backlog } from './requests/backlog.js';
 import { Catalog } from './requests/catalog.js';
 import { InboundSequences } from './requests/inbound-sequences.js';
 import { PendingRequests } from './requests/pending-requests.js';
+import { WaitingRoom } from './requests/waiting-room.js';
 import { Scheduler } from './scheduler.js';
 import { View } from './view.js';
 
@@ -67,7 +69,10 @@ export function createLastingParts(options: ReplicaOptions, { listener, ownHeart
   const catalog = new Catalog({ ...base, blobs });
   const admission = new Admission({ ...base, liveness, checkpoints, appender });
   const sequences = new InboundSequences({ ...base, appender, admission });
-  const requests = new PendingRequests({ ...base, appender, blobs, catalog, admission, sequences });
+  const backlog = new Backlog({ clock, workload });
+  const waitingRoom = new WaitingRoom({ id, clock, backlog, appender });
+  const intake = { catalog, admission, backlog, waitingRoom };
+  const requests = new PendingRequests({ ...base, ...intake, appender, liveness, blobs, sequences });
   const operator = new Operator({ ...base, appender, liveness, blobs });
   const backups = new Backups({ ...base, appender, checkpoints, blobs, liveness, stateCheck });
 
@@ -79,7 +84,8 @@ export function createLastingParts(options: ReplicaOptions, { listener, ownHeart
     ...base,
     ...{ peers, liveness, blobs, appender, throttle, checkpoints, snapshotServer, recovery, applier, stateCheck },
     strangers,
-    ...{ catalog, admission, requests, operator, backups, attempts, workload, suspects, engineMonitor },
+    ...intake,
+    ...{ requests, operator, backups, attempts, workload, suspects, engineMonitor },
   };
 }
 

@@ -173,11 +173,12 @@ export class Replica {
   }
 
   #noticed(notices: Notice[]): void {
-    const { requests, appender, catalog, peers } = this.#lasting;
+    const { requests, appender, catalog, peers, backlog, waitingRoom } = this.#lasting;
     for (const notice of notices) {
       if (notice.kind === 'answered') requests.learn(notice.receipt);
       if (notice.kind === 'accepted') requests.learn(notice.request);
       if (notice.kind === 'accepted' && notice.request.queued) appender.hurry();
+      if (notice.kind === 'instance' && this.#current) backlog.look(notice.instance);
       this.#current?.noticed(notice);
     }
     if (notices.some(({ kind }) => kind === 'versions')) {
@@ -188,6 +189,7 @@ export class Replica {
       peers.followMembers();
       this.#current?.groupChanged();
     }
+    waitingRoom.serve();
   }
 
   #tick(): void {

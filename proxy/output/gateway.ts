@@ -5,15 +5,20 @@ import type { ListenerConfig } from '../config-schema.js';
 import { urlOf } from '../listen.js';
 import { BodyReader } from './client/bodies.js';
 import { findTarget, type Target } from './client/dispatch.js';
+import { render } from './client/form.js';
 import { openFront, type Front, type Incoming } from './client/front.js';
+import { glanceAt } from './client/glance.js';
 import { decodeMessage } from './client/intake.js';
 import { invoke } from './client/invoke.js';
 import { messageFromQuery } from './client/query.js';
-import { refused } from './client/rejections.js';
+import { faultFor, refused } from './client/rejections.js';
 import { RESULTS_PATH, serveResult } from './client/results.js';
 import { askedFile, baseUrlOf, serveContract } from './client/wsdl.js';
 import { invokeReliably, speaksReliably } from './reliable/destination.js';
 import type { Requests } from '../../replica/ports/requests.js';
+
+/** Made once, since an overloaded gateway sends little else. */
+const OVERLOADED = faultFor(refused('overloaded'));
 
 export interface GatewayTimes {
   /** How long a body may stall. */
@@ -44,6 +49,8 @@ export function startGateway(
     const settings = requests.settings();
     admit(bodies.declaredBytes(incoming.request, settings));
     const body = await bodies.read(incoming.request, incoming.response, settings);
+    if (requests.turnsAway(target, () => glanceAt(incoming.request, body, target)))
+      return render(OVERLOADED, incoming.form);
     const message = await bodies.decode(incoming.request, body, () => decodeMessage(incoming, body, settings));
     const invocation = { incoming, target, message, requests, gatewayUrl };
     return speaksReliably(message.envelope) ? invokeReliably(invocation) : invoke(invocation);

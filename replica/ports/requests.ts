@@ -1,4 +1,4 @@
-import type { Files, Manifest, ProvidedService } from '../../common/manifest.js';
+import type { Files, Manifest, ProvidedOperation, ProvidedService } from '../../common/manifest.js';
 import type { EntryOf } from '../../coordinator/entries.js';
 import type { HttpRequest, Reply, Request } from '../../coordinator/messages.js';
 import type { InboundSequence } from '../../coordinator/model.js';
@@ -34,6 +34,14 @@ export interface ServiceView {
   service: ProvidedService;
 }
 
+/** What is known of a request before it is parsed. */
+export interface Glance {
+  /** The id that its client chose. */
+  id: string | undefined;
+  /** It is for one of these. */
+  operations: ProvidedOperation[];
+}
+
 /** Clients' reliable sequences, as far as this replica has read the log. */
 export interface Sequences {
   /** The same for the same seed, and not to be guessed from it. */
@@ -59,6 +67,8 @@ export interface Requests {
   newId(): string;
   /** Asked before a body of this size is read: why it would be refused now, if at all. */
   admit(sizeBytes: number): Refusal | undefined;
+  /** Asked before a body is parsed: whether it is refused as `overloaded`. The glance is taken only in an overload. */
+  turnsAway(target: ServiceView, glance: () => Glance | undefined): boolean;
   /** Orders the request and answers in bounded time. It never rejects. */
   submit(request: Request<Buffer>, until: 'durable' | 'replied'): Promise<Answer>;
   /** How far this replica has read the log. */

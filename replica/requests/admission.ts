@@ -26,7 +26,8 @@ interface Deps {
 /** Decides, quickly and before anything is logged, whether the group can take one more request. */
 export class Admission {
   readonly #deps: Deps;
-  #requests = 0;
+  /** By how deeply their callers nest, which is 0 for clients. Those that wait must leave room for what they wait for. */
+  readonly #requests = new Map<number, number>();
   #bytes = 0;
   #isClosed = false;
   /** Since when the log has been out of reach or has refused records, or too few engines have voted. */
@@ -74,11 +75,12 @@ export class Admission {
     return this.#outageSince !== undefined && this.#deps.clock.elapsed() - this.#outageSince > OUTAGE_PATIENCE_MS;
   }
 
-  refusalOfSize(sizeBytes: number): Refusal | undefined {
+  refusalOfSize(sizeBytes: number, depth = 0): Refusal | undefined {
     const { maxRequestsInFlight, maxBytesInFlight } = this.#deps.view.state.group.settings;
     if (!this.isOpen) return 'unavailable';
-    const isFull =
-      this.#requests >= maxRequestsInFlight || (this.#bytes > 0 && this.#bytes + sizeBytes > maxBytesInFlight);
+    const requests = this.countAt(depth);
+    const maxBytes = depth === 0 ? maxBytesInFlight : 2 * maxBytesInFlight;
+    const isFull = requests >= maxRequestsInFlight || (requests > 0 && this.#bytes + sizeBytes > maxBytes);
     return isFull ? 'overloaded' : undefined;
   }
 
@@ -96,15 +98,22 @@ export class Admission {
     return isFull ? 'overloaded' : undefined;
   }
 
-  enter(sizeBytes: number): void {
-    this.#requests += 1;
+  countAt(depth: number): number {
+    return this.#requests.get(depth) ?? 0;
+  }
+
+  enter(sizeBytes: number, depth = 0): void {
+    this.#requests.set(depth, this.countAt(depth) + 1);
     this.#bytes += sizeBytes;
   }
 
-  leave(sizeBytes: number): void {
-    this.#requests -= 1;
+  leave(sizeBytes: number, depth = 0): void {
+    this.#requests.set(depth, this.countAt(depth) - 1);
     this.#bytes -= sizeBytes;
-    invariant(this.#requests >= 0 && this.#bytes >= 0, 'a request leaves once, with the size that it entered with');
+    invariant(
+      this.countAt(depth) >= 0 && this.#bytes >= 0,
+      'a request leaves once, with the size that it entered with',
+    );
   }
 
   get #hasDiskRoom(): boolean {

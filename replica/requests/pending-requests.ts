@@ -1,5 +1,5 @@
 import { isFault } from '../../common/http/messages.js';
-import type { Files } from '../../common/manifest.js';
+import type { Files, Manifest, ProvidedOperation } from '../../common/manifest.js';
 import { isAllowed } from '../../coordinator/addresses.js';
 import { isBlob } from '../../coordinator/bodies.js';
 import type { Body, Reply, Request } from '../../coordinator/messages.js';
@@ -7,14 +7,17 @@ import type { OpenRequest, Receipt } from '../../coordinator/model.js';
 import type { Settings } from '../../coordinator/settings.js';
 import { INLINE_BYTES, type Blobs } from '../blobs/blobs.js';
 import type { Appender } from '../log/appender.js';
+import type { Liveness } from '../peers/liveness.js';
 import type { Clock } from '../ports/clock.js';
 import type { Observer } from '../ports/observer.js';
-import type { Answer, Refusal, Requests, Sequences, ServiceView } from '../ports/requests.js';
+import type { Answer, Glance, Refusal, Requests, Sequences, ServiceView } from '../ports/requests.js';
 import type { Scheduler } from '../scheduler.js';
 import type { View } from '../view.js';
 import type { Admission } from './admission.js';
+import type { Backlog } from './backlog.js';
 import type { Catalog } from './catalog.js';
 import { isStalled } from './stalls.js';
+import type { Entrant, Purpose, WaitingRoom } from './waiting-room.js';
 
 /** An unmatched request expires when its caller's time is up. The caller waits a moment longer, to be told so. */
 const EXPIRY_MARGIN_MS = 2000;
@@ -30,6 +33,8 @@ interface Waiter {
   deadline: number;
   /** `queued` requests have not been offered to the log: nothing is logged while there is no quorum to run it. */
   progress: 'queued' | 'appending' | 'logged';
+  /** Present while it is in the waiting room. */
+  entrant?: Entrant;
   settle(answer: Answer<Body>): void;
 }
 
@@ -45,6 +50,9 @@ interface Deps {
   blobs: Blobs;
   catalog: Catalog;
   admission: Admission;
+  backlog: Backlog;
+  waitingRoom: WaitingRoom;
+  liveness: Liveness;
   sequences: Sequences;
 }
 
@@ -82,18 +90,33 @@ export class PendingRequests implements Requests {
     return `${this.#deps.clock.now().toString(36)}-${this.#deps.randomId()}`;
   }
 
-  admit(sizeBytes: number): Refusal | undefined {
-    return this.#deps.admission.refusalOfSize(sizeBytes);
+  admit(sizeBytes: number, depth = 0): Refusal | undefined {
+    const { admission, waitingRoom, scheduler, liveness } = this.#deps;
+    scheduler.guard(() => liveness.beatIfLate());
+    const refusal = admission.refusalOfSize(sizeBytes, depth);
+    if (refusal === 'overloaded' && depth === 0) waitingRoom.overflowed(admission.countAt(0));
+    return refusal;
+  }
+
+  turnsAway({ manifest, service }: ServiceView, glance: () => Glance | undefined): boolean {
+    const { waitingRoom, observer } = this.#deps;
+    const seen = waitingRoom.isOverloaded(service.process) ? glance() : undefined;
+    if (!seen || (seen.id !== undefined && this.#known(seen.id))) return false;
+    const purposes = seen.operations.flatMap((operation) => purposesOf(manifest, service.name, operation));
+    if (!waitingRoom.turnsAway(service.process, purposes)) return false;
+    observer.requestAnswered(service.name, 'overloaded', 0);
+    return true;
   }
 
   async submit(request: Request<Buffer>, until: 'durable' | 'replied'): Promise<Answer> {
     const { clock, observer, admission } = this.#deps;
     const startedAt = clock.elapsed();
     const sizeBytes = request.message.body.length;
-    const refusal = this.admit(sizeBytes);
-    admission.enter(sizeBytes);
+    const depth = request.caller?.depth ?? 0;
+    const refusal = this.admit(sizeBytes, depth);
+    admission.enter(sizeBytes, depth);
     const answer = refusal ? refused(refusal) : await this.#withBytes(await this.#wait(request, until));
-    admission.leave(sizeBytes);
+    admission.leave(sizeBytes, depth);
     observer.requestAnswered(request.service, labelOf(answer), clock.elapsed() - startedAt);
     return answer;
   }
@@ -123,18 +146,20 @@ export class PendingRequests implements Requests {
   }
 
   tick(): void {
-    const { clock, view, admission } = this.#deps;
+    const { clock, view, admission, backlog, waitingRoom } = this.#deps;
     const { state } = view;
+    backlog.tick();
+    waitingRoom.tick(admission.hasQuorum);
     for (const waiter of this.#all()) {
       const number = state.requests.get(waiter.request.id)?.instance;
       const instance = number === undefined ? undefined : state.instances.get(number);
       const now = view.logTime();
       const mayBeStalled = instance && clock.elapsed() - waiter.since > STALL_GRACE_MS;
       if (admission.isOutageLong) waiter.settle(refused('noMajority'));
-      else if (clock.elapsed() > waiter.deadline) waiter.settle(refused('timeout'));
+      else if (clock.elapsed() > waiter.deadline) waiter.settle(refused(waiter.entrant ? 'overloaded' : 'timeout'));
       else if (mayBeStalled && isStalled(this.#deps.view.state, instance, now, now + waiter.deadline - clock.elapsed()))
         waiter.settle(refused('suspended'));
-      else if (waiter.progress === 'queued') this.#tryToLog(waiter);
+      else if (waiter.progress === 'queued' && !waiter.entrant) this.#tryToLog(waiter);
     }
   }
 
@@ -176,6 +201,7 @@ export class PendingRequests implements Requests {
       const others = this.#waiters.get(request.id) ?? new Set();
       const settle = (answer: Answer<Body>) => {
         if (others.delete(waiter) && others.size === 0) this.#waiters.delete(request.id);
+        this.#leaveRoom(waiter);
         resolve(answer);
       };
       const waiter: Waiter = {
@@ -191,8 +217,9 @@ export class PendingRequests implements Requests {
     });
   }
 
-  #tryToLog(waiter: Waiter): void {
-    const { admission, scheduler } = this.#deps;
+  /** Asked again after each wait, since any of its reasons may have changed. */
+  #tryToLog(waiter: Waiter, hasHadTurn = false): void {
+    const { admission, waitingRoom, scheduler } = this.#deps;
     const { request } = waiter;
     const known = request.repeatable ? this.#known(request.id) : undefined;
     if (known) return this.#inform(waiter, known);
@@ -200,8 +227,30 @@ export class PendingRequests implements Requests {
     if (!admission.hasQuorum) return;
     const refusal = this.#isOffered(request) ? admission.refusalOfNew(request) : 'unknownService';
     if (refusal) return waiter.settle(refused(refusal));
+    const process = this.service(request.service)?.service.process ?? request.service;
+    // A call from another process is work that the group has taken on already.
+    if (!hasHadTurn && !request.caller && !waitingRoom.isClearFor(process)) return this.#awaitTurn(waiter, process);
     waiter.progress = 'appending';
-    scheduler.spawn(this.#append(waiter));
+    scheduler.spawn(this.#append(waiter, process));
+  }
+
+  #awaitTurn(waiter: Waiter, process: string): void {
+    const { view, waitingRoom } = this.#deps;
+    const { request } = waiter;
+    const isNew = view.state.starterOf(request) && !view.state.instances.isWanted(request);
+    waiter.entrant = {
+      admit: () => {
+        waiter.entrant = undefined;
+        this.#tryToLog(waiter, true);
+      },
+      refuse: () => waiter.settle(refused('overloaded')),
+    };
+    waitingRoom.join(waiter.entrant, process, isNew ? 'new' : 'open');
+  }
+
+  #leaveRoom(waiter: Waiter): void {
+    if (waiter.entrant) this.#deps.waitingRoom.leave(waiter.entrant);
+    waiter.entrant = undefined;
   }
 
   /** An undeployed unit still serves its open instances, but a request that would start one could only expire. */
@@ -212,17 +261,23 @@ export class PendingRequests implements Requests {
     return operation !== undefined && (!operation.starts || state.instances.isWanted(request));
   }
 
-  async #append(waiter: Waiter): Promise<void> {
-    const { blobs, appender, view } = this.#deps;
+  async #append(waiter: Waiter, process: string): Promise<void> {
+    const { blobs, appender, view, backlog, waitingRoom, scheduler } = this.#deps;
     const { request } = waiter;
     const data = request.message.body;
+    backlog.add(process, 1);
     const body = data.length <= INLINE_BYTES ? data : await blobs.share(data).catch(() => undefined);
-    if (!body) return waiter.settle(refused('unavailable'));
+    if (!body) {
+      backlog.add(process, -1);
+      return waiter.settle(refused('unavailable'));
+    }
     const wanted = () => waiter.progress === 'appending' && this.#waiters.get(request.id)?.has(waiter) === true;
     const logged = { ...request, message: { ...request.message, body } };
     await appender
       .append({ kind: 'request', request: logged, madeAt: view.logTime() }, { wanted })
       .catch(() => waiter.settle(refused('overloaded')));
+    backlog.add(process, -1);
+    if (waitingRoom.size > 0) scheduler.guard(() => waitingRoom.serve());
     if (!wanted()) return;
     // The fold dropped it: as a repeat, or for taking too long to arrive.
     const known = this.#known(request.id);
@@ -236,6 +291,7 @@ export class PendingRequests implements Requests {
       return waiter.settle(refused('idConflict'));
     }
     waiter.progress = 'logged';
+    this.#leaveRoom(waiter);
     if (waiter.until === 'durable') return waiter.settle({ kind: 'accepted' });
     if (!('answer' in known)) return;
     // A request with no id of its own keeps no reply, so a caller whose replica missed it cannot have it.
@@ -248,6 +304,15 @@ export class PendingRequests implements Requests {
     const data = isBlob(body) ? await this.#deps.blobs.load(body).catch(() => undefined) : body;
     return data ? { kind: 'reply', reply: { ...answer.reply, body: data } } : refused('timeout');
   }
+}
+
+/** An operation that starts instances may also be one that they expect later. */
+function purposesOf({ services }: Manifest, service: string, { name, starts }: ProvidedOperation): Purpose[] {
+  if (!starts) return ['open'];
+  const isExpected = services.some(({ operations }) =>
+    operations.some(({ expects }) => expects.some((each) => each.service === service && each.operation === name)),
+  );
+  return isExpected ? ['new', 'open'] : ['new'];
 }
 
 function labelOf(answer: Answer): string {

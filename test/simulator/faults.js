@@ -37,6 +37,7 @@ export const REPLICA_FAULTS = {
     engine.slowness = 50;
     later(world, durationMs, () => (engine.slowness = 1));
   },
+  breakRuns: (world, { engine }) => engine.breakRuns(),
   fillDisk(world, { disk }, durationMs) {
     disk.space = world.random.pick(['low', 'full', 'full']);
     later(world, durationMs, () => (disk.space = 'ample'));
@@ -74,6 +75,30 @@ export const GROUP_FAULTS = {
     world.ensemble.isUp = false;
     later(world, durationMs, () => (world.ensemble.isUp = true));
   },
+  refuseAppends(world, _, durationMs) {
+    world.ensemble.refusal = 'quota-exceeded';
+    later(world, durationMs, () => (world.ensemble.refusal = undefined));
+  },
+  /** A starved host: its engines crawl, and its sidecars stall again and again, for ever longer. */
+  starve(world, _, durationMs) {
+    const startedAt = world.scheduler.now;
+    const stall = async (machine) => {
+      machine.engine.slowness = 20;
+      for (
+        let longestMs = 600;
+        world.scheduler.now - startedAt < durationMs;
+        longestMs = Math.min(3000, 1.3 * longestMs)
+      ) {
+        const { process } = machine;
+        process.pause();
+        await world.sleep(world.random.between(longestMs / 1.5, longestMs));
+        process.resume();
+        await world.sleep(world.random.between(20, 300));
+      }
+      machine.engine.slowness = 1;
+    };
+    for (const machine of world.machines) world.spawn(stall(machine));
+  },
   split(world, _, durationMs) {
     world.isolate(...world.random.subset(world.machines).map(({ id }) => id));
     later(world, durationMs, () => world.wires.mendAll());
@@ -101,6 +126,7 @@ export const GROUP_FAULTS = {
 export function heal(world) {
   world.note('world', 'heals');
   world.ensemble.isUp = true;
+  world.ensemble.refusal = undefined;
   world.ensemble.cutOff.clear();
   world.partnerOutages.clear();
   world.cutFromPartners.clear();

@@ -33,7 +33,7 @@ export function findOperation(
   const named = (name: string | undefined) => operations.find((operation) => operation.name === name);
   const takers = operations.filter(({ element }) => (element && parseQName(element).local) === payload?.local);
   const operation =
-    actions.map((action) => action && (byAction(service, action) ?? named(action))).find(Boolean) ||
+    actions.map((action) => action && operationByAction(service, action)).find(Boolean) ||
     [named(payload?.local), named(payload?.local.replace(/(Request|Response)$/, '')), named(suffix)].find(
       (each) => each && takers.includes(each),
     ) ||
@@ -46,6 +46,10 @@ export function findOperation(
     'unknown-operation',
     `Operation not found: the service ${service.name} has none for ${asked}.`,
   );
+}
+
+export function operationByAction(service: ProvidedService, action: string): ProvidedOperation | undefined {
+  return byAction(service, action) ?? service.operations.find(({ name }) => name === action);
 }
 
 function byAction({ operations }: ProvidedService, action: string): ProvidedOperation | undefined {

@@ -16,6 +16,13 @@ export class EngineHost {
   strayness = 0;
   /** How likely a run is to break at each input. */
   brittleness = 0;
+  /** With it, the engine has one processor, which each input takes for this long. */
+  inputMs;
+  busyUntil = 0;
+  /** The inputs that it has been given and has not used. */
+  working = 0;
+  /** Breaks each run that it is working on. */
+  breakers = new Set();
   runs = 0;
   /** Until it is next killed. */
   isWorn = false;
@@ -37,12 +44,18 @@ export class EngineHost {
     this.#become('gone');
   }
 
+  /** As when a stall makes all of them run out of time at once. */
+  breakRuns() {
+    for (const breaker of this.breakers) breaker();
+  }
+
   hang() {
     if (this.state === 'up') this.#become('hung');
   }
 
   #become(state) {
     this.state = state;
+    this.breakers.clear();
     this.onChange();
   }
 }
@@ -95,13 +108,19 @@ export class FakeEngine {
     let [unused, busyUntil] = [0, 0];
     const isRunning = () => !isVoid && generation === this.#generation && host.state === 'up';
 
+    const fail = () => {
+      if (!isRunning()) return;
+      isVoid = true;
+      sink.failed('the connection to the engine broke');
+    };
+    const breaker = () => this.#process.post(0, fail, 'engine');
     const use = (input) => {
+      host.working -= 1;
+      host.breakers.delete(breaker);
       if (!isRunning()) return;
       if (input.request && decode(input.request.message.body).isPoison) return host.kill();
-      if (random.chance(hazards.failedRun + host.brittleness)) {
-        isVoid = true;
-        return sink.failed('the connection to the engine broke');
-      }
+      if (input.request && decode(input.request.message.body).isUnrunnable) return fail();
+      if (random.chance(hazards.failedRun + host.brittleness)) return fail();
       const outputs = toy(input);
       if (outputs[0]?.effects[0].kind === 'call' && target.process === 'order' && random.chance(host.strayness)) {
         outputs.unshift({ ...outputs[0], key: 'stray', digest: 'stray' });
@@ -112,7 +131,11 @@ export class FakeEngine {
     return {
       feed: (input) => {
         unused += 1;
-        busyUntil = Math.max(busyUntil, scheduler.now) + random.spread(1, 20) * host.slowness;
+        host.working += 1;
+        host.breakers.add(breaker);
+        const takesMs = (host.inputMs ?? random.spread(1, 20)) * host.slowness;
+        busyUntil = Math.max(busyUntil, scheduler.now, host.inputMs ? host.busyUntil : 0) + takesMs;
+        if (host.inputMs) host.busyUntil = busyUntil;
         this.#process.post(busyUntil - scheduler.now, () => use(input), 'engine');
       },
       abandon: () => (isVoid = true),

@@ -15,6 +15,9 @@ export class Ensemble {
   /** Its data is gone, and it holds no log. */
   isWiped = false;
   isUp = true;
+  /** With it, every append is refused for this reason. */
+  refusal;
+  refusedAppends = 0;
   /** The ids of the replicas that cannot reach it. */
   cutOff = new Set();
   sessions = new Set();
@@ -75,6 +78,11 @@ export class FakeLog {
       const { random, scheduler, hazards } = this.#world;
       const answer = (delayMs, task) => this.#process.post(delayMs, task, 'log');
       const fail = () => answer(random.spread(1, GIVE_UP_MS), () => reject(new Error('connection lost')));
+      const { refusal } = this.#ensemble;
+      if (refusal) {
+        this.#ensemble.refusedAppends += 1;
+        return answer(this.#world.latencyMs(), () => reject(new Error(refusal)));
+      }
       if (random.chance(hazards.lostAppend)) {
         // It may be committed all the same, even after its writer has given up and written it again.
         if (random.chance(0.7)) scheduler.after(random.spread(1, 3000), () => this.#ensemble.commit(record));

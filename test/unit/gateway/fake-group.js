@@ -33,6 +33,7 @@ export async function startFakeGroup({ settings = {}, times, tls } = {}) {
     allows: (address) => address.startsWith('http://allowed.example/'),
     newId: randomUUID,
     admit: () => group.refusal,
+    turnsAway: (_target, glance) => group.turnsAway?.(glance()) ?? false,
     async submit(request, until) {
       group.submitted.push({ ...request, until });
       return group.answer(request, until);
