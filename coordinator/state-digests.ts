@@ -1,5 +1,6 @@
 import type { Store } from './ports.js';
 import { StoreDigest } from './store-digest.js';
+import { StoredSums } from './stored-sums.js';
 import type { Tables, Writes } from './tables.js';
 
 /** The first record of each such stretch of the log's time is a mark, so all replicas have the same marks. */
@@ -27,7 +28,9 @@ export function isMark(clockBefore: number, clockAfter: number): boolean {
  * which in a quiet group is the end of the log. All hashing is done with a checkpoint, and none while a record is folded.
  */
 export class StateDigests {
+  readonly #store: Store;
   readonly #rows: StoreDigest;
+  readonly #storedSums: StoredSums;
   #stored: Point;
   /** The latest mark since the checkpoint, with the writes that were pending there. */
   #held?: Point & { writes: Writes };
@@ -35,17 +38,30 @@ export class StateDigests {
   #latest: PositionDigest[] = [];
 
   constructor(store: Store, tables: Tables, stored: Point) {
-    this.#rows = new StoreDigest(store, Object.values(tables));
+    this.#store = store;
+    this.#storedSums = new StoredSums(store);
+    this.#rows = new StoreDigest(store, Object.values(tables), this.#storedSums.atStart);
     this.#stored = stored;
+    this.#publish();
   }
 
-  /** Newest first. There are none until the store has been read. */
+  /** Newest first. There are none until the store has been read, unless it held its sums. */
   get latest(): PositionDigest[] {
     return this.#latest;
   }
 
   get isKnown(): boolean {
     return this.#rows.isKnown;
+  }
+
+  /** Whether a reading of the store has been completed since it was opened. */
+  get hasBeenRead(): boolean {
+    return this.#rows.hasBeenRead;
+  }
+
+  /** Whether the reading under way only checks a digest that is known, and has done what a small store takes. */
+  get mayReadSlowly(): boolean {
+    return this.#rows.mayReadSlowly;
   }
 
   /** Reads a little more of the store, and begins anew if no reading is under way. Returns whether it is complete. */
@@ -60,13 +76,16 @@ export class StateDigests {
     this.#held = { ...point, writes };
   }
 
-  /** When `commit` throws, nothing changes. */
-  checkpoint(point: Point, writes: Writes, commit: () => void): void {
+  /** Commits the writes. When the store throws, nothing changes. */
+  checkpoint(point: Point, writes: Writes, level: number): void {
     const held = this.#held;
     this.#held = undefined;
     const atMark = held && this.#rows.value(held.clock, this.#rows.termsOf(held.writes));
     const terms = this.#rows.termsOf(writes);
-    commit();
+    const sums = level >= 2 ? this.#rows.sumsWorthKeeping(terms, point.clock) : undefined;
+    const { put = [], remove = [] } = sums ? this.#storedSums.writesFor(sums, point.position) : {};
+    this.#store.commit(point.position, writes.put.concat(put), writes.remove.concat(remove));
+    if (sums) this.#storedSums.committed(sums);
     this.#rows.apply(terms, point.clock);
     this.#stored = point;
     if (held && atMark)

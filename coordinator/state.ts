@@ -95,7 +95,7 @@ export class State {
   /** Makes everything up to `position` durable here. When the store throws, it all stays pending. */
   checkpoint(): void {
     const writes = this.#pendingWrites();
-    this.digests.checkpoint(this.#point, writes, () => this.#store.commit(this.position, writes.put, writes.remove));
+    this.digests.checkpoint(this.#point, writes, this.level);
     for (const table of Object.values(this.tables)) table.committed();
     this.instances.committed();
   }
@@ -253,7 +253,7 @@ export class State {
   }
 
   #pendingWrites(): Writes {
-    const writes: Writes = { put: [], remove: [] };
+    const writes: Writes = { put: [], remove: [], created: new Map() };
     this.tables.group.put(GROUP_KEY, this.group);
     this.instances.flush();
     for (const table of Object.values(this.tables)) table.collect(this.level, writes);

@@ -16,6 +16,8 @@ export interface StoredValue<T> {
 export interface Writes {
   put: Row[];
   remove: { table: string; key: string }[];
+  /** What those of the rows hold that were made by `create`. */
+  created: Map<Row, StoredValue<unknown>>;
 }
 
 /** Disks delete expired rows at different moments. A row carries its own expiry, so that it reads the same on all. */
@@ -41,7 +43,7 @@ export class Table<T> {
   readonly #store: Store;
   readonly #logTime: () => number;
   readonly #codec;
-  readonly #pending = new Map<string, { make: () => T; expiresAt?: number } | 'removed'>();
+  readonly #pending = new Map<string, { make: () => T; expiresAt?: number; isCreated?: boolean } | 'removed'>();
   /** Pending keys that the store has never held, whose removal it need not hear of. */
   readonly #unwritten = new Set<string>();
 
@@ -66,6 +68,15 @@ export class Table<T> {
 
   put(key: string, value: T, expiresAt?: number): void {
     this.#pending.set(key, { make: () => value, expiresAt });
+  }
+
+  /**
+   * Like `put`, for a key that holds nothing and a value that never changes and has no field beyond its schema. The
+   * digest then neither looks for an older row nor decodes the new one.
+   */
+  create(key: string, value: T, expiresAt?: number): void {
+    this.willCreate(key);
+    this.#pending.set(key, { make: () => value, expiresAt, isCreated: this.#unwritten.has(key) });
   }
 
   /** Changes a row that exists and never expires. It is read only when needed, so many can be changed at once. */
@@ -119,13 +130,15 @@ export class Table<T> {
     }
   }
 
-  collect(level: number, { put, remove }: Writes): void {
+  collect(level: number, { put, remove, created }: Writes): void {
     for (const [key, pending] of this.#pending) {
       if (pending === 'removed') remove.push({ table: this.name, key });
       else {
         const { expiresAt } = pending;
-        const value = this.#codec.encode({ value: pending.make(), expiresAt }, level);
-        put.push({ table: this.name, key, value, expiresAt });
+        const content = { value: pending.make(), expiresAt };
+        const row = { table: this.name, key, value: this.#codec.encode(content, level), expiresAt };
+        put.push(row);
+        if (pending.isCreated) created.set(row, content);
       }
     }
   }

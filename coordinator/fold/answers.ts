@@ -15,7 +15,7 @@ export function answer(state: State, request: OpenRequest, finalAnswer: FinalAns
 
   const kept: Receipt =
     repeatable || finalAnswer.kind !== 'reply' ? receipt : { ...receipt, answer: { kind: 'accepted' } };
-  state.tables.receipts.put(id, kept, state.retainedUntil);
+  state.tables.receipts.create(id, kept, state.retainedUntil);
   if (kept.answer.kind === 'reply' && isBlob(kept.answer.reply.body)) {
     state.tables.keptBlobs.put(kept.answer.reply.body.blob, kept.answer.reply.body.size, state.retainedUntil);
   }

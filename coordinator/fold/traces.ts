@@ -37,7 +37,7 @@ export function closeIfFinished(state: State, instance: Instance): void {
   } else {
     const trace = traceOf(instance, past.latest(Infinity), trail);
     indexCorrelations(state, number, trace.inputs, retainedUntil);
-    tables.traces.put(numberKey(number), trace, retainedUntil);
+    tables.traces.create(numberKey(number), trace, retainedUntil);
   }
   state.closeInstance(instance, { leavesRows });
 }

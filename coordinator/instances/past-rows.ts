@@ -96,8 +96,8 @@ export class PastRows {
 
   putEntry(place: number, entry: TrailEntry): void {
     const { trail, places, mentions } = this.#tables;
-    trail.put(this.#key(place), entry);
-    if (entry.kind !== 'input') return places.put(this.#placeKey(entry), place);
+    trail.create(this.#key(place), entry);
+    if (entry.kind !== 'input') return places.create(this.#placeKey(entry), place);
     // A mention points at the entry that is kept longest: the first input, or else the latest.
     for (const key of this.#mentionKeys(entry)) if (place === 0 || mentions.get(key) !== 0) mentions.put(key, place);
   }

@@ -50,7 +50,7 @@ export class Applier implements LogReader {
     return this.#state;
   }
 
-  get digests(): Pick<StateDigests, 'latest' | 'isKnown' | 'read'> {
+  get digests(): Pick<StateDigests, 'latest' | 'hasBeenRead' | 'mayReadSlowly' | 'read'> {
     return this.#state.digests;
   }
 

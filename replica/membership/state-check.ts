@@ -13,6 +13,8 @@ import { compareDigests, type Comparison } from './comparison.js';
 /** The store is read in steps that no request notices: after a start or a snapshot, and then once a day. */
 const READ_ROWS = 100;
 const READ_PAUSE_MS = 25;
+/** The rest of a large store is read at a pace that leaves an idle sidecar idle. */
+const SLOW_READ_PAUSE_MS = 500;
 const READ_AGAIN_MS = 24 * 3_600_000;
 /** Until the last voter's digest has come, a difference that a majority will settle looks like a dispute. */
 const DISPUTE_PATIENCE_MS = 10_000;
@@ -59,7 +61,7 @@ export class StateCheck {
     const { id, clock, view, applier, liveness, recovery, readStoreEveryMs = READ_AGAIN_MS } = this.#deps;
     const { group } = view.state;
     if (recovery.isUnderWay) return;
-    const isReadingDue = !applier.digests.isKnown || clock.elapsed() - this.#readAt > readStoreEveryMs;
+    const isReadingDue = !applier.digests.hasBeenRead || clock.elapsed() - this.#readAt > readStoreEveryMs;
     if (isReadingDue && !this.#isReading) this.#read();
     if (!view.state.member(id)) return;
 
@@ -72,7 +74,8 @@ export class StateCheck {
   #read(): void {
     const { clock, scheduler, applier } = this.#deps;
     this.#isReading = !applier.digests.read(READ_ROWS);
-    if (this.#isReading) scheduler.after(READ_PAUSE_MS, () => this.#read());
+    if (this.#isReading)
+      scheduler.after(applier.digests.mayReadSlowly ? SLOW_READ_PAUSE_MS : READ_PAUSE_MS, () => this.#read());
     else this.#readAt = clock.elapsed();
   }
 

@@ -3,7 +3,7 @@ import { recordCodec } from '../../dist/coordinator/entries.js';
 import { fold } from '../../dist/coordinator/fold/fold.js';
 import { State } from '../../dist/coordinator/state.js';
 import { checkHistory } from '../support/history.js';
-import { assertSameContents } from '../support/state-contents.js';
+import { assertNoInstanceRows, assertSameContents } from '../support/state-contents.js';
 import { START_OF_TIME } from './fakes/process.js';
 import { FakeStore } from './fakes/store.js';
 import { assertFormatFits } from './releases.js';
@@ -22,6 +22,7 @@ export function unrest(world) {
   if (!state?.member(state.group.epoch.leader)) return 'no member leads';
   const [instance] = state.instances.values();
   if (instance) return `instance ${instance.number} (${instance.id}) is open`;
+  if (state.tables.remains?.scan({ limit: 1 }).length > 0) return 'rows of a closed instance are still to be cleared';
   for (const { id, isRunning, replica } of membersOf(world)) {
     if (!isRunning || replica.state.position < ensemble.records.length) return `${id} is behind`;
     const own = world.machine(id).health;
@@ -50,6 +51,7 @@ export function assertSameState(world) {
     membersOf(world).map(({ replica }) => replica.state),
     reference,
   );
+  if (reference.instances.size === 0) assertNoInstanceRows(reference);
   for (const { value } of reference.tables.lostVotes.scan({ limit: Infinity })) {
     assert.ok(world.wrongVoters.has(value.replica), `the sound engine of ${value.replica} was outvoted`);
   }

@@ -42,3 +42,10 @@ export function assertSameContents(states, reference) {
   const rows = rowsOf(reference);
   for (const state of states) if (!isSame(rowsOf(state), rows)) assert.deepEqual(contentsOf(state), plain(rows));
 }
+
+/** Once no instance is open and the store has been tidied, only rows that expire may tell of any. */
+export function assertNoInstanceRows({ tables }) {
+  const names = 'wholeInstances heads inputs inbox openCalls callRequests heldBlobs places mentions remains'.split(' ');
+  const left = names.flatMap((name) => tables[name].scan({ limit: 3 }).map(({ key }) => `${name} ${key}`));
+  assert.deepEqual(left, [], 'a closed instance has left rows behind');
+}

@@ -72,6 +72,43 @@ describe("a state's digest", () => {
     assert.equal(new Set([...states, opened(new FakeStore(disks[1]))].map(digestOf)).size, 1);
   });
 
+  describe('of a large store', () => {
+    function large(level) {
+      const disk = new Disk();
+      const state = opened(new FakeStore(disk));
+      if (level > 1) state.group.level = level;
+      const message = { method: 'POST', path: '', headers: {}, body: Buffer.alloc(1_000_000) };
+      step(state, ({ history, keptBlobs }) => {
+        for (let key = 0; key < 90; key++) history.put(String(key), { kind: 'request', at: 0, message });
+        keptBlobs.put('brief', 1, HOUR_MS);
+      });
+      step(state, ({ keptBlobs }) => keptBlobs.put('lasting', 2, 5 * HOUR_MS));
+      step(state, () => (state.group.clock = 2 * HOUR_MS));
+      return { disk, state };
+    }
+
+    it('is known at once after a restart, and a slow reading still finds a lost row', () => {
+      const { disk, state } = large(2);
+      disk.rows.delete([...disk.rows.keys()].find((key) => key.endsWith('lasting')));
+      const restarted = new State(new FakeStore(disk));
+      assert.deepEqual([digestOf(restarted), restarted.digests.hasBeenRead], [digestOf(state), false]);
+      const paces = new Set();
+      while (!restarted.digests.read(100)) paces.add(restarted.digests.mayReadSlowly);
+      assert.deepEqual([...paces], [false, true]);
+      assert.notEqual(digestOf(restarted), digestOf(state));
+    });
+
+    it('is not taken from sums of another position', () => {
+      const { disk } = large(2);
+      disk.position += 1;
+      assert.equal(new State(new FakeStore(disk)).digests.isKnown, false);
+    });
+
+    it('is not stored at level 1', () => {
+      assert.equal(new State(new FakeStore(large(1).disk)).digests.isKnown, false);
+    });
+  });
+
   it('follows writes on both sides of a reading, in the order of keys that the real store has', () => {
     const store = openStore(scratchFolder('store'));
     const keys = ['a', '\uff21', '\u{1f600}', '\u{1f601}'];
