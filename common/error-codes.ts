@@ -99,6 +99,7 @@ type StorageCode =
   | 'backup-cut-off'
   | 'backup-damaged'
   | 'bad-blob'
+  | 'bad-saved-state'
   | 'damaged'
   | 'disk-full'
   | 'missing-key'

@@ -27,6 +27,8 @@ export type ContextValue = z.infer<typeof contextValue>;
 
 /** Passes every handler. It stands in for `exit`, after which ODE would never answer the request that it holds. */
 export const EXIT_FAULT = 'exit';
+/** Passes every handler too, and has each scope on its way write down its part of a saved state. */
+export const SAVE_FAULT = 'save';
 /** Has ODE answer a request that the process left without a reply. */
 export const NO_REPLY_FAULT = 'noReply';
 
@@ -46,6 +48,7 @@ export const STOP = 'stop';
 /** What the sidecar can have a process throw, after it has failed an exchange. */
 export type Verdict =
   | typeof EXIT_FAULT
+  | typeof SAVE_FAULT
   | 'activityFailure'
   | 'neverReached'
   | 'noAnswer'
@@ -146,6 +149,8 @@ const parkSite = z.discriminatedUnion('kind', [
   /** More lanes for an `onEvent`, wanted when all that it has are busy. */
   z.object({ kind: z.literal('spare'), listen: index, stoppedBy: index }),
   z.object({ kind: z.literal('exit') }),
+  /** A lane has saved its part of a state. Its end would meet a completion condition, so it waits for the others. */
+  z.object({ kind: z.literal('saved') }),
 ]);
 
 /** The sidecar answers these at once, and one-way calls too. */
@@ -175,6 +180,10 @@ const probeSite = z.object({ kind: z.literal('probe') });
 
 const site = z.union([parkSite, promptSite, probeSite]);
 
+export function isPark(each: Site): boolean {
+  return each.kind === 'call' ? !each.oneWay : parkSite.options.some(({ shape }) => shape.kind.value === each.kind);
+}
+
 const mode = z.discriminatedUnion('kind', [
   z.object({
     kind: z.literal('straight'),
@@ -188,6 +197,42 @@ const mode = z.discriminatedUnion('kind', [
   z.object({ kind: z.literal('stepped'), concurrent: z.boolean(), service: z.string() }),
 ]);
 
+/** An activity or handler as its author wrote it. */
+export const authoredPlace = z.object({
+  activity: z.string(),
+  name: z.string().optional(),
+  path: z.string(),
+  line: index,
+});
+
+/** What a value of a saved state belongs to. One that the transformer added has no `scope`. */
+export const slotSchema = z.object({
+  holds: z.enum(['message', 'element', 'simple', 'partnerLink', 'fault']),
+  name: z.string(),
+  /** The path of whatever declares it. */
+  scope: z.string().optional(),
+  /** Whether the process can take a bare text node back for it. */
+  takesText: z.boolean().optional(),
+});
+
+/**
+ * How a process saves its state and begins from one. Both go through the note that starts a run: see `STATE_TEXT`.
+ * A landmark is an activity on the way to a site, and a slot is where one value is kept. Lanes tell their copies apart.
+ */
+const saving = z.object({
+  /** One that `signs` adds its label to the state after its values, which shows that the state is whole. */
+  landmarks: z.array(z.object({ depth, signs: z.boolean() })),
+  slots: z.array(slotSchema),
+  /** The sites at which a thread can be saved, each with the landmarks on the way to it. */
+  rests: z.array(z.object({ site: index, route: z.array(index), place: authoredPlace.optional() })),
+});
+
+/**
+ * A state as a process reads and writes it. It gets `,LANDMARK,…,;SLOT=VALUE;…;` and gives `;SLOT=VALUE;LANDMARK…`, with
+ * lanes after each number as in a label. A value is a letter for its kind of node, and then that node, URL-encoded.
+ */
+export const STATE_TEXT = { afterLandmark: ',', beforeItem: ';', element: 'e', text: 't' } as const;
+
 const processSites = z.object({
   mode,
   context: z.array(contextValue),
@@ -195,6 +240,7 @@ const processSites = z.object({
   links: z.array(link),
   sets: z.array(correlationSet),
   receivers: z.array(receiver),
+  saving: saving.optional(),
 });
 
 export const unitSitesSchema = z.object({
@@ -212,3 +258,6 @@ export type ListenSite = z.infer<typeof listenSite>;
 export type ReplySite = z.infer<typeof replySite>;
 export type Receiver = z.infer<typeof receiver>;
 export type Link = z.infer<typeof link>;
+export type Saving = z.infer<typeof saving>;
+export type Slot = z.infer<typeof slotSchema>;
+export type AuthoredPlace = z.infer<typeof authoredPlace>;

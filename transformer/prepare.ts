@@ -3,7 +3,9 @@ import { classify, type Analysis } from './analysis/classify.js';
 import { findDifferences, findInnerCalls } from './analysis/differences.js';
 import type { Reason } from './analysis/reason.js';
 import { findUnsafe } from './analysis/unsafe.js';
+import { findUnsavableWaits } from './analysis/unsavable.js';
 import { findWarnings } from './analysis/warnings.js';
+import { recordOrigins } from './bpel/origins.js';
 import { elementsIn, isBpel } from './bpel/tree.js';
 import { refuse, type Findings } from './findings.js';
 import { servicesOf } from './manifest/services.js';
@@ -42,11 +44,13 @@ export function prepareProcess(unit: Unit, process: Process, findings: Findings)
 
 function rewrite(unit: Unit, process: Process, findings: Findings): { analysis: Analysis; chained: Reason[] } {
   const { root } = process;
+  recordOrigins(root);
   expandInlineHandlers(root);
   replaceFailingActivities(unit, process, findings);
   takeOverCompensation(root);
   const chained = chainForks(process);
   const analysis = classify(process);
+  for (const problem of findUnsavableWaits(process, analysis)) findings.note(problem);
   imitateDatabase(process, findings);
 
   // These change no behaviour, but add throws and catches that the analysis would take for races.

@@ -23,6 +23,17 @@ export interface XmlDocument {
   after: XmlLeaf[];
 }
 
+/** An element as its author wrote it, for messages about it after it has been rewritten. */
+export interface Origin {
+  local: string;
+  name?: string;
+  /** A name that it gives to something else, as a loop does to its counter. */
+  declares?: string;
+  /** The way to it from the root, by the names of elements where they have one. */
+  path: string;
+  line: number;
+}
+
 /**
  * A mutable element. Prefixes also occur in text and attribute values, where no library can see them, so an element
  * that is moved or cloned takes every namespace in scope along. The writer drops those of them that repeat.
@@ -38,6 +49,8 @@ export class XmlElement implements PrefixedName {
   declaresAsWritten = false;
   /** In document order, without namespace declarations. */
   attributes: XmlAttribute[] = [];
+  /** Set by whoever rewrites the tree. A clone keeps it. */
+  origin?: Origin;
   #parent: XmlElement | undefined;
   #children: XmlNode[] = [];
 
@@ -213,6 +226,7 @@ export class XmlElement implements PrefixedName {
 
   #copy(declarations: Map<string, string>): XmlElement {
     const copy = new XmlElement(this, this.line);
+    copy.origin = this.origin;
     copy.declarations = declarations;
     copy.declaresAsWritten = this.declaresAsWritten;
     copy.attributes = this.attributes.map((attribute) => ({ ...attribute }));

@@ -52,6 +52,11 @@ export interface Run {
    * engine that saves states needs it.
    */
   restore?(saved: SavedState<Buffer>): void;
+  /**
+   * The state of a run that is idle, for an operator to see. No later output changes, though the run may expire. Nothing
+   * when it is at work, or waits where it can save none.
+   */
+  inspect?(): Promise<Buffer | undefined>;
   /** Reads a large input in slices before it is fed, so that `feed` does not block the sidecar. It never rejects. */
   prepare?(input: Input<Buffer>): Promise<void>;
   /** Inputs come in order, possibly long before the engine asks for them. */

@@ -111,6 +111,7 @@ export function wrapActivity(activity: XmlElement, build: (activity: XmlElement)
   const suppress = activity.attribute('suppressJoinFailure');
   if (suppress) wrapper.setAttribute('suppressJoinFailure', suppress);
   wrapper.line ||= activity.line;
+  wrapper.origin ??= activity.origin;
   return wrapper;
 }
 

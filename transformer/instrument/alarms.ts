@@ -69,7 +69,7 @@ function serialised(query: string): string {
 }
 
 /** Where the declarations of a query end. */
-function bodyStart(query: string): number {
+export function bodyStart(query: string): number {
   const tokens = tokenize(query);
   let index = 0;
   while (PROLOG_WORDS.includes(tokens[index]?.value ?? '') && tokens[index + 1]?.kind === 'name') {

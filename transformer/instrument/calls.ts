@@ -66,7 +66,13 @@ function call(rewrite: Rewrite, invoke: XmlElement, endpoint: Endpoint): XmlElem
   const outputVariable = output && invoke.attribute('outputVariable');
   const moreVerdicts = layout && ((note: string) => peerFaults(rewrite, bound.operation, note));
   const send = (variable?: string) =>
-    rewrite.exchange({ site, carrier: { ...carrier, inputVariable: variable }, verdicts: VERDICTS, moreVerdicts });
+    rewrite.exchange({
+      site,
+      carrier: { ...carrier, inputVariable: variable },
+      verdicts: VERDICTS,
+      moreVerdicts,
+      faults: bound.operation.faults,
+    });
   const sendInput = (): XmlElement => {
     if (inputVariable === undefined) return send();
     if (site.binding === 'http') return withOwnHeadersOnly(rewrite, inputVariable, input, send);

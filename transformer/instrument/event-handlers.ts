@@ -65,12 +65,14 @@ function onEvent(handlers: Handlers, handler: XmlElement): XmlElement {
   const chosen = rewrite.nameFor('Choice');
   const messageType = optionalName(handler, 'messageType');
   const variables = messageType ? [bpel('variable', { name: handler.attribute('variable'), messageType })] : [];
+  for (const variable of variables) variable.origin = handler.origin;
   const park = rewrite.exchange({ site, answerTo: chosen, verdicts: verdictsOf(site) }, listen);
   const handle = scopeWith(variables, sequence(take(rewrite, reception), bodyOf(handler)));
   const lane = scopeWith(
     [stringVariable(chosen)],
     repeatUntil(isStopped(handlers), sequence(park, when(`$${chosen} != '${STOP}'`, handle))),
   );
+  lane.origin = handler.origin;
   if (!blocks) return lane;
 
   return parallel(rewrite, String(LANES_BY_GENERATION.length), (generation) => {
@@ -105,7 +107,9 @@ function onAlarm(handlers: Handlers, handler: XmlElement): { first: Alarm; branc
   const next = interval && alarmOf(rewrite, interval);
   const sleep = (alarm: Alarm): XmlElement => {
     const site = { ...handlerSite(handlers, listenSite([], [alarm])), repeats: alarm === next };
-    return rewrite.exchange({ site, values: [`$${alarm.variable}`], verdicts: verdictsOf(site) });
+    const park = rewrite.exchange({ site, values: [`$${alarm.variable}`], verdicts: verdictsOf(site) });
+    park.origin = handler.origin;
+    return park;
   };
   const isRunning = `not(${isStopped(handlers)})`;
   const repeat = (alarm: Alarm): XmlElement => {

@@ -1,4 +1,4 @@
-import { EXIT_FAULT, NOTE, type Verdict } from '../../common/sites.js';
+import { EXIT_FAULT, NOTE, SAVE_FAULT, type Verdict } from '../../common/sites.js';
 import type { Content, QName, XmlElement } from '../../common/xml/index.js';
 import { copy, sequence } from '../bpel/statements.js';
 import { bpel, wrapActivity } from '../bpel/tree.js';
@@ -53,7 +53,7 @@ class ExchangeWriter {
 
   /** `label` is a list of XPath expressions. */
   scopeFor(
-    { carrier, values = [], answerTo, verdicts = [], moreVerdicts }: PlannedExchange,
+    { carrier, values = [], answerTo, verdicts = [], moreVerdicts, onLeaving }: PlannedExchange,
     label: string[],
   ): XmlElement {
     const sending = carrier ? this.#carry(carrier, label) : this.#note(label, values, answerTo);
@@ -75,7 +75,7 @@ class ExchangeWriter {
         this.#tracked && bpel('catchAll', {}, sequence(assign(this.#leave()), bpel('rethrow'))),
       ),
       this.#tracked && bpel('terminationHandler', {}, assign(this.#leave())),
-      sequence(assign(this.#enter(), sending.prepare), sending.invoke, finish.length > 0 && assign(finish)),
+      sequence(assign(onLeaving, this.#enter(), sending.prepare), sending.invoke, finish.length > 0 && assign(finish)),
     );
   }
 
@@ -154,9 +154,11 @@ export function throwExit(): XmlElement {
   return throwFault(lockstepName(EXIT_FAULT));
 }
 
-function faultNameOf(verdict: Verdict): QName {
+export function faultNameOf(verdict: Verdict): QName {
   if (verdict === 'activityFailure') return ACTIVITY_FAILURE;
-  const isOwn = [EXIT_FAULT, 'neverReached', 'noAnswer', 'aborted', 'tooDeep', 'historyTooLong'].includes(verdict);
+  const isOwn = [EXIT_FAULT, SAVE_FAULT, 'neverReached', 'noAnswer', 'aborted', 'tooDeep', 'historyTooLong'].includes(
+    verdict,
+  );
   return isOwn ? lockstepName(verdict) : { namespace: BPEL, local: verdict };
 }
 

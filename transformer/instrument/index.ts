@@ -18,6 +18,7 @@ import { replaceOwnAddresses } from './own-address.js';
 import { parkWaits } from './receives.js';
 import { redirectReplies } from './replies.js';
 import { Rewrite } from './rewrite.js';
+import { makeSavable } from './saving/index.js';
 import { frameStepped } from './stepped-frame.js';
 import { frameStraight } from './straight-frame.js';
 import { takeTurns } from './turns.js';
@@ -82,5 +83,5 @@ function makeStepped(rewrite: Rewrite, concurrent: boolean): Mode {
   replaceOwnAddresses(rewrite);
   replaceEngineValues(rewrite, 'advancing');
   noteExpectations(rewrite);
-  return frameStepped(rewrite, main, concurrent);
+  return frameStepped(rewrite, makeSavable(rewrite, main, concurrent), concurrent);
 }

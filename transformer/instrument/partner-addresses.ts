@@ -12,15 +12,15 @@ const ADDRESSING = 'http://www.w3.org/2005/08/addressing';
 const WSDL_2 = 'http://www.w3.org/2006/01/wsdl';
 const SESSIONS = 'http://www.intalio.com/type/session';
 
-const READABLE = 'readable';
+export const READABLE = 'readable';
 /** Stands for an element that is no endpoint reference. ODE fails a call to one, unless the call goes to a peer. */
 const UNREADABLE = 'no endpoint reference';
 const TEXT = lockstepName('text');
 
 export class PartnerAddresses {
   readonly #rewrite: Rewrite;
-  /** For each link that the process assigns, the variable that says whether ODE can read what it holds. */
-  readonly #assigned = new Map<XmlElement, string>();
+  /** The links whose addresses the process's own copies may change. */
+  readonly #assigned = new Set<XmlElement>();
 
   /** Rewrites the copies to and from partner links. */
   constructor(rewrite: Rewrite) {
@@ -78,11 +78,16 @@ export class PartnerAddresses {
   }
 
   #verdictOf(link: XmlElement): string {
-    const known = this.#assigned.get(link);
+    this.#assigned.add(link);
+    return this.#readabilityOf(link);
+  }
+
+  #readabilityOf(link: XmlElement): string {
+    const known = this.#rewrite.readability.get(link);
     if (known) return known;
     const name = this.#rewrite.freshName('lockstepReadable');
     sectionOf(ownerOf(link), 'variables').append(stringVariable(name));
-    this.#assigned.set(link, name);
+    this.#rewrite.readability.set(link, name);
     return name;
   }
 
@@ -115,6 +120,7 @@ export class PartnerAddresses {
       copy(`substring-after($${learnt}, ' ')`, `$${reference}/*[1]`),
       copy(`substring-before($${learnt}, ' ')`, `$${reference}/*[2]`),
       copy(fromVariable(reference), bpel('to', { partnerLink: link.attribute('name') })),
+      set(this.#readabilityOf(link), `'${READABLE}'`),
     ];
     return scopeWith(
       [stringVariable(learnt), bpel('variable', { name: reference, element })],

@@ -1,8 +1,9 @@
-import type { ContextValue, Link, Mode, ProcessSites, Receiver, Site, Verdict } from '../../common/sites.js';
+import type { ContextValue, Link, Mode, ProcessSites, Receiver, Saving, Site, Verdict } from '../../common/sites.js';
 import type { XmlElement } from '../../common/xml/index.js';
 import { keyNameOf } from '../bpel/messaging.js';
 import { bodyOf, bpel, isBpel, nameSource, sectionOf } from '../bpel/tree.js';
 import type { Process } from '../unit/model.js';
+import type { Operation } from '../wsdl/model.js';
 import type { Carrier, Contracts, PortName } from './contracts.js';
 import { stringVariable } from './syntax.js';
 
@@ -18,6 +19,10 @@ export interface PlannedExchange {
   verdicts?: Verdict[];
   /** Further branches for the verdict, given the variable that holds the sidecar's answer. */
   moreVerdicts?: (note: string) => [condition: string, activity: XmlElement][];
+  /** The faults that a call's partner may answer with. */
+  faults?: Operation['faults'];
+  /** A copy that runs just before it leaves. */
+  onLeaving?: XmlElement;
 }
 
 /** The state that the passes over one process share. */
@@ -35,6 +40,10 @@ export class Rewrite {
   readonly provides = new Map<string, PortName>();
   readonly invokes = new Map<string, PortName>();
   readonly context = new Map<ContextValue, string>();
+  /** For each partner link that can be assigned, the variable that then says whether ODE can read what it holds. */
+  readonly readability = new Map<XmlElement, string>();
+  /** Present once the process can save its state. */
+  saving?: Saving;
   readonly #sites: Site[] = [];
   readonly #links = new Map<XmlElement, Omit<Link, 'depth'>>();
   readonly #names = new Map<string, string>();
@@ -118,6 +127,7 @@ export class Rewrite {
       links: [...this.#links].map(([declaration, link]) => ({ ...link, depth: depthOf(declaration) })),
       sets: this.sets.map((set) => ({ key: keyNameOf(set), depth: depthOf(set) })),
       receivers: this.receivers,
+      saving: this.saving,
     };
   }
 }

@@ -5,6 +5,7 @@ import { bpel, sectionOf } from '../bpel/tree.js';
 import { connectToSidecar, readContext } from './context.js';
 import { NOTES, SIDECAR_ROLE } from './contracts.js';
 import type { Rewrite } from './rewrite.js';
+import { arrive, readRoute } from './saving/route.js';
 import { assign, set } from './syntax.js';
 
 /** A stepped process is started by a note, which stays open for the life of the run. Its answer is the end. */
@@ -21,7 +22,7 @@ export function frameStepped(rewrite: Rewrite, main: XmlElement, concurrent: boo
   main.wrap(() =>
     sequence(
       bpel('receive', { ...start, createInstance: 'yes' }),
-      assign(readContext(rewrite, variable)),
+      assign(readContext(rewrite, variable), rewrite.saving && readRoute(rewrite)),
       concurrent ? monitored(rewrite, main) : main,
       bpel('reply', start),
     ),
@@ -48,7 +49,7 @@ function monitored(rewrite: Rewrite, main: XmlElement): XmlElement[] {
     bpel('sources', {}, bpel('source', { linkName })),
     expression('condition', `$${ended} = ''`),
     // The first probe leaves while other threads are starting, so it reports nothing.
-    sequence(probe, assign(set(rewrite.variable('Report'), `$${live}`))),
+    sequence(probe, assign(set(rewrite.variable('Report'), `$${live}`), rewrite.saving && arrive(rewrite))),
   );
   const end = (): XmlElement => assign(set(rewrite.variable('Ended'), "'yes'"));
   // ODE never frees an invoke that was terminated, so a fault waits until the monitor has ended by itself.

@@ -4,6 +4,7 @@ import type { ProcessSites, Receiver } from '../../../common/sites.js';
 import type { Match, Request } from '../../../coordinator/messages.js';
 import { sharedLanes } from './exchange.js';
 import type { Links } from './links.js';
+import type { State } from './saving/state.js';
 
 /** What pairs a reply with its request. */
 type Pairing = Pick<Receiver, 'link' | 'operation' | 'messageExchange'>;
@@ -18,12 +19,21 @@ interface OpenRequest {
 export class Conversation {
   readonly #sites: ProcessSites;
   readonly #links: Links;
-  readonly #keys = new Map<string, string>();
-  readonly #open: OpenRequest[] = [];
+  #keys = new Map<string, string>();
+  #open: OpenRequest[] = [];
 
   constructor(sites: ProcessSites, links: Links) {
     this.#sites = sites;
     this.#links = links;
+  }
+
+  save(): State['conversation'] {
+    return { keys: [...this.#keys], open: this.#open };
+  }
+
+  restore({ keys, open }: State['conversation']): void {
+    this.#keys = new Map(keys);
+    this.#open = open;
   }
 
   receiver(number: number): Receiver {

@@ -11,6 +11,7 @@ import { Health } from './health.js';
 import { Mishaps } from './mishaps.js';
 import { OutputProxy } from './output-proxy.js';
 import type { EngineRun, RunHost } from './run.js';
+import { FailedSaves } from './saving/attempts.js';
 import { SteppedRun } from './stepped-run.js';
 import { StraightRun } from './straight-run.js';
 
@@ -48,6 +49,7 @@ class OdeEngine implements Engine {
       client: this.#client,
       proxy: this.#proxy,
       mishaps: new Mishaps(),
+      failedSaves: new FailedSaves(),
       checkEngine: (run, service) => this.#check(run, service),
       heard: () => this.#health?.heard(),
       release: (run) => this.#runs.delete(run),

@@ -4,6 +4,7 @@ import type { Link } from '../../../common/sites.js';
 import { escapeText } from '../../../common/xml/index.js';
 import type { AsPeer, Request } from '../../../coordinator/messages.js';
 import { ADDRESSING_2005, childOf, findHeader, scanHead } from '../../../common/soap/index.js';
+import type { State } from './saving/state.js';
 
 /** ODE writes its session headers in both, and reads them in the second. */
 const ODE_SESSION = 'http://www.apache.org/ode/type/session';
@@ -23,11 +24,19 @@ export class Links {
   readonly #links: Link[];
   /** Unique in the group. */
   readonly #instance: string;
-  readonly #states = new Map<string, LinkState>();
+  #states = new Map<string, LinkState>();
 
   constructor(links: Link[], instance: string) {
     this.#links = links;
     this.#instance = instance;
+  }
+
+  save(): State['links'] {
+    return [...this.#states];
+  }
+
+  restore(states: State['links']): void {
+    this.#states = new Map(states);
   }
 
   /** Tells apart the copies of a link that is declared inside a parallel loop. */

@@ -23,6 +23,10 @@ export function endEffect(how: Ending, reply?: Digested<Reply<Buffer>>): Voted {
   return { effect: { kind: 'end', how, ...(reply && { reply: reply.message }) }, meaning: ['end', how, reply?.digest] };
 }
 
+export function stateEffect(state: Buffer): Voted {
+  return { effect: { kind: 'state', state }, meaning: ['state', digestOf(state)] };
+}
+
 export function waitsEffect(waits: Omit<WaitsEffect, 'kind'>): Voted {
   return { effect: { kind: 'waits', ...waits }, meaning: waits };
 }

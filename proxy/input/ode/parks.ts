@@ -44,6 +44,11 @@ export class Parks {
     if (park) this.#ready.delete(park);
   }
 
+  clear(): void {
+    this.#all.clear();
+    this.#ready.clear();
+  }
+
   makeReady(park: Park, resume: () => void): void {
     park.resume = resume;
     this.#ready.add(park);

@@ -26,6 +26,7 @@ import { callFrom, contextHeader, utf8Of } from './messages.js';
 import type { Mishaps } from './mishaps.js';
 import type { OutputProxy, Route } from './output-proxy.js';
 import type { Voted } from './outputs.js';
+import type { FailedSaves } from './saving/attempts.js';
 import { wholeHeaderIn } from './whole-messages.js';
 
 /** Half of the `mex.inmem.ttl` that an engine must have, after which it silently drops an instance. */
@@ -42,6 +43,7 @@ export interface RunHost {
   client: EngineClient;
   proxy: OutputProxy;
   mishaps: Mishaps;
+  failedSaves: FailedSaves;
   /** If the engine is down or has lost the run's service, every run has been abandoned by the time this resolves. */
   checkEngine(run: EngineRun, service: string): Promise<void>;
   release(run: EngineRun): void;
@@ -71,12 +73,13 @@ export abstract class EngineRun implements Run {
   protected isOver = false;
   /** The local name of the last declared fault that the process threw without data. */
   protected lastBareFault?: string;
+  /** By place. */
+  protected occurrences = new Map<string, number>();
   readonly #held = new Set<Invoke>();
   readonly #arrivals = new Arrivals();
   /** The answers for the exchanges that were failed, by their places. */
   readonly #verdicts = new Map<string, Reply<Buffer>>();
-  readonly #occurrences = new Map<string, number>();
-  readonly #madeAt = performance.now();
+  #madeAt = performance.now();
   #route?: Route;
   /** The engine's name for the service that started the run, and the URL of the gateway's services. */
   #service = '';
@@ -145,7 +148,7 @@ export abstract class EngineRun implements Run {
   }
 
   /** The SOAP headers that carry the start context. A process that needs none of it never calls back. */
-  protected contextFor({ gateway }: Request<Buffer>, at: number): string {
+  protected contextFor({ gateway }: Pick<Request, 'gateway'>, at: number): string {
     const { host, target } = this.setup;
     if (this.sites.context.includes('proxy')) this.#route = host.proxy.route((invoke) => this.#invoked(invoke));
     this.#gateway = serviceUrl(gateway, '');
@@ -156,6 +159,20 @@ export abstract class EngineRun implements Run {
       now: () => new Date(at).toISOString(),
     };
     return this.sites.context.map((value) => contextHeader(CONTEXT_HEADERS[value], values[value]())).join('');
+  }
+
+  /** The engine's instance has ended, and another is to take its place. Nothing of the old one may reach the run. */
+  protected forgetInstance(): void {
+    this.#route?.close();
+    for (const invoke of this.#held) invoke.fail();
+    this.#held.clear();
+    this.#verdicts.clear();
+    this.#madeAt = performance.now();
+  }
+
+  /** Whether an exchange asks for a verdict that the sidecar has given. */
+  protected asksForVerdict({ site, values: [label = ''] }: Exchange): boolean {
+    return site.kind === 'verdict' && this.#verdicts.has(label);
   }
 
   protected start(service: string, soapAction: string, body: Buffer): void {
@@ -217,8 +234,8 @@ export abstract class EngineRun implements Run {
 
   /** The place of an exchange, and how often the instance has been there. */
   protected occurrenceOf({ place }: Exchange): string {
-    const occurrence = (this.#occurrences.get(place) ?? 0) + 1;
-    this.#occurrences.set(place, occurrence);
+    const occurrence = (this.occurrences.get(place) ?? 0) + 1;
+    this.occurrences.set(place, occurrence);
     return `${place}-${occurrence}`;
   }
 

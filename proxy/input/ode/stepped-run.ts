@@ -1,14 +1,27 @@
 import { invariant } from '../../../common/errors.js';
-import { NOTE, STOP, type Mode, type Receiver, type ReplySite, type Verdict } from '../../../common/sites.js';
-import type { Input, Reply, Request } from '../../../coordinator/messages.js';
+import {
+  isPark,
+  NOTE,
+  SAVE_FAULT,
+  STOP,
+  type Mode,
+  type Receiver,
+  type ReplySite,
+  type Verdict,
+} from '../../../common/sites.js';
+import type { Input, Reply, Request, SavedState } from '../../../coordinator/messages.js';
 import { scanAhead } from '../../../common/soap/index.js';
 import { Conversation } from './conversation.js';
 import { dueTime, nextRepeat } from './due-time.js';
 import { byPlace, GO_ON, isFrom, noteEnvelope, noteReply, type Exchange } from './exchange.js';
 import { asTaken, forCaller, processFault, replyFrom, replyOf } from './messages.js';
-import { endEffect, outputOf, replyEffect, waitsEffect, type Voted } from './outputs.js';
+import { endEffect, outputOf, replyEffect, stateEffect, waitsEffect, type Voted } from './outputs.js';
 import { isListen, Parks, type Listen, type Park } from './parks.js';
 import { EngineRun, type RunSetup, type StartAnswer } from './run.js';
+import { Attempts } from './saving/attempts.js';
+import { canSave, Resuming, Unwinding, type Detour } from './saving/detours.js';
+import { decodeState, encodeState, type State } from './saving/state.js';
+import { textOf } from './saving/text.js';
 import { ProbedThreads, singleThread, type Rest, type Threads } from './threads.js';
 
 const CONFLICTING_REQUEST = {
@@ -25,6 +38,8 @@ interface Step {
   at: number;
   /** When the timer that began it was due. */
   dueAt?: number;
+  /** Whether it is to end with a saved state. */
+  saves?: boolean;
   effects: Voted[];
   exchanges: number;
   pauses: number;
@@ -38,8 +53,13 @@ export class SteppedRun extends EngineRun {
   readonly #mode: Mode & { kind: 'stepped' };
   readonly #conversation = new Conversation(this.sites, this.links);
   readonly #parks: Parks;
-  readonly #threads: Threads;
+  readonly #attempts = new Attempts(this.setup.host.failedSaves, this.setup.target.number);
   readonly #inputs: Input<Buffer>[] = [];
+  #threads: Threads;
+  #gateway = '';
+  #detour?: Detour;
+  /** Gives up on an `inspect` that is under way. */
+  #stopInspecting?: () => void;
   #steps = 0;
   #step?: Step;
   #isLocked = false;
@@ -53,13 +73,35 @@ export class SteppedRun extends EngineRun {
     this.#mode = mode;
     const pools = setup.sites.sites.flatMap((site) => (site.kind === 'spare' ? [site.listen] : []));
     this.#parks = new Parks(this.#conversation, new Set(pools));
-    const rested = (rest: Rest): void => this.#rested(rest);
-    this.#threads = mode.concurrent ? new ProbedThreads(rested, (probe) => super.answer(probe)) : singleThread(rested);
+    this.#threads = this.#watchThreads();
   }
 
   override abandon(): void {
     this.#threads.close();
     super.abandon();
+    this.#stopInspecting?.();
+  }
+
+  restore({ steps, state }: SavedState<Buffer>): void {
+    this.guard(() => {
+      this.#steps = steps;
+      this.#attempts.saved(steps);
+      const failed = (): void => invariant(false, 'the process comes back to where its state was saved');
+      this.#resume(decodeState(state), () => this.#goOnToNextStep(), failed);
+    });
+  }
+
+  inspect(): Promise<Buffer | undefined> {
+    const isAtRest = !this.isOver && !this.#step && !this.#detour && this.#inputs.length === 0;
+    if (!isAtRest || !this.#canSave) return Promise.resolve(undefined);
+    return new Promise((resolve) => {
+      this.#stopInspecting = () => resolve(undefined);
+      const done = (state: Buffer): void => {
+        resolve(state);
+        this.#goOnToNextStep();
+      };
+      this.guard(() => this.#save(done, () => this.expire()));
+    });
   }
 
   /** Only a request whose element is renamed is read to its end. */
@@ -76,6 +118,8 @@ export class SteppedRun extends EngineRun {
 
   protected exchanged(exchange: Exchange): void {
     const { site, lanes, values } = exchange;
+    if (this.#detour && !isPark(site) && site.kind !== 'probe' && !this.asksForVerdict(exchange))
+      return this.#detour.strayed();
     switch (site.kind) {
       case 'probe':
         return this.#threads.probed(exchange);
@@ -106,6 +150,7 @@ export class SteppedRun extends EngineRun {
   }
 
   protected answered({ status, envelope }: StartAnswer): void {
+    if (this.#detour) return this.#detour.answered({ status, envelope });
     if (!envelope?.fault) return this.#end(endEffect('completed'));
     invariant(envelope.fault.reasonName, `the engine runs the process, but it says: ${envelope.fault.reason}`);
     this.#end(endEffect('faulted', replyFrom(status, envelope)));
@@ -126,30 +171,41 @@ export class SteppedRun extends EngineRun {
     return this.#step;
   }
 
+  get #canSave(): boolean {
+    const { saving } = this.sites;
+    return saving !== undefined && !this.#first && canSave(this.#parks.all(), saving);
+  }
+
+  #watchThreads(): Threads {
+    const rested = (rest: Rest): void => this.#rested(rest);
+    return this.#mode.concurrent ? new ProbedThreads(rested, (probe) => super.answer(probe)) : singleThread(rested);
+  }
+
   #released(exchange: Exchange): void {
-    const { exchanges } = this.#current;
-    if (exchanges >= MAX_EXCHANGES_PER_STEP) throw new Error(`it took ${exchanges} turns without waiting for anything`);
-    this.#current.exchanges += 1;
+    if (!this.#detour && ++this.#current.exchanges > MAX_EXCHANGES_PER_STEP)
+      throw new Error(`it took ${MAX_EXCHANGES_PER_STEP} turns without waiting for anything`);
     this.progress();
     this.#parks.remove(exchange);
     this.#threads.released(exchange);
   }
 
   #beginStep(): void {
-    const input = this.#step ? undefined : this.#inputs.shift();
+    const input = this.#step || this.#detour ? undefined : this.#inputs.shift();
     if (!input) return;
-    this.#step = { at: input.at, effects: [], exchanges: 0, pauses: 0 };
+    this.#step = { at: input.at, saves: input.saves, effects: [], exchanges: 0, pauses: 0 };
     if (this.#steps > 0) {
       this.#apply(input);
       return this.#goOn();
     }
     invariant(input.kind === 'request', 'an instance starts with a request');
     this.#first = input.request;
-    this.start(
-      this.#mode.service,
-      NOTE.operation,
-      noteEnvelope(NOTE.operation, '', this.contextFor(input.request, input.at)),
-    );
+    this.#gateway = input.request.gateway;
+    this.#startInstance('', input.at);
+  }
+
+  #startInstance(text: string, at: number): void {
+    const context = this.contextFor({ gateway: this.#gateway }, at);
+    this.start(this.#mode.service, NOTE.operation, noteEnvelope(NOTE.operation, text, context));
   }
 
   /** Readies the thread that an input is for. The outcome of a call that was terminated is for none. */
@@ -180,6 +236,7 @@ export class SteppedRun extends EngineRun {
       this.#parks.remove(exchange);
       this.discard(exchange);
     }
+    if (this.#detour) return this.#detour.rested(arrived, dead);
     for (const exchange of arrived.sort(byPlace)) this.#admit(exchange);
     this.#goOn();
   }
@@ -246,9 +303,76 @@ export class SteppedRun extends EngineRun {
     if (ready) return ready.resume?.();
     const spare = this.#parks.wantedSpare();
     if (spare) return this.answer(spare.exchange);
+    const step = this.#steps + 1;
+    if (!this.#current.saves || !this.#canSave || !this.#attempts.isWorthIt(step)) return this.#endStep();
+    const saved = (state: Buffer): void => {
+      this.#attempts.saved(step);
+      this.#current.effects.push(stateEffect(state));
+      this.#endStep();
+    };
+    this.#save(saved, () => {
+      this.#attempts.failed(step);
+      this.expire();
+    });
+  }
+
+  #endStep(): void {
     this.#emit(waitsEffect(this.#parks.waits()));
+    this.#goOnToNextStep();
+  }
+
+  #goOnToNextStep(): void {
     if (this.#inputs.length === 0) return this.idle();
     queueMicrotask(() => this.guard(() => this.#beginStep()));
+  }
+
+  /**
+   * Saving ends the engine's instance, and the run goes on with a new one from the state. So no state leaves that the
+   * engine has not been seen to take back, and a run that saved is the same as one that was restored.
+   */
+  #save(saved: (state: Buffer) => void, failed: () => void): void {
+    const { saving } = this.sites;
+    invariant(saving, 'the process can save its state');
+    const unwinding = new Unwinding(this.#parks.all(), {
+      saving,
+      raise: (exchange) => this.raise(exchange, SAVE_FAULT),
+      answer: (exchange) => this.answer(exchange),
+      failed,
+      done: (threads, values) => {
+        const [conversation, links, occurrences] = [
+          this.#conversation.save(),
+          this.links.save(),
+          [...this.occurrences],
+        ];
+        const state = encodeState({ gateway: this.#gateway, threads, values, occurrences, conversation, links });
+        this.#resume(decodeState(state), () => saved(state), failed);
+      },
+    });
+    this.#detour = unwinding;
+    unwinding.goOn();
+  }
+
+  #resume(state: State, resumed: () => void, failed: () => void): void {
+    const { saving } = this.sites;
+    invariant(saving, 'the process can begin from a state');
+    this.#threads.close();
+    this.#threads = this.#watchThreads();
+    this.forgetInstance();
+    this.#parks.clear();
+    this.#gateway = state.gateway;
+    this.#conversation.restore(state.conversation);
+    this.links.restore(state.links);
+    this.occurrences = new Map(state.occurrences);
+    const arrived = (parks: Park[]): void => {
+      this.#detour = undefined;
+      for (const park of parks) this.#parks.add(park);
+      for (const park of parks) if (park.exchange.site.kind === 'lock') this.#readyToAnswer(park);
+      resumed();
+    };
+    this.#detour = new Resuming(state.threads, arrived, failed);
+    this.progress();
+    // The state has the time that the process last read.
+    this.#startInstance(textOf(state, saving), 0);
   }
 
   #deliverFirst(request: Request<Buffer>): boolean {

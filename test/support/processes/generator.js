@@ -18,6 +18,7 @@ import {
   undo,
   wait,
 } from './activities.js';
+import { eventHandlers, onAlarm, onEachMore, onMore, pick, receiveMore, reply, VARIABLES } from './conversation.js';
 
 const MAX_DEPTH = 4;
 const MAX_ACTIVITIES = 14;
@@ -34,27 +35,43 @@ export function generateProcess(seed) {
   return { racy, body, attributes: 'suppressJoinFailure="yes"' };
 }
 
+/** A process that also takes further messages, has event handlers, assigns addresses and leaves variables unset. */
+export function generateConversation(seed) {
+  const generator = new Generator(seed, seed % 2 === 1, true);
+  const place = { log: 'log', depth: 0, mayFault: seed % 5 === 0, counters: [] };
+  const body = sequence(generator.structure(place), wait(1), generator.structure(place));
+  return { body, variables: VARIABLES, attributes: 'suppressJoinFailure="yes"' };
+}
+
 /** A `place` has the `log` to write, whether a fault has a handler here, and the `counters` of the loops around. */
 class Generator {
   #random;
   #serial = 0;
   #budget = MAX_ACTIVITIES;
 
-  constructor(seed, racy) {
+  constructor(seed, racy, converses = false) {
+    this.converses = converses;
     this.#random = new Random(seed);
     this.racy = racy;
     // Without timers and fault handlers, a process that has no race stays on the fast path.
-    this.calm = seed % 4 === 0;
+    this.calm = seed % 4 === 0 && !converses;
   }
 
   activity(outer) {
     const place = { ...outer, depth: outer.depth + 1 };
     if (place.depth > MAX_DEPTH || this.#budget-- <= 0 || this.#chance(place.depth * 0.12 - 0.1))
       return this.#basic(place);
+    return this.structure(outer);
+  }
+
+  structure(outer) {
+    const place = { ...outer, depth: outer.depth + 1 };
     const kinds = [this.#sequence, this.#flow, this.#flow, this.#choice];
     if (!this.calm) kinds.push(this.#guarded, this.#guarded);
     if (place.counters.length < 2) kinds.push(this.#loop, this.#forEach);
     if (this.racy) kinds.push(this.#compensated, this.#terminable);
+    if (this.converses) kinds.push(this.#race, this.#handled, this.#unset, this.#redirected, this.#counted);
+    if (this.converses && this.racy) kinds.push(this.#isolated);
     return this.#pick(kinds).call(this, place);
   }
 
@@ -72,7 +89,59 @@ class Generator {
         call('ask', `concat(${text}, '${this.#pick(['!', ''])}')`, { into: log }),
       );
     if (!this.calm && this.#chance(0.3)) kinds.push(wait(0.005));
+    if (this.converses) kinds.push(wait(1), sequence(receiveMore, reply('more', `$${log}`)));
     return this.#pick(kinds);
+  }
+
+  /** The request stays open while the activity runs. */
+  #race(place) {
+    return pick(onMore(this.activity(place), reply('more', `$${place.log}`)), onAlarm(2, this.activity(place)));
+  }
+
+  #handled(place) {
+    const repeating = () => `<onAlarm><repeatEvery>'PT3S'</repeatEvery>${scope(this.#basic(place))}</onAlarm>`;
+    const event = () => onEachMore(this.activity(place), reply('more', `concat($event.body/t:text, $${place.log})`));
+    const once = () => onAlarm(2, scope(this.activity(place)));
+    const handlers = this.#pick([[event], [event, repeating], [once], [repeating]]).map((make) => make());
+    return scope(eventHandlers(...handlers), this.#sequence(place));
+  }
+
+  #unset(place) {
+    const name = this.#name('v');
+    const steps = [
+      `<if><condition>${this.#condition(place)}</condition>${set(name, "' set '")}</if>`,
+      this.activity(place),
+    ];
+    return scope(
+      strings(name),
+      sequence(steps, scope(catchAll(mark('unset', place.log)), append(`$${name}`, place.log))),
+    );
+  }
+
+  #redirected(place) {
+    const address = `concat('http://127.0.0.1:1/', string-length($${place.log}))`;
+    const read = '<copy><from partnerLink="partner" endpointReference="partnerRole"/><to variable="address"/></copy>';
+    return sequence(
+      `<assign><copy><from>${address}</from><to partnerLink="partner"/></copy></assign>`,
+      this.activity(place),
+      scope(strings('address'), sequence(`<assign>${read}</assign>`, append('$address', place.log))),
+    );
+  }
+
+  /** Its bounds are computed from a variable that its iterations change. */
+  #counted(place) {
+    const counter = this.#name('i');
+    const completion = this.#pick(['', '<completionCondition><branches>1 + 1</branches></completionCondition>']);
+    const body = scope(
+      sequence(this.#basic({ ...place, counters: [...place.counters, counter] }), mark('.', place.log)),
+    );
+    const parallel = this.racy ? this.#pick(['yes', 'no']) : 'no';
+    return forEach(counter, `3 + string-length($${place.log}) mod 2`, body, { parallel, completion });
+  }
+
+  #isolated(place) {
+    const one = () => scope(this.#basic(place)).replace('<scope', '$& isolated="yes"');
+    return flow(this.#times(2, 3, one));
   }
 
   #sequence(place) {

@@ -76,6 +76,7 @@ export function restoreRecord(record: string, snapshot: XmlElement[]): Fragment 
 function redeclare(variable: XmlElement): XmlElement {
   const declaration = bpel('variable', { name: declaredName(variable), ...typeOf(variable) });
   declaration.line = variable.line;
+  declaration.origin = variable.origin;
   return declaration;
 }
 

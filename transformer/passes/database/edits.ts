@@ -7,7 +7,7 @@ import type { Step } from './steps.js';
 import type { Variable } from './uses.js';
 
 /** Saxon calls the static methods of a class by such a namespace. ODE's database code uses the same two. */
-const DOM_UTILITIES = 'java:org.apache.ode.utils.DOMUtils';
+export const DOM_UTILITIES = 'java:org.apache.ode.utils.DOMUtils';
 
 /** A copy that is skipped when there is nothing to copy, and that takes its target's place whole. */
 export const REPLACING = { ...IF_SET, keepSrcElementName: 'yes', ignoreMissingFromData: 'yes' };
