@@ -72,6 +72,7 @@ type RequestCode =
   | 'no-reply'
   | 'not-found'
   | 'overloaded'
+  | 'instance-full'
   | 'suspended'
   | 'timeout'
   | 'unavailable'

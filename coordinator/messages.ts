@@ -203,6 +203,8 @@ export interface Output<B = Body> {
   effects: Effect<B>[];
   /** Equal on two replicas exactly when `after` and the effects mean the same. */
   digest: string;
+  /** The number of its step, from 1, where older outputs may be dropped. A replica sets it, and an engine does not. */
+  step?: number;
 }
 
 export const callFields = z.object({
@@ -234,4 +236,5 @@ export const output = z.object({
   after: z.array(z.string()),
   effects: z.array(effect),
   digest: z.string(),
+  step: since(2, z.number().optional()),
 }) satisfies z.ZodType<Output>;

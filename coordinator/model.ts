@@ -107,6 +107,8 @@ export const group = z.object({
   incarnation: since(2, incarnation.optional()),
   /** The mark of the newest record, by which a sidecar knows its own log again. */
   lastRecord: since(2, z.string().optional()),
+  /** The size of all open instances' saved states. */
+  savedStateBytes: since(2, z.number().optional()),
   /** How many `tidy` entries have taken effect. */
   tidyRounds: since(2, z.number().optional()),
 });
@@ -254,6 +256,10 @@ export const instanceRow = instanceFields.extend({
    * that the lost stretch had too, so no partner would recognise its message ids.
    */
   restored: since(2, z.enum(['resumed', 'rerun']).optional()),
+  /** Its newest saved state, which has a row of its own. `earlierBytes` is the size of the kept inputs that led to it. */
+  saved: since(2, z.object({ steps: z.number(), sizeBytes: z.number(), earlierBytes: z.number() }).optional()),
+  /** Present once its replay has been reported as long. `faultedAt` is the share of its limit that it had at the fault. */
+  longReplay: since(2, z.object({ faultedAt: z.number().optional() }).optional()),
 });
 export type InstanceRow = z.infer<typeof instanceRow>;
 

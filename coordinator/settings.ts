@@ -98,6 +98,16 @@ export const settingsSchema = z.strictObject({
   /** For the whole group. */
   maxOpenInstances: positive.default(100_000),
   maxUnmatchedRequests: positive.default(10_000),
+  // The defaults of these six are in `replay.ts`.
+  /** For the whole group: the payload that open instances and unmatched requests keep. */
+  maxOpenBytes: since(2, positive.optional()),
+  /** For one instance: its newest saved state and the inputs after that, or else all its inputs. */
+  maxInstanceBytes: since(2, positive.optional()),
+  maxReplaySteps: since(2, positive.optional()),
+  saveStateEverySteps: since(2, positive.optional()),
+  /** How much an instance keeps for traces of what came before its newest saved state. */
+  maxKeptSteps: since(2, positive.optional()),
+  maxKeptBytes: since(2, positive.optional()),
   /** How deeply calls between the group's own processes may nest. 100 when it is absent. */
   maxCallDepth: since(2, positive.optional()),
   /** Reliable sequences that clients have open. */

@@ -1,6 +1,7 @@
 import { invariant } from '../common/errors.js';
 import { FIRST_LEVEL } from '../common/levels.js';
 import type { Manifest, ProvidedOperation, ProvidedService } from '../common/manifest.js';
+import { sizeOf } from './bodies.js';
 import type { EntryOf } from './entries.js';
 import type { OpenCallsView } from './instances/open-calls.js';
 import { OpenInstances, type InstancesView } from './instances/open-instances.js';
@@ -43,7 +44,7 @@ interface ActiveServices {
 
 /** The state, for all but the fold. It has nothing that writes. */
 export interface StateView extends Readonly<
-  Pick<State, 'position' | 'level' | 'member' | 'provider' | 'serviceNamed' | 'starterOf'>
+  Pick<State, 'position' | 'level' | 'queuedBytes' | 'member' | 'provider' | 'serviceNamed' | 'starterOf'>
 > {
   readonly group: Readonly<model.Group>;
   readonly tables: { readonly [Name in keyof Tables]: Pick<Tables[Name], 'get' | 'scan'> };
@@ -72,6 +73,7 @@ export class State {
   // Derived from the above, and never stored:
   /** The requests that no instance has taken, oldest first. */
   readonly queued = new Set<OpenRequest>();
+  queuedBytes = 0;
   readonly queuedBySlot = new SlotIndex<OpenRequest>();
   #activeServices?: ActiveServices;
 
@@ -236,6 +238,7 @@ export class State {
 
   dequeue(request: OpenRequest): void {
     if (request.queued) this.queuedBySlot.remove(slotsOfRequest(request.queued), request);
+    if (request.queued) this.queuedBytes -= sizeOf(request.queued.message.body);
     this.queued.delete(request);
     request.queued = undefined;
     this.tables.requests.put(request.id, request);
@@ -276,6 +279,7 @@ export class State {
     this.requests.set(request.id, request);
     if (!request.queued) return;
     this.queued.add(request);
+    this.queuedBytes += sizeOf(request.queued.message.body);
     this.queuedBySlot.add(slotsOfRequest(request.queued), request);
   }
 

@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { invariant } from '../common/errors.js';
 import { codec, type Codec } from './codec.js';
-import { blobRef, httpRequest, input } from './messages.js';
+import { blobRef, body, httpRequest, input } from './messages.js';
 import * as model from './model.js';
 import type { Row, Store } from './ports.js';
 
@@ -189,7 +189,8 @@ export function openTables(store: Store, logTime: () => number) {
     inbox: table('inbox', model.inboxItem),
     openCalls: table('openCall', model.orderedCall),
     callRequests: table('callRequest', httpRequest),
-    /** The blobs that the rows of inputs, inboxes and calls' requests name. */
+    savedStates: table('savedState', body),
+    /** The blobs that the rows of inputs, inboxes, calls' requests and saved states name. */
     heldBlobs: table('heldBlob', blobRef),
     trail: table('trail', model.trailEntry),
     /** Where in the trail an output or a done call is, by its name. */

@@ -6,7 +6,7 @@ import { backoffMs, deliveryOf, messageIdOf, routeOf, type CallDelivery } from '
 import type { ChangeOf, EntryOf, Failure } from '../entries.js';
 import { depthOf, isOfFirstFormat, maxCallDepthOf } from '../inner-calls.js';
 import { safeguardOf } from '../lost-stretch.js';
-import { TOO_DEEP, type Outcome } from '../messages.js';
+import { HISTORY_TOO_LONG, TOO_DEEP, type Outcome } from '../messages.js';
 import type { Attempt, Call, Instance } from '../model.js';
 import { isPaused } from '../pauses.js';
 import { isVoter } from '../quorum.js';
@@ -14,6 +14,7 @@ import type { State } from '../state.js';
 import { noteAnswer, noteFailure, probeNow, troubleOf } from './breakers.js';
 import { abandonSequence, assignOutbox, awaitsTurn, keepInOutbox } from './outboxes.js';
 import type { Plan } from './plan.js';
+import { reviewReplay } from './replay-limits.js';
 import { deliver } from './routing.js';
 import { closeIfFinished } from './traces.js';
 
@@ -25,6 +26,9 @@ export function addCall(state: State, instance: Instance, fields: NewCall): void
   const call = readyCall(fields, state.group.clock);
   state.instances.saveCall({ instance, call });
   if (isTooDeep(state, { instance, call })) return refuseAsTooDeep(state, { instance, call });
+  if (reviewReplay(state, instance, !call.oneWay)) {
+    return finish(state, { instance, call }, { kind: 'fault', fault: HISTORY_TOO_LONG }, HISTORY_TOO_LONG);
+  }
   assignOutbox(state, { instance, call });
   state.notify({ kind: 'call', instance, call });
   if (guardRestoredCall(state, { instance, call }))

@@ -2,7 +2,7 @@ import { sizeOf } from '../bodies.js';
 import { REPLY_PARTNER } from '../delivery.js';
 import type { ChangeOf, EntryOf } from '../entries.js';
 import { fingerprintOf } from '../fingerprints.js';
-import type { Effect, Reply } from '../messages.js';
+import type { Effect, Output, Reply } from '../messages.js';
 import type { AgreedOutput, Instance } from '../model.js';
 import { isBusy, type State } from '../state.js';
 import { answer } from './answers.js';
@@ -10,6 +10,8 @@ import { addCall } from './calls.js';
 import { settleInHistory } from './history.js';
 import type { Plan } from './plan.js';
 import { advance, replaceWaits } from './routing.js';
+import { forgetState, saveState } from './saved-states.js';
+import { setAside } from './set-aside.js';
 import { closeIfFinished } from './traces.js';
 
 /** Whether the fold would take this output now. */
@@ -17,9 +19,18 @@ export function awaitsOutput(instance: Instance, key: string): boolean {
   return !instance.ended && !instance.setAside && !instance.outputs.has(key) && (!instance.stepped || isBusy(instance));
 }
 
+/** Whether the log has an output for this one's step. The key no longer tells, once that output has been dropped. */
+export function isOfPastStep(instance: Instance, { step }: Output): boolean {
+  return step !== undefined && step <= instance.steps;
+}
+
+export function isDecided(instance: Instance, output: Output): boolean {
+  return isOfPastStep(instance, output) || instance.outputs.has(output.key);
+}
+
 export function applyOutput(state: State, { instance: number, output, voters }: EntryOf<'output'>): void {
   const instance = state.instances.get(number);
-  if (!instance || !awaitsOutput(instance, output.key)) return;
+  if (!instance || !awaitsOutput(instance, output.key) || isOfPastStep(instance, output)) return;
   if (!output.after.every((key) => instance.outputs.has(key))) return;
   const { key, digest } = output;
   const agreed: AgreedOutput = { key, digest, voters, at: state.group.clock, effects: output.effects.map(describe) };
@@ -29,6 +40,8 @@ export function applyOutput(state: State, { instance: number, output, voters }: 
   instance.outputs.add(agreed);
   state.notify({ kind: 'output', instance, output });
   state.saveInstance(instance);
+  // The state comes first, so that the step's calls are not refused for a replay that it has just made short.
+  for (const effect of output.effects) if (effect.kind === 'state') saveState(state, instance, effect.state);
   for (const effect of output.effects) applyEffect(state, instance, effect);
   closeIfFinished(state, instance);
 }
@@ -84,6 +97,7 @@ function end(state: State, instance: Instance, how: NonNullable<Instance['ended'
   instance.ended = { at: state.group.clock, how };
   instance.setAside = undefined;
   instance.inbox.clear();
+  forgetState(state, instance);
   if (state.group.service) settleInHistory(state, instance, reply);
   for (const caller of instance.callers) answerCaller(state, instance, caller, reply);
   replaceWaits(state, instance, { listens: [], timers: [], expects: [] });
@@ -97,10 +111,7 @@ export function applyTimer(state: State, entry: EntryOf<'timer'>): void {
 export function applySetAside(state: State, { instance: number, resumes, reason }: EntryOf<'setAside'>): void {
   const instance = state.instances.get(number);
   if (!instance || instance.ended || instance.setAside || instance.resumes !== resumes) return;
-  instance.setAside = { at: state.group.clock, reason };
-  state.saveInstance(instance);
-  const message = `Instance ${number} was set aside: ${reason}. Resume or discard it.`;
-  state.report({ severity: 'critical', type: 'setAside', instance: number, message });
+  setAside(state, instance, reason);
 }
 
 export function planResumeInstance(state: State, { instance: number }: ChangeOf<'resumeInstance'>): Plan {

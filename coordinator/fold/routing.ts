@@ -3,11 +3,13 @@ import { invariant } from '../../common/errors.js';
 import { isBusy, nextTimerOf, subscriptionsOf } from '../instances/waits.js';
 import { restoredFrom } from '../lost-stretch.js';
 import { satisfies, slotOfSubscription } from '../matches.js';
-import type { Input, Request } from '../messages.js';
+import { HISTORY_TOO_LONG, type Input, type Request } from '../messages.js';
 import type { Instance, OpenRequest } from '../model.js';
+import { withSaving } from '../replay.js';
 import type { State } from '../state.js';
 import { answer } from './answers.js';
 import { remember, snapshotRequestOf } from './history.js';
+import { reviewReplay } from './replay-limits.js';
 
 export function isKnown(state: State, { id }: Request): boolean {
   return state.requests.has(id) || state.tables.receipts.get(id) !== undefined;
@@ -79,11 +81,15 @@ function start(state: State, open: OpenRequest, request: Request): void {
 function take(state: State, instance: Instance, open: OpenRequest, request: Request, wait?: string): void {
   invariant(open.instance === undefined, 'a request is given to one instance only');
   invariant(!instance.ended && !isBusy(instance), 'an instance takes a request only when it owes no output');
-  instance.inputs.push({ kind: 'request', at: state.group.clock, wait, request });
+  give(state, instance, { kind: 'request', at: state.group.clock, wait, request });
   open.instance = instance.number;
   if (request.oneWay) return answer(state, open, { kind: 'accepted' });
   state.dequeue(open);
   instance.callers.push(open.id);
+}
+
+function give(state: State, instance: Instance, input: Input): void {
+  instance.inputs.push(withSaving(state, instance, input));
 }
 
 /** Gives an instance an input that is not a request: at once if it is straight, and in its turn if it is stepped. */
@@ -105,10 +111,16 @@ interface Candidate {
 export function advance(state: State, instance: Instance): void {
   if (!instance.stepped || isBusy(instance) || instance.ended || instance.setAside) return;
   const now = state.group.clock;
+  // A fault in place of a call's outcome would hide from compensation what that call has done.
+  if (reviewReplay(state, instance, instance.calls.awaitedCount + instance.inbox.length === 0)) {
+    give(state, instance, { kind: 'cancel', at: now, fault: HISTORY_TOO_LONG });
+    return state.saveInstance(instance);
+  }
+  if (instance.setAside) return;
   const [arrival] = arrivalsFor(state, instance).sort((a, b) => a.order - b.order);
   const timer = nextTimerOf(instance);
   if (timer && timer.dueAt <= now && (!arrival || timer.dueAt < arrival.at)) {
-    instance.inputs.push({ kind: 'timer', at: now, wait: timer.wait });
+    give(state, instance, { kind: 'timer', at: now, wait: timer.wait });
   } else if (arrival) arrival.give();
   else return;
   state.saveInstance(instance);
@@ -118,11 +130,11 @@ function arrivalsFor(state: State, instance: Instance): Candidate[] {
   const candidates: Candidate[] = [];
   const next = instance.inbox.first;
   if (next) {
-    const give = () => {
+    const giveNext = () => {
       instance.inbox.shift();
-      instance.inputs.push({ ...next.input, at: state.group.clock });
+      give(state, instance, { ...next.input, at: state.group.clock });
     };
-    candidates.push({ order: next.order, at: next.input.at, give });
+    candidates.push({ order: next.order, at: next.input.at, give: giveNext });
   }
   for (const listen of instance.waits.listens) {
     for (const open of state.queuedBySlot.in(slotOfSubscription(listen))) {

@@ -2,6 +2,7 @@ import { isBlob } from '../../coordinator/bodies.js';
 import { readRecord, type EntryOf, type LogRecord } from '../../coordinator/entries.js';
 import type { Input } from '../../coordinator/messages.js';
 import { firstVotersOf } from '../../coordinator/quorum.js';
+import { withSaving } from '../../coordinator/replay.js';
 import type { StateView } from '../../coordinator/state.js';
 import type { Peers } from '../peers/peers.js';
 import type { Scheduler } from '../scheduler.js';
@@ -98,5 +99,9 @@ function guessOutcome(
   if (!awaited || awaited.state === 'done' || awaited.oneWay) return undefined;
   if (calls.awaitedCount + waits.listens.length + waits.timers.length > 1) return undefined;
   const input = { kind: 'outcome', at, call, outcome: { kind: 'reply', reply: result.reply } } as Input<Buffer>;
-  return { target: { id, number, version, process }, earlierInputs: inputs.length, input };
+  return {
+    target: { id, number, version, process },
+    earlierInputs: inputs.length,
+    input: withSaving(state, instance, input),
+  };
 }

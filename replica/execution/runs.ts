@@ -1,8 +1,9 @@
 import { invariant } from '../../common/errors.js';
 import type { Logger } from '../../common/logger.js';
 import { bodiesOfInput, isBlob, mapInput } from '../../coordinator/bodies.js';
-import type { Body, Input, Output } from '../../coordinator/messages.js';
+import type { Body, Input, Output, SavedState } from '../../coordinator/messages.js';
 import type { Instance } from '../../coordinator/model.js';
+import { hasLimits, savedStateOf } from '../../coordinator/replay.js';
 import { isBusy } from '../../coordinator/state.js';
 import type { Blobs } from '../blobs/blobs.js';
 import type { Appender } from '../log/appender.js';
@@ -16,13 +17,18 @@ import { RunQueue, urgencyOf } from './run-queue.js';
 import type { Circumstances, Suspects } from './suspects.js';
 import type { Workload } from './workload.js';
 
+/** A run that is further than this behind its instance's saved state begins again from there. */
+const MAX_LAG_STEPS = 200;
+
 /** An instance that the engine holds. */
 interface Resident {
   instance: Instance;
   run: Run;
-  /** How many of the instance's inputs the run has been given. */
+  /** How many of the instance's inputs the run has been given, with those that its saved state stood for. */
   fed: number;
-  /** Its next input is a blob that is being read. */
+  /** How many steps it has finished, counted likewise. Absent where no state can be saved. */
+  steps?: number;
+  /** Its saved state or its next input is a blob that is being read. */
   isLoading: boolean;
   /** How many runs had failed when its latest turn began. */
   failuresBefore: number;
@@ -45,7 +51,7 @@ interface Deps {
 
 /**
  * Gives the engine each instance's inputs in order, once. The engine is only a cache: an instance
- * that it does not hold is replayed from its first input.
+ * that it does not hold is replayed from its newest saved state, or else from its first input.
  */
 export class Runs {
   readonly #deps: Deps;
@@ -141,6 +147,7 @@ export class Runs {
       if (resident && (instance.setAside || !this.#deps.workload.has(instance))) this.#release(resident);
       return this.#forget(instance);
     }
+    if (resident && isLeftBehind(resident)) return this.#startOver(instance);
     if (resident && this.#deps.workload.has(instance)) return this.#feed(resident);
     if (resident) return resident.fed < instance.inputs.length ? this.#enqueue(instance) : undefined;
     const owesOutput = instance.stepped ? isBusy(instance) : true;
@@ -194,7 +201,7 @@ export class Runs {
   }
 
   #begin(instance: Instance): void {
-    const { scheduler, runner, workload, suspects } = this.#deps;
+    const { scheduler, view, runner, workload, suspects } = this.#deps;
     const { id, number, version, process } = instance;
     this.#makeRoom();
     const ifResident = (task: () => void) => scheduler.guard(() => this.#residents.get(number) === resident && task());
@@ -210,7 +217,28 @@ export class Runs {
     const resident: Resident = { instance, run, fed: 0, isLoading: false, failuresBefore: suspects.failureCount };
     this.#residents.set(number, resident);
     this.#used.delete(number);
+    const saved = savedStateOf(view.state, instance);
+    if (instance.stepped && hasLimits(view.state, version)) resident.steps = resident.fed = saved?.steps ?? 0;
+    if (!saved) return this.#feed(resident);
+    workload.add(instance);
+    if (isBlob(saved.state)) scheduler.spawn(this.#restoreLarge(resident, saved));
+    else this.#restore(resident, { ...saved, state: saved.state });
+  }
+
+  #restore(resident: Resident, saved: SavedState<Buffer>): void {
+    invariant(resident.run.restore, 'an engine that saves states can restore them');
+    resident.run.restore(saved);
     this.#feed(resident);
+  }
+
+  /** If no replica has the blob, a newer state may have taken its place. */
+  async #restoreLarge(resident: Resident, saved: SavedState): Promise<void> {
+    resident.isLoading = true;
+    const state = await this.#deps.blobs.load(saved.state).catch(() => undefined);
+    resident.isLoading = false;
+    if (this.#residents.get(resident.instance.number) !== resident) return;
+    if (state) this.#restore(resident, { ...saved, state });
+    else this.#startOver(resident.instance);
   }
 
   #feed(resident: Resident): void {
@@ -239,8 +267,9 @@ export class Runs {
     this.#feed(resident);
   }
 
-  #produced(resident: Resident, output: Output<Buffer>): void {
+  #produced(resident: Resident, given: Output<Buffer>): void {
     const { instance } = resident;
+    const output = resident.steps === undefined ? given : { ...given, step: ++resident.steps };
     if (output.effects.some((effect) => effect.kind === 'end')) {
       this.#residents.delete(instance.number);
       if (!instance.ended) this.#used.set(instance.number, Infinity);
@@ -328,4 +357,9 @@ export class Runs {
     this.#rebuilding.delete(instance.number);
     if (this.#deps.suspects.forget(instance.number)) this.unblock();
   }
+}
+
+/** Whether a run should skip to the newest saved state: it is far behind, or its next input is no longer kept. */
+function isLeftBehind({ instance: { saved, past }, fed, steps = 0 }: Resident): boolean {
+  return saved !== undefined && (saved.steps - steps > MAX_LAG_STEPS || Math.max(1, fed) < past.firstKeptInput);
 }

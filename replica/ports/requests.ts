@@ -10,6 +10,8 @@ export type Refusal =
   | 'unknownService'
   | 'overloaded'
   | 'diskFull'
+  | 'groupFull'
+  | 'instanceFull'
   | 'unavailable'
   /** The id belongs to another request, or to another caller. */
   | 'idConflict'

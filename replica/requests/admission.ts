@@ -8,6 +8,7 @@ import type { Liveness } from '../peers/liveness.js';
 import type { Clock } from '../ports/clock.js';
 import type { Refusal } from '../ports/requests.js';
 import type { View } from '../view.js';
+import { refusalOfBytes } from './byte-limits.js';
 
 /** An outage shorter than this is waited out. After it, callers are told. */
 const OUTAGE_PATIENCE_MS = 8000;
@@ -89,6 +90,8 @@ export class Admission {
     const { state } = this.#deps.view;
     const { maxOpenInstances, maxUnmatchedRequests } = state.group.settings;
     if (!this.#hasDiskRoom) return 'diskFull';
+    const ofBytes = refusalOfBytes(state, request);
+    if (ofBytes) return ofBytes;
     if (state.instances.size < maxOpenInstances && state.queued.size < maxUnmatchedRequests) return undefined;
     if (state.instances.isWanted(request))
       return state.queued.size >= 2 * maxUnmatchedRequests ? 'overloaded' : undefined;

@@ -1,6 +1,6 @@
 import { invariant } from '../../common/errors.js';
 import { bodiesOfOutput, isBlob } from '../../coordinator/bodies.js';
-import { awaitsOutput } from '../../coordinator/fold/instances.js';
+import { awaitsOutput, isDecided, isOfPastStep } from '../../coordinator/fold/instances.js';
 import type { Output } from '../../coordinator/messages.js';
 import type { Instance } from '../../coordinator/model.js';
 import { isVoter, thresholdOf, votersOf } from '../../coordinator/quorum.js';
@@ -53,7 +53,7 @@ export class Tally {
     const instance = instances.get(ballot.instance);
     const isEarly = ballot.instance >= group.nextInstance && ballot.instance < group.nextInstance + MAX_EARLY_INSTANCES;
     if (instance ? instance.ended : !isEarly) return;
-    if (ballot.kind === 'vote' && instance?.outputs.has(ballot.output.key)) return;
+    if (ballot.kind === 'vote' && instance && isDecided(instance, ballot.output)) return;
 
     const polls = this.#polls.get(ballot.instance) ?? {
       byKey: new Map<string, Poll>(),
@@ -79,7 +79,7 @@ export class Tally {
     for (let hasQueued = true; hasQueued;) {
       hasQueued = false;
       for (const [key, poll] of polls.byKey) {
-        if (instance.outputs.has(key)) polls.byKey.delete(key);
+        if (instance.outputs.has(key) || isPast(instance, poll)) polls.byKey.delete(key);
         else if (!poll.progress && awaitsOutput(instance, key))
           hasQueued = this.#decide(instance, polls, poll) || hasQueued;
       }
@@ -114,7 +114,7 @@ export class Tally {
     const threshold = thresholdOf(group);
     if (poll.votes.size + polls.surrenders.size < threshold) return false;
     const votes = this.#counting(instance, poll.votes);
-    const alike = votes.map(([, { output }]) => votes.filter(([, other]) => other.output.digest === output.digest));
+    const alike = votes.map(([, { output }]) => votes.filter(([, other]) => isAlike(other.output, output)));
     const [largest = []] = alike.sort((a, b) => b.length - a.length);
     const [first] = largest;
     if (!first || largest.length < threshold) {
@@ -156,7 +156,10 @@ export class Tally {
     const { view, appender, calls, scheduler } = this.#deps;
     const { number } = instance;
     poll.progress = 'appending';
-    const wanted = () => view.state.instances.get(number)?.outputs.has(output.key) === false;
+    const wanted = () => {
+      const open = view.state.instances.get(number);
+      return open !== undefined && !isDecided(open, output);
+    };
     const lazy = mayLinger(view.state, instance, output);
     const appended = appender.append({ kind: 'output', instance: number, output, voters }, { lazy, wanted });
     calls.anticipate(instance, output);
@@ -183,4 +186,13 @@ export class Tally {
     });
     scheduler.spawn(appended.then(() => (polls.isSettingAside = false)));
   }
+}
+
+function isAlike(one: Output, other: Output): boolean {
+  return one.digest === other.digest && one.step === other.step;
+}
+
+function isPast(instance: Instance, { votes }: Poll): boolean {
+  for (const { output } of votes.values()) if (!isOfPastStep(instance, output)) return false;
+  return true;
 }

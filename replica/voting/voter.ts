@@ -1,6 +1,7 @@
 import { bodiesOfOutput, mapOutput } from '../../coordinator/bodies.js';
 import { pack } from '../../coordinator/codec.js';
 import { MAX_RECORD_BYTES } from '../../coordinator/entries.js';
+import { isDecided } from '../../coordinator/fold/instances.js';
 import type { BlobRef, Effect, Output } from '../../coordinator/messages.js';
 import type { Instance } from '../../coordinator/model.js';
 import { isVoter } from '../../coordinator/quorum.js';
@@ -61,7 +62,7 @@ export class Voter {
   /** Whether the output's bodies must become blobs first, so that `castLarge` is for it and not `cast`. */
   isLarge(instance: Instance, output: Output<Buffer>): boolean {
     const bytes = bodiesOfOutput(output).reduce((sum, body) => sum + body.length, 0);
-    return bytes > INLINE_BYTES && !instance.outputs.has(output.key);
+    return bytes > INLINE_BYTES && !isDecided(instance, output);
   }
 
   cast(instance: Instance, output: Output<Buffer>): Standing {
@@ -115,7 +116,7 @@ export class Voter {
           !instance ||
           instance.ended ||
           instance.setAside ||
-          instance.outputs.has(key) ||
+          (cast.ballot.kind === 'vote' && isDecided(instance, cast.ballot.output)) ||
           instance.resumes !== cast.ballot.resumes;
         if (isMoot) casts.delete(key);
         else if (clock.elapsed() - cast.sentAt >= olderThanMs) this.#send(instance, cast);
@@ -141,7 +142,7 @@ export class Voter {
 
   /** Returns whether the log has decided against the output already. */
   #vote(instance: Instance, output: Output): boolean {
-    if (instance.outputs.has(output.key) || isComplete(instance)) {
+    if (isDecided(instance, output) || isComplete(instance)) {
       const key = `${instance.number}/${output.key}`;
       const agreed = this.#agreed.get(key);
       this.#agreed.delete(key);

@@ -1,6 +1,6 @@
-import { closeOf, decode, expectedOfOrder, POLICIES, requestOf } from './toys.js';
+import { closeOf, decode, expectedOfBooking, expectedOfOrder, POLICIES, requestOf } from './toys.js';
 
-const NOT_RUN = ['unknownService', 'overloaded', 'diskFull', 'unavailable'];
+const NOT_RUN = ['unknownService', 'overloaded', 'diskFull', 'groupFull', 'unavailable'];
 const FINAL = ['noReply', 'noInstance'];
 const NEVER_MS = 30 * 86_400_000;
 const CLIENT_TIMEOUT_MS = 25_000;
@@ -30,10 +30,10 @@ export class Clients {
   }
 
   /** Opens a booking and closes it after `closeAfterMs`, which may be before it is open, or after its timer. */
-  async booking({ id, partner = 'idempotent', timeoutMs = NEVER_MS, isLarge }, closeAfterMs) {
+  async booking({ id, partner = 'idempotent', timeoutMs = NEVER_MS, ...more }, closeAfterMs) {
     // Either side may win the race, so what `settle` must carry is known only once the client has heard.
-    const calls = { [`${id}/hold`]: id };
-    const open = requestOf({ ...closeOf(id), operation: 'open' }, { id, partner, timeoutMs, isLarge });
+    const calls = expectedOfBooking({ id, ...more });
+    const open = requestOf({ ...closeOf(id), operation: 'open' }, { id, partner, timeoutMs, ...more });
     const opening = this.#insist(open, { calls, reply: `opened ${id}` });
     let closing = 'noInstance';
     if (closeAfterMs !== undefined) await this.#world.sleep(closeAfterMs);
@@ -58,7 +58,8 @@ export class Clients {
     if (random.chance(0.35)) {
       const timeoutMs = random.chance(0.5) ? random.spread(20, 3000) : undefined;
       const closeAfterMs = timeoutMs && random.chance(0.7) ? undefined : random.spread(1, timeoutMs ?? 5000);
-      return this.booking({ id, partner: partner(), timeoutMs, isLarge }, closeAfterMs);
+      const rounds = random.pick([0, 0, 1, 3]);
+      return this.booking({ id, partner: partner(), timeoutMs, isLarge, rounds }, closeAfterMs);
     }
     const branches = random.chance(0.2) ? [] : some(2, () => some(2, partner));
     const notice = random.chance(0.2) ? partner() : undefined;

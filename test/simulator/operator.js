@@ -30,7 +30,7 @@ export class Operator {
   }
 
   async deployFirst() {
-    while (!(await this.deploy('v1'))) await this.#world.sleep(100);
+    while (!(await this.deploy('v1', { format: this.#world.format }))) await this.#world.sleep(100);
   }
 
   async editSettings(edit) {

@@ -29,6 +29,20 @@ export const PLANTED_BUGS = {
     from: '!instance.restored',
     to: 'true',
   },
+  /** The input that led to a saved state is given once more after it. */
+  'resume-a-step-early': {
+    breaks: 'agreed',
+    file: 'replica/execution/runs.js',
+    from: 'resident.steps = resident.fed = saved?.steps ?? 0',
+    to: '(resident.steps = saved?.steps ?? 0), (resident.fed = Math.max(0, resident.steps - 1))',
+  },
+  /** A replay begins at the first input, although those after it have been dropped. */
+  'ignore-the-saved-state': {
+    breaks: 'live',
+    file: 'replica/execution/runs.js',
+    from: 'savedStateOf(view.state, instance)',
+    to: 'undefined',
+  },
   'believe-the-query-at-once': {
     breaks: 'once',
     file: 'replica/calls/sender.js',

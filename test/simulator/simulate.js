@@ -22,7 +22,8 @@ const LIMIT_MS = 300_000;
  * - `routine`: changes and clean restarts only. No call may be left in doubt.
  * - `disaster`: more than a minority is lost, and a new incarnation begins. It repeats no call of a kept instance.
  *
- * One run in four begins with the first release, mixes it with this one, and must end at the latest level.
+ * One run in four begins with the first release, mixes it with this one, and must end at the latest level. Most of
+ * the others save states, far more often than a real group does.
  */
 export async function simulate(seed, { trace } = {}) {
   const random = new Random(~seed);
@@ -31,7 +32,12 @@ export async function simulate(seed, { trace } = {}) {
   const spareAllowance = random.pick([undefined, { burst: 0, perSecond: 0 }, { burst: 2, perSecond: 1 }]);
   const maxResidentInstances = random.pick([1, 3, 100]);
   const release = random.chance(0.25) ? 'first' : 'latest';
-  const world = new World(seed, { replicas, maxResidentInstances, spareAllowance, release, trace });
+  const saving = release === 'latest' && random.chance(0.7);
+  const settings = saving
+    ? { saveStateEverySteps: random.pick([1, 1, 2, 3]), maxKeptSteps: random.pick([1, 1, 4]) }
+    : {};
+  const format = saving ? 2 : 1;
+  const world = new World(seed, { replicas, maxResidentInstances, spareAllowance, release, format, settings, trace });
   world.note('world', `is a ${kind} run of ${replicas}, with the ${release} release`);
   const run = new Run(world);
   const isTold = await world
@@ -143,7 +149,7 @@ class Run {
     // Every booking has a timer, since the request that would close it may be lost.
     const book = (id) =>
       clients.booking(
-        { id, partner: random.pick(POLICIES), timeoutMs: random.between(300, 8000) },
+        { id, partner: random.pick(POLICIES), timeoutMs: random.between(300, 8000), rounds: random.pick([0, 2]) },
         random.chance(0.6) ? random.between(1, 3000) : undefined,
       );
     const order = (id) => clients.order({ id, branches: [POLICIES.map(() => random.pick(POLICIES))] });

@@ -3,13 +3,17 @@
  * delivery policy.
  *
  * `order` is straight: parallel branches of calls, each fed by the reply before it, and then a reply.
- * `booking` is stepped: it calls `hold`, replies, lets a `close` request race a timer, and calls `settle`.
+ * `booking` is stepped: it calls `hold`, polls for some rounds, replies, lets a `close` request race a timer, and calls
+ * `settle`. It can save its state wherever it waits, unless it is told that it `cannotSave`.
  */
 import assert from 'node:assert/strict';
 import { digestOf } from '../../dist/common/digest.js';
 
 export const POLICIES = ['unsafe', 'idempotent', 'verifiable'];
 export const UNIT = 'shop';
+
+/** Between two polls of a booking. */
+const PAUSE_MS = 5;
 
 /** Makes a message large enough to travel as a blob. */
 const PADDING = Buffer.alloc(300_000, ' ');
@@ -93,30 +97,52 @@ export function expectedOfOrder({ id, branches, notice }) {
   return { calls, reply: results.join('+') };
 }
 
-/** `distort` stands for a wrong engine: it may change each business value on its way out. */
-export function startToy(target, distort = (value) => value) {
-  let payload;
+/** What a booking asks of its partner before it replies. Each poll carries the answer to the one before. */
+export function expectedOfBooking({ id, rounds = 0 }) {
+  const calls = { [`${id}/hold`]: id };
+  for (let round = 1, value = id; round <= rounds; round++) calls[`${id}/poll${round}`] = value = answerTo(value);
+  return calls;
+}
+
+/**
+ * `distort` stands for a wrong engine: it may change each business value on its way out. With a saved state, the toy goes
+ * on from there.
+ */
+export function startToy(target, distort = (value) => value, saved = undefined) {
+  const memory = saved && { ...decode(saved.state), steps: saved.steps };
+  let payload = memory?.payload;
   const effects = {
     call(call, partner, value, oneWay = false) {
       const request = postOf({ call: `${payload.id}/${call}`, value: distort(value) }, payload.isLarge);
       return { kind: 'call', call, partner, operation: oneWay ? 'tell' : 'ask', oneWay, request };
     },
     reply: (request, value) => ({ kind: 'reply', request, reply: replyOf(distort(value), payload.isLarge) }),
+    state: ({ value, ...rest }) => ({
+      kind: 'state',
+      state: encode({ ...rest, value: distort(value) }, payload.isLarge),
+    }),
     waits: (waits) => ({ kind: 'waits', listens: [], timers: [], expects: [], ...waits }),
     end: (how) => ({ kind: 'end', how }),
   };
-  let process;
+  let next = memory && booking(memory, effects, target.version);
   return (input) => {
-    if (!process) {
-      payload = decode(input.request.message.body);
-      process = (target.process === 'order' ? order : booking)(payload, input.request, effects, target.version);
+    if (!next) {
+      const { request } = input;
+      payload = decode(request.message.body);
+      const orders = target.process === 'order' && order(payload, request, effects);
+      const start = { payload, caller: request.id, steps: 0, place: 'start', round: 0, value: payload.id };
+      next = orders ? (each) => orders.next(each).value ?? [] : booking(start, effects, target.version);
     }
-    return (process.next(input).value ?? []).map((output) => ({ ...output, digest: digestOutput(target, output) }));
+    return next(input).map((output) => ({ ...output, digest: digestOutput(target, output) }));
   };
 }
 
 function digestOutput({ version }, { after, effects }) {
-  const meaning = ({ request, reply, ...rest }) => [rest, reply ? decode(reply.body) : request && decode(request.body)];
+  const meaning = ({ request, reply, state, ...rest }) => [
+    rest,
+    reply ? decode(reply.body) : request && decode(request.body),
+    ...(state ? [decode(state)] : []),
+  ];
   return digestOf(JSON.stringify([version, after, effects.map(meaning)]));
 }
 
@@ -146,27 +172,65 @@ function* order({ id, branches, notice }, request, effects) {
   return outputs;
 }
 
-function* booking({ id, partner, timeoutMs, extraTimers = 0 }, request, effects, version) {
-  let steps = 0;
-  const step = (...made) => [{ after: steps > 0 ? [`step ${steps - 1}`] : [], key: `step ${steps++}`, effects: made }];
-  const succeeded = (input) => input.outcome?.kind === 'reply';
+/** The kinds of input that a booking can get at each of its places. */
+const TAKES = {
+  ...{ start: ['request'], extra: ['timer'], call: ['outcome'] },
+  ...{ pause: ['timer'], race: ['request', 'timer'], settle: ['outcome'] },
+};
 
-  const timers = Array(extraTimers).fill({ wait: 'extra'.repeat(2000), dueAt: 0 });
-  if (extraTimers > 0) yield step(effects.waits({ timers }));
+/** All that it knows is in `memory`, which is therefore its saved state. */
+function booking(memory, effects, version) {
+  const { id, partner, timeoutMs, extraTimers = 0, rounds = 0, cannotSave } = memory.payload;
+  const expects = [closeOf(id, version)];
+  const waitAt = (place, waits, ...made) => ({ place, waits, made });
+  const end = (how, ...made) => ({ place: 'end', made: [...made, effects.end(how)] });
+  const hold = () => waitAt('call', { expects }, effects.call('hold', partner, id));
 
-  const held = yield step(effects.call('hold', partner, id), effects.waits({ expects: [closeOf(id, version)] }));
-  if (!succeeded(held)) return step(effects.end('faulted'));
-  const dueAt = held.at + timeoutMs;
-  const waits = { listens: [{ ...closeOf(id, version), wait: 'close' }], timers: [{ wait: 'timeout', dueAt }] };
-  const winner = yield step(effects.reply(request.id, `opened ${id}`), effects.waits(waits));
-  if (winner.kind === 'cancel') return step(effects.end('faulted'));
-  if (winner.kind === 'timer') assert.ok(winner.at >= dueAt, 'a timer does not fire early');
-  else assert.equal(decode(winner.request.message.body).booking, id, 'a request reaches the instance that it names');
+  const places = {
+    start: () =>
+      extraTimers > 0
+        ? waitAt('extra', { timers: Array(extraTimers).fill({ wait: 'extra'.repeat(2000), dueAt: 0 }) })
+        : hold(),
+    extra: hold,
+    call({ outcome, at }) {
+      if (outcome?.kind !== 'reply') return end('faulted');
+      if (memory.round < rounds) {
+        memory.value = decode(outcome.reply.body);
+        return waitAt('pause', { expects, timers: [{ wait: 'pause', dueAt: at + PAUSE_MS }] });
+      }
+      memory.dueAt = at + timeoutMs;
+      const timers = [{ wait: 'timeout', dueAt: memory.dueAt }];
+      const waits = { listens: [{ ...closeOf(id, version), wait: 'close' }], timers };
+      return waitAt('race', waits, effects.reply(memory.caller, `opened ${id}`));
+    },
+    pause: ({ kind }) =>
+      kind === 'cancel'
+        ? end('faulted')
+        : waitAt('call', { expects }, effects.call(`poll${++memory.round}`, partner, memory.value)),
+    race({ kind, at, request }) {
+      if (kind === 'cancel') return end('faulted');
+      if (kind === 'timer') assert.ok(at >= memory.dueAt, 'a timer does not fire early');
+      else assert.equal(decode(request.message.body).booking, id, 'a request reaches the instance that it names');
+      memory.closer = request?.id;
+      return waitAt('settle', {}, effects.call('settle', partner, kind));
+    },
+    settle({ outcome }) {
+      if (outcome?.kind !== 'reply') return end('faulted');
+      return end('completed', ...(memory.closer ? [effects.reply(memory.closer, `closed ${id}`)] : []));
+    },
+  };
 
-  const settled = yield step(effects.call('settle', partner, winner.kind), effects.waits());
-  if (!succeeded(settled)) return step(effects.end('faulted'));
-  const replies = winner.kind === 'request' ? [effects.reply(winner.request.id, `closed ${id}`)] : [];
-  return step(...replies, effects.end('completed'));
+  return (input) => {
+    if (memory.place === 'end') return [];
+    const fits = input.kind === 'cancel' || TAKES[memory.place].includes(input.kind);
+    assert.ok(fits, `the guarantee "agreed" is broken: ${id} was given its ${input.kind} at ${memory.place}`);
+    const { place, waits, made } = places[memory.place](input);
+    const step = memory.steps++;
+    memory.place = place;
+    if (waits && input.saves && !cannotSave) made.push(effects.state(memory));
+    if (waits) made.push(effects.waits(waits));
+    return [{ after: step > 0 ? [`step ${step - 1}`] : [], key: `step ${step}`, effects: made }];
+  };
 }
 
 /** Every version reads a booking's key alike, whatever it calls it. */

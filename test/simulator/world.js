@@ -52,11 +52,21 @@ export class World {
 
   constructor(
     seed,
-    { replicas = 3, maxResidentInstances = 100, spareAllowance, settings = {}, release = 'latest', trace } = {},
+    {
+      replicas = 3,
+      maxResidentInstances = 100,
+      spareAllowance,
+      settings = {},
+      release = 'latest',
+      format = 1,
+      trace,
+    } = {},
   ) {
     this.random = new Random(seed);
     /** What new machines run. */
     this.release = release;
+    /** That of the first unit. Only one of format 2 saves states. */
+    this.format = format;
     this.#trace = trace;
     const founders = Array.from({ length: replicas }, (_, index) => `r${index + 1}`);
     const parsed = settingsSchema.parse({ ...SETTINGS, partners: DELIVERY_SETTINGS, ...settings });

@@ -38,6 +38,7 @@ const TREATMENTS = new Map<ErrorCode, Treatment>([
   ['no-gateway', { status: 504, code: 'Server', retryAfterSeconds: 2 }],
   ['timeout', SERVER],
   ['suspended', SERVER],
+  ['instance-full', SERVER],
   ['no-reply', SERVER],
   ['internal', SERVER],
 ]);
@@ -46,6 +47,14 @@ const REFUSALS: Record<Refusal, [code: ErrorCode, message: string]> = {
   unknownService: ['unknown-service', 'The service cannot be found: it is not deployed.'],
   overloaded: ['overloaded', `The service is overloaded: too many requests are in progress. ${SEND_AGAIN}`],
   diskFull: ['disk-full', `The service takes no new work because a disk is full. ${SEND_AGAIN}`],
+  groupFull: [
+    'overloaded',
+    `The service starts no instance, since the open ones have reached its limit maxOpenBytes. ${SEND_AGAIN}`,
+  ],
+  instanceFull: [
+    'instance-full',
+    'The request has not run: it would take its instance past the limit maxInstanceBytes.',
+  ],
   unavailable: [
     'unavailable',
     `The service is unavailable: it has no quorum, or is starting or stopping. ${SEND_AGAIN}`,

@@ -32,6 +32,8 @@ const FAILURES: Record<Refusal, Exclude<Result['kind'], 'answered'>> = {
   unknownService: 'neverReached',
   overloaded: 'neverReached',
   diskFull: 'neverReached',
+  groupFull: 'neverReached',
+  instanceFull: 'neverReached',
   unavailable: 'neverReached',
   noMajority: 'noAnswer',
   timeout: 'noAnswer',

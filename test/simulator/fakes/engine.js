@@ -23,7 +23,10 @@ export class EngineHost {
   working = 0;
   /** Breaks each run that it is working on. */
   breakers = new Set();
+  /** How many runs it has begun, how many of them from a saved state, and how many inputs it has been fed. */
   runs = 0;
+  restores = 0;
+  inputs = 0;
   /** Until it is next killed. */
   isWorn = false;
   /** What becomes of a sidecar's restart command. */
@@ -103,7 +106,8 @@ export class FakeEngine {
     const host = this.#host;
     host.runs += 1;
     const generation = this.#generation;
-    const toy = startToy(target, (value) => (random.chance(host.wrongness) ? `wrong ${value}` : value));
+    const distort = (value) => (random.chance(host.wrongness) ? `wrong ${value}` : value);
+    let toy = startToy(target, distort);
     let isVoid = false;
     let [unused, busyUntil] = [0, 0];
     const isRunning = () => !isVoid && generation === this.#generation && host.state === 'up';
@@ -114,30 +118,39 @@ export class FakeEngine {
       sink.failed('the connection to the engine broke');
     };
     const breaker = () => this.#process.post(0, fail, 'engine');
+    /** Restoring a state is work like any other, only with no input and no output. */
     const use = (input) => {
       host.working -= 1;
       host.breakers.delete(breaker);
       if (!isRunning()) return;
-      if (input.request && decode(input.request.message.body).isPoison) return host.kill();
-      if (input.request && decode(input.request.message.body).isUnrunnable) return fail();
+      if (input?.request && decode(input.request.message.body).isPoison) return host.kill();
+      if (input?.request && decode(input.request.message.body).isUnrunnable) return fail();
       if (random.chance(hazards.failedRun + host.brittleness)) return fail();
-      const outputs = toy(input);
+      const outputs = input ? toy(input) : [];
       if (outputs[0]?.effects[0].kind === 'call' && target.process === 'order' && random.chance(host.strayness)) {
         outputs.unshift({ ...outputs[0], key: 'stray', digest: 'stray' });
       }
       for (const output of outputs) if (isRunning()) sink.output(output);
       if (--unused === 0 && isRunning()) sink.idle();
     };
+    const feed = (input) => {
+      unused += 1;
+      host.inputs += input ? 1 : 0;
+      host.working += 1;
+      host.breakers.add(breaker);
+      const takesMs = (host.inputMs ?? random.spread(1, 20)) * host.slowness;
+      busyUntil = Math.max(busyUntil, scheduler.now, host.inputMs ? host.busyUntil : 0) + takesMs;
+      if (host.inputMs) host.busyUntil = busyUntil;
+      this.#process.post(busyUntil - scheduler.now, () => use(input), 'engine');
+    };
     return {
-      feed: (input) => {
-        unused += 1;
-        host.working += 1;
-        host.breakers.add(breaker);
-        const takesMs = (host.inputMs ?? random.spread(1, 20)) * host.slowness;
-        busyUntil = Math.max(busyUntil, scheduler.now, host.inputMs ? host.busyUntil : 0) + takesMs;
-        if (host.inputMs) host.busyUntil = busyUntil;
-        this.#process.post(busyUntil - scheduler.now, () => use(input), 'engine');
+      restore: (saved) => {
+        assert.equal(busyUntil, 0, 'a state is restored before any input');
+        host.restores += 1;
+        toy = startToy(target, distort, saved);
+        feed();
       },
+      feed,
       abandon: () => (isVoid = true),
     };
   }

@@ -235,6 +235,8 @@ describe('the gateway', () => {
     ['unknownService', 500, 'unknown-service', false],
     ['overloaded', 503, 'overloaded', true],
     ['diskFull', 503, 'disk-full', true],
+    ['groupFull', 503, 'overloaded', true],
+    ['instanceFull', 500, 'instance-full', false],
     ['unavailable', 503, 'unavailable', true],
     ['idConflict', 500, 'id-conflict', false],
     ['noMajority', 504, 'no-majority', true],
