@@ -228,7 +228,9 @@ export function signalIfAlive(pid, signal) {
   }
 }
 
-function settingsFile(settings) {
+function settingsFile(given) {
+  // With this switch a group saves every instance at every rest, and so also runs every step from a saved state.
+  const settings = process.env.LOCKSTEP_TEST_SAVES === '1' ? { ...given, saveStateEverySteps: 1 } : given;
   if (!settings) return undefined;
   const file = join(scratchFolder('settings'), 'settings.json');
   writeFileSync(file, JSON.stringify(settings));

@@ -34,6 +34,10 @@ export class Parks {
     this.#pools = pools;
   }
 
+  get size(): number {
+    return this.#all.size;
+  }
+
   add(park: Park): void {
     this.#all.set(park.exchange, park);
   }

@@ -304,7 +304,8 @@ export class SteppedRun extends EngineRun {
     const spare = this.#parks.wantedSpare();
     if (spare) return this.answer(spare.exchange);
     const step = this.#steps + 1;
-    if (!this.#current.saves || !this.#canSave || !this.#attempts.isWorthIt(step)) return this.#endStep();
+    const isDue = this.#current.saves && this.#attempts.isWorthIt(step, this.#parks.size);
+    if (!isDue || !this.#canSave) return this.#endStep();
     const saved = (state: Buffer): void => {
       this.#attempts.saved(step);
       this.#current.effects.push(stateEffect(state));

@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { checkUnit } from '../../../dist/transformer/index.js';
 import { textOf } from '../../support/docs.js';
 import { runLockstep } from '../../support/lockstep.js';
-import { call, scope, set, wait } from '../../support/processes/activities.js';
+import { call, forEach, scope, set, wait } from '../../support/processes/activities.js';
 import { TAKES_CALLBACKS, writeOddity } from '../../support/processes/oddities.js';
 import { BODY_LINE, writeUnit } from '../../support/processes/unit.js';
 
@@ -54,6 +54,17 @@ const CASES = [
           <copy><from>$request.body/t:text</from><to variable="log"/></copy></assign></catch></faultHandlers>`,
         '<throw faultName="t:no" faultVariable="request"/>',
       ),
+    },
+  ],
+  [['no-saved-state', 'unreadable-message'], { body: forEach('i', 9, call('echo', '1')) }],
+  [['unreadable-message'], { body: forEach('i', 9, call('echo', '1')) + wait(1) }],
+  [['no-saved-state'], { body: scope(`<terminationHandler>${wait(1)}</terminationHandler>`, wait(1)) }],
+  [
+    ['no-saved-state'],
+    {
+      body: forEach('i', 9, scope(wait(1)), {
+        completion: '<completionCondition><branches successfulBranchesOnly="yes">1</branches></completionCondition>',
+      }),
     },
   ],
   [['isolated-scope'], { body: '<scope isolated="yes"><empty/></scope>' }],

@@ -1,6 +1,9 @@
 const REMEMBERED_INSTANCES = 1000;
 /** The first failure may have been the engine's own mishap, which other replicas did not have. */
 const FAILURES_TO_BELIEVE = 2;
+/** Each thread costs a save about as much as a step costs. Beyond these few, the steps since the last state must pay for it. */
+const FREE_THREADS = 16;
+const STEPS_PER_THREAD = 2;
 
 /** How often saving has failed at each step of an instance. */
 type Failures = Map<number, number>;
@@ -41,8 +44,8 @@ export class Attempts {
     this.#failures = failedSaves.take(instance);
   }
 
-  isWorthIt(step: number): boolean {
-    if (step < this.#notBefore) return false;
+  isWorthIt(step: number, threads: number): boolean {
+    if (step < this.#notBefore || (threads - FREE_THREADS) * STEPS_PER_THREAD > step - this.#savedAt) return false;
     if ((this.#failures?.get(step) ?? 0) < FAILURES_TO_BELIEVE) return true;
     this.#notBefore = 2 * step - this.#savedAt;
     return false;
