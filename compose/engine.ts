@@ -130,15 +130,14 @@ export class LocalEngine {
 }
 
 function databaseProperties({ jdbcUrl, user }: { jdbcUrl: string; user: string }): string {
-  const settings = {
-    mode: 'INTERNAL',
-    'int.driver': 'org.postgresql.Driver',
-    'int.jdbcurl': jdbcUrl,
-    'int.username': user,
-  };
-  return Object.entries(settings)
-    .map(([name, value]) => `ode-axis2.db.${name}=${value}\n`)
-    .join('');
+  return [
+    'ode-axis2.db.mode=INTERNAL',
+    'ode-axis2.db.int.driver=org.postgresql.Driver',
+    `ode-axis2.db.int.jdbcurl=${jdbcUrl}`,
+    `ode-axis2.db.int.username=${user}`,
+    // ODE would ask for "read committed" in the middle of a transaction, which the driver refuses. It is the default anyway.
+    'openjpa.jdbc.TransactionIsolation=default\n',
+  ].join('\n');
 }
 
 function axis2Configuration(profile: EngineProfile): string {

@@ -1,5 +1,7 @@
 import assert from 'node:assert/strict';
+import { existsSync } from 'node:fs';
 import { isAlive, startCluster } from '../../support/cluster.js';
+import { eventually } from '../../support/eventually.js';
 import { exampleUnit } from '../../support/examples.js';
 import { startPartner } from '../../support/partner.js';
 import { Workload } from '../../support/workload.js';
@@ -21,6 +23,32 @@ describe('lockstep up --baseline logging', () => {
     await cluster.stop('SIGKILL');
     await cluster.up({ units });
     assert.equal(isAlive(enginePid), false);
+    await workload.confirm(booking);
+    assert.deepEqual(workload.violations(), []);
+  });
+});
+
+describe('lockstep up --baseline postgres', () => {
+  let cluster, partner;
+  after(() => Promise.all([cluster?.stop(), partner?.stop()]));
+
+  it('keeps an open instance when its primary dies', async function () {
+    if (!existsSync('/usr/lib/postgresql')) this.skip();
+    const workload = new Workload({ gateways: () => cluster.gateways() });
+    partner = await startPartner({ respond: workload.respond });
+    cluster = await startCluster({
+      units: [exampleUnit('booking', partner.url)],
+      baseline: 'postgres',
+      restartAfter: 0,
+    });
+    const booking = await workload.book();
+
+    const [primary, standby] = cluster.describe().databases;
+    process.kill(primary.pid, 'SIGKILL');
+    await eventually(() => assert.deepEqual(cluster.describe().databases[0], standby));
+    // ODE finds its pooled connections dead only by failing requests, so it is started afresh.
+    cluster.kill('r1', 'engine');
+    await eventually(async () => (await fetch(`${cluster.url('Booking')}?wsdl`)).ok, { timeoutMs: 120_000 });
     await workload.confirm(booking);
     assert.deepEqual(workload.violations(), []);
   });
