@@ -3,7 +3,8 @@ import { LockstepError } from '../errors.js';
 import { applyEdits, type Edit } from './edit.js';
 import { tooDeep, tooLarge, type SizeLimits } from './limits.js';
 import type { MediaType } from './media-type.js';
-import { inTurns, StreamParser } from './stream-parser.js';
+import { inTurns } from './slices.js';
+import { StreamParser } from './stream-parser.js';
 
 const XOP_NAMESPACE = 'http://www.w3.org/2004/08/xop/include';
 const EQUALS = 0x3d;

@@ -1,11 +1,13 @@
 import type { SaxesTagNS } from 'saxes';
 import { LockstepError } from '../errors.js';
 import { formatQName } from '../xml/index.js';
+import { AttributeBudget } from './attribute-budget.js';
 import { CanonicalHash, resolveName, XMLNS_NAMESPACE } from './canonical.js';
 import { childOf, type Envelope, type Fault, type Head, type HeaderBlock, type Outline } from './envelope.js';
 import { tooDeep } from './limits.js';
 import { ENVELOPE_NAMESPACE, type SoapVersion } from './names.js';
-import { inTurns, SLICE_BYTES, StreamParser, type XmlListener } from './stream-parser.js';
+import { atOnce, inTurns, SLICE_BYTES, type Sliced } from './slices.js';
+import { StreamParser, type XmlListener } from './stream-parser.js';
 
 const DEFAULT_MAX_NESTING = 10_000;
 const MAX_HEADER_BLOCKS = 1000;
@@ -22,6 +24,9 @@ const DEEPEST_OUTLINED = { header: 12, fault: 6, payload: 4 };
 const scannedAhead = new WeakMap<Buffer, Envelope>();
 /** saxes can be stopped only by a throw. One error serves every scan, since making one costs more than a small scan. */
 const AT_PAYLOAD = new Error('The scan has reached the payload.');
+const AT_DETAIL = new Error("The scan has reached a fault's detail.");
+/** After a fault's detail, these could end something that hides the text of a closing tag. */
+const ENDS_OF_OPAQUE_TEXT = ['-->', ']]>', '?>'];
 
 /**
  * Reads a SOAP message in UTF-8, in one pass. Throws a `LockstepError` whose code is `malformed-xml`, `doctype`,
@@ -33,10 +38,18 @@ export function scanEnvelope(bytes: Buffer, maxNesting?: number): Envelope {
 }
 
 /** The same, but heartbeats and other requests get their turn while a large message is read. */
-export async function scanEnvelopeInTurns(bytes: Buffer, maxNesting = DEFAULT_MAX_NESTING): Promise<Envelope> {
-  const scan = new Scan(bytes, maxNesting);
-  await inTurns(scan.slices());
-  return scan.result();
+export function scanEnvelopeInTurns(bytes: Buffer, maxNesting = DEFAULT_MAX_NESTING): Promise<Envelope> {
+  return inTurns(new Scan(bytes, maxNesting).sliced());
+}
+
+/** For a message on its way into the log. It is also refused, as `too-complex`, if its attributes would be dear to engines. */
+export function scanForEngines(bytes: Buffer, maxNesting: number): Promise<Envelope> {
+  return inTurns(new Scan(bytes, maxNesting, new AttributeBudget()).sliced());
+}
+
+/** A scan as a part of larger work. */
+export function* scanInSlices(bytes: Buffer): Sliced<Envelope> {
+  return scannedAhead.get(bytes) ?? (yield* new Scan(bytes, DEFAULT_MAX_NESTING).sliced());
 }
 
 /** Whether a message is too large to be read while all else waits. */
@@ -51,7 +64,7 @@ export async function scanAhead(bytes: Buffer): Promise<void> {
   if (envelope) scannedAhead.set(bytes, envelope);
 }
 
-/** For a message that is known to be sound. Its payload is not read, unless that is a fault. */
+/** For a message that is known to be sound. Its payload is not read. A fault is, but for what a large one's detail holds. */
 export function scanHead(bytes: Buffer): Head {
   return scannedAhead.get(bytes) ?? new Scan(bytes, DEFAULT_MAX_NESTING).head();
 }
@@ -60,6 +73,7 @@ class Scan implements XmlListener {
   readonly #bytes: Buffer;
   readonly #maxNesting: number;
   readonly #parser: StreamParser;
+  readonly #budget: AttributeBudget | undefined;
   readonly #resolve = (prefix: string) => this.#parser.resolve(prefix);
   readonly #bodyHash = new CanonicalHash(this.#resolve);
   #hash = this.#bodyHash;
@@ -69,6 +83,7 @@ class Scan implements XmlListener {
   #region: keyof typeof DEEPEST_OUTLINED = 'payload';
   #outlined = 0;
   #stopsAtPayload = false;
+  #stopsAtDetail = false;
   /** The text of a fault's code or reason, held back until it is known whether it is a QName. */
   #heldText: string | undefined;
   #version: SoapVersion = '1.1';
@@ -77,26 +92,30 @@ class Scan implements XmlListener {
   #body: Outline | undefined;
   readonly #headers: HeaderBlock[] = [];
 
-  constructor(bytes: Buffer, maxNesting: number) {
+  constructor(bytes: Buffer, maxNesting: number, budget?: AttributeBudget) {
+    this.#budget = budget;
     this.#bytes = bytes;
     this.#maxNesting = maxNesting;
     this.#parser = new StreamParser(bytes);
   }
 
-  slices(): Generator<void> {
-    return this.#parser.read(this);
+  *sliced(): Sliced<Envelope> {
+    yield* this.#parser.read(this);
+    return this.#result();
   }
 
   whole(): Envelope {
-    Array.from(this.slices());
-    return this.result();
+    return atOnce(this.sliced());
   }
 
   head(): Head {
     this.#stopsAtPayload = true;
+    this.#stopsAtDetail = takesTurns(this.#bytes);
     try {
       return this.whole();
     } catch (error) {
+      const detail = error === AT_DETAIL ? this.#path.at(-1) : undefined;
+      if (detail) return headAround(this.#bytes, detail) ?? scanEnvelope(this.#bytes);
       const head = this.#scannedHead();
       if (error !== AT_PAYLOAD || !head) throw error;
       head.root.end = head.body.end = head.bytes.length;
@@ -104,7 +123,7 @@ class Scan implements XmlListener {
     }
   }
 
-  result(): Envelope {
+  #result(): Envelope {
     const head = this.#scannedHead();
     if (!head) throw new LockstepError('not-soap', 'The SOAP envelope has no Body.');
     const { bytes, version, root, header, headers, body } = head;
@@ -123,6 +142,7 @@ class Scan implements XmlListener {
 
   open(tag: SaxesTagNS): void {
     if (++this.#level > this.#maxNesting) throw tooDeep(this.#maxNesting);
+    this.#budget?.open(tag);
     this.#releaseText();
     if (this.#level <= 2) return this.#openFrame(tag);
     if (this.#level === ENTRY_LEVEL) this.#openEntry(tag);
@@ -132,6 +152,7 @@ class Scan implements XmlListener {
     if (isBlock || (this.#level <= DEEPEST_OUTLINED[this.#region] && this.#outlined++ < MAX_OUTLINED)) {
       this.#outline(tag);
       if (this.#region === 'fault' && this.#mayHoldName(tag)) this.#heldText = '';
+      if (this.#stopsAtDetail && this.#isDetail(tag)) throw AT_DETAIL;
     } else {
       for (const ancestor of this.#path) ancestor.partial = true;
     }
@@ -150,6 +171,7 @@ class Scan implements XmlListener {
   close(): void {
     const element = this.#path.length === this.#level ? this.#path.pop() : undefined;
     this.#level--;
+    this.#budget?.close();
     if (element) this.#finish(element);
     if (element && element === this.#header) return;
     this.#hash.close();
@@ -195,6 +217,11 @@ class Scan implements XmlListener {
     return local === expected && namespace === ENVELOPE_NAMESPACE[this.#version];
   }
 
+  #isDetail({ local, isSelfClosing }: SaxesTagNS): boolean {
+    const isInFault = this.#region === 'fault' && this.#level === ENTRY_LEVEL + 1;
+    return isInFault && !isSelfClosing && (local === 'detail' || local === 'Detail');
+  }
+
   #mayHoldName({ uri, local }: SaxesTagNS): boolean {
     if (this.#version === '1.1') return this.#level === 4 && (local === 'faultcode' || local === 'faultstring');
     const inDetail = this.#path[ENTRY_LEVEL]?.local === 'Detail';
@@ -238,6 +265,33 @@ class Scan implements XmlListener {
     this.#hash.name(element.textAsName);
     this.#heldText = undefined;
   }
+}
+
+/** Reads a fault with its detail emptied, and moves the offsets back. Nothing when the detail's end is not plain to see. */
+function headAround(bytes: Buffer, { prefix, local, contentStart }: Outline): Head | undefined {
+  const contentEnd = bytes.lastIndexOf(`</${prefix && `${prefix}:`}${local}>`);
+  const tail = bytes.subarray(contentEnd);
+  if (contentEnd < contentStart || ENDS_OF_OPAQUE_TEXT.some((end) => tail.includes(end))) return undefined;
+  let hollow: Envelope;
+  try {
+    hollow = scanEnvelope(Buffer.concat([bytes.subarray(0, contentStart), tail]));
+  } catch {
+    return undefined;
+  }
+  const leftOut = contentEnd - contentStart;
+  const restore = (element: Outline): void => {
+    if (element.end <= contentStart) return;
+    if (element.start > contentStart) {
+      element.start += leftOut;
+      element.contentStart += leftOut;
+    } else element.partial = true;
+    element.contentEnd += leftOut;
+    element.end += leftOut;
+    element.children.forEach(restore);
+  };
+  const { version, root, header, headers, body, fault } = hollow;
+  restore(root);
+  return { bytes, version, root, header, headers, body, fault };
 }
 
 /** Between the envelope's own elements, whitespace is layout. */

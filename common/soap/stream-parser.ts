@@ -1,10 +1,9 @@
 import { isUtf8 } from 'node:buffer';
-import { setImmediate } from 'node:timers/promises';
 import { SaxesParser, type SaxesAttributeNSIncomplete, type SaxesTagNS } from 'saxes';
 import { LockstepError } from '../errors.js';
+import { endOfSlice, type Sliced } from './slices.js';
 
 const LESS_THAN = 0x3c;
-export const SLICE_BYTES = 64 * 1024;
 /** The limits of Java's own XML parser. They keep the work for one element bounded. */
 const MAX_ATTRIBUTES = 10_000;
 const MAX_NAMESPACE_CHARACTERS = 1000;
@@ -88,13 +87,12 @@ export class StreamParser extends SaxesParser<typeof OPTIONS> {
   }
 
   /** Pauses between slices. */
-  *read(listener: XmlListener): Generator<void> {
+  *read(listener: XmlListener): Sliced {
     const bytes = this.#bytes;
     if (!isUtf8(bytes)) throw new LockstepError('malformed-xml', 'The message is not well-formed XML: invalid UTF-8.');
     this.#listen(listener);
     for (let start = 0; start < bytes.length;) {
-      let end = Math.min(start + SLICE_BYTES, bytes.length);
-      while (((bytes[end] ?? 0) & 0xc0) === 0x80) end++;
+      const end = endOfSlice(bytes, start);
       this.#sliceStart += this.#slice.length;
       this.#slice = bytes.toString('utf8', start, end);
       this.#knownIndex = 0;
@@ -138,8 +136,4 @@ export class StreamParser extends SaxesParser<typeof OPTIONS> {
     listener.text(internals.text);
     internals.text = '';
   }
-}
-
-export async function inTurns(slices: Generator<void>): Promise<void> {
-  while (!slices.next().done) await setImmediate();
 }

@@ -2,10 +2,11 @@ import { promisify } from 'node:util';
 import { constants, gunzip, inflate } from 'node:zlib';
 import { LockstepError } from '../errors.js';
 import { XmlError } from '../xml/index.js';
-import { toUtf8 } from './charset.js';
+import { toUtf8InSlices } from './charset.js';
 import { tooLarge, type SizeLimits } from './limits.js';
 import { parseMediaType, unquote, type MediaType } from './media-type.js';
 import { inlineAttachments, splitMultipart } from './multipart.js';
+import { inTurns } from './slices.js';
 
 const DECOMPRESSORS = new Map([
   ['gzip', promisify(gunzip)],
@@ -47,7 +48,7 @@ export async function decompress(
 export async function unpackXml(body: Buffer, type: MediaType, limits: SizeLimits): Promise<Buffer> {
   if (type.essence !== 'multipart/related') return transcode(body, type);
   const multipart = splitMultipart(body, type);
-  const xml = transcode(multipart.root.bytes, parseMediaType(multipart.root.contentType));
+  const xml = await transcode(multipart.root.bytes, parseMediaType(multipart.root.contentType));
   return inlineAttachments(xml, multipart, limits);
 }
 
@@ -55,9 +56,9 @@ export function charsetOf(type: MediaType): string | undefined {
   return unquote(type.parameter('charset') ?? '') || undefined;
 }
 
-function transcode(bytes: Buffer, type: MediaType): Buffer {
+async function transcode(bytes: Buffer, type: MediaType): Promise<Buffer> {
   try {
-    return toUtf8(bytes, charsetOf(type));
+    return await inTurns(toUtf8InSlices(bytes, charsetOf(type)));
   } catch (error) {
     if (!(error instanceof XmlError)) throw error;
     throw new LockstepError('bad-charset', `The message cannot be decoded: ${error.message}.`);

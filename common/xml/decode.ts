@@ -45,13 +45,42 @@ export function decodeXml(bytes: Uint8Array, charset?: string): string {
   return text;
 }
 
+/** Takes a document piece by piece. */
+export interface Decoder {
+  write(bytes: Buffer): string;
+  end(): string | undefined;
+}
+
+/** Refuses what `decodeXml` does. */
+export function strictDecoderOf(encoding: string): Decoder {
+  requireKnown(encoding);
+  const strict = STRICT_DECODERS.has(encoding) ? new TextDecoder(encoding, { fatal: true }) : undefined;
+  const lenient = iconv.getDecoder(encoding);
+  const decode = (bytes?: Buffer): string => {
+    const invalid = () => new XmlError('xml-encoding', `the bytes are not valid ${encoding.toUpperCase()}`);
+    try {
+      if (strict) return strict.decode(bytes, { stream: bytes !== undefined });
+    } catch {
+      throw invalid();
+    }
+    const text = (bytes ? lenient.write(bytes) : lenient.end()) ?? '';
+    if (text.includes('\uFFFD')) throw invalid();
+    return text;
+  };
+  return { write: decode, end: decode };
+}
+
 function decodeLeniently(bytes: Uint8Array, encoding: string): string {
+  requireKnown(encoding);
+  return iconv.decode(Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length), encoding);
+}
+
+function requireKnown(encoding: string): void {
   const shown = JSON.stringify(encoding.slice(0, 40));
   // iconv-lite also takes these as encodings, but they are not character sets.
   if (['base64', 'hex'].includes(encoding) || !iconv.encodingExists(encoding)) {
     throw new XmlError('xml-encoding', `the character encoding ${shown} is not known`);
   }
-  return iconv.decode(Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length), encoding);
 }
 
 function invalidBytes(text: string, encoding: string): XmlError {

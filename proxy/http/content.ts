@@ -6,7 +6,8 @@ import { CanonicalHash } from '../../common/soap/canonical.js';
 import { canonicalDigest, scanEnvelopeInTurns, type Envelope } from '../../common/soap/index.js';
 import type { SizeLimits } from '../../common/soap/limits.js';
 import { parseMediaType } from '../../common/soap/media-type.js';
-import { inTurns, StreamParser } from '../../common/soap/stream-parser.js';
+import { inTurns } from '../../common/soap/slices.js';
+import { StreamParser } from '../../common/soap/stream-parser.js';
 import { decompress, unpackXml } from '../../common/soap/unpack.js';
 
 /** Larger JSON is compared byte for byte: parsing it would keep the sidecar from its heartbeats. */

@@ -1,6 +1,6 @@
 import type { Files, Manifest, ProvidedOperation, ProvidedService } from '../../common/manifest.js';
 import type { EntryOf } from '../../coordinator/entries.js';
-import type { HttpRequest, Reply, Request } from '../../coordinator/messages.js';
+import type { HttpRequest, Match, Reply, Request } from '../../coordinator/messages.js';
 import type { InboundSequence } from '../../coordinator/model.js';
 import type { Settings } from '../../coordinator/settings.js';
 
@@ -65,6 +65,8 @@ export interface Requests {
   contracts(version: string): Promise<Files>;
   /** Whether an address chosen by a client may be called. */
   allows(address: string): boolean;
+  /** Whether an open instance takes such a request, now or later. */
+  isAwaited(request: Match): boolean;
   /** An id for a request that came without one. */
   newId(): string;
   /** Asked before a body of this size is read: why it would be refused now, if at all. */

@@ -2,7 +2,7 @@ import { isFault } from '../../common/http/messages.js';
 import type { Files, Manifest, ProvidedOperation } from '../../common/manifest.js';
 import { isAllowed } from '../../coordinator/addresses.js';
 import { isBlob } from '../../coordinator/bodies.js';
-import type { Body, Reply, Request } from '../../coordinator/messages.js';
+import type { Body, Match, Reply, Request } from '../../coordinator/messages.js';
 import type { OpenRequest, Receipt } from '../../coordinator/model.js';
 import type { Settings } from '../../coordinator/settings.js';
 import { INLINE_BYTES, type Blobs } from '../blobs/blobs.js';
@@ -83,6 +83,10 @@ export class PendingRequests implements Requests {
 
   allows(address: string): boolean {
     return isAllowed(this.#deps.view.state, address);
+  }
+
+  isAwaited(request: Match): boolean {
+    return this.#deps.view.state.instances.isWanted(request);
   }
 
   /** It begins with the time, so that receipts reach the store in key order. */

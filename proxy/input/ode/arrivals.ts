@@ -5,20 +5,21 @@ import { scanAhead, takesTurns } from '../../../common/soap/index.js';
  * would stop the heartbeats of every replica at the same moment. The engine's held invokes bound the line.
  */
 export class Arrivals {
-  readonly #line: { body: Buffer; take: () => void }[] = [];
+  readonly #line: { body: Buffer; take: () => void; read?: () => Promise<void> }[] = [];
 
   get isReading(): boolean {
     return this.#line.length > 0;
   }
 
-  add(body: Buffer, take: () => void): void {
+  /** `read` is for a message that needs more than a scan. It must not reject. */
+  add(body: Buffer, take: () => void, read?: () => Promise<void>): void {
     if (!this.isReading && !takesTurns(body)) return take();
-    if (this.#line.push({ body, take }) === 1) void this.#read();
+    if (this.#line.push({ body, take, read }) === 1) void this.#read();
   }
 
   async #read(): Promise<void> {
     for (let next; (next = this.#line[0]); this.#line.shift()) {
-      await scanAhead(next.body);
+      await (next.read?.() ?? scanAhead(next.body));
       next.take();
     }
   }

@@ -1,20 +1,31 @@
 /** Turns what the engine sends into what clients and partners may see, and the reverse. */
 import type { IncomingHttpHeaders } from 'node:http';
 import { digestOf } from '../../../common/digest.js';
-import { CONTEXT_HEADERS, LOCKSTEP_NAMESPACE, type CallSite, type ReplySite } from '../../../common/sites.js';
-import { escapeText, parseXml, writeElement, type QName } from '../../../common/xml/index.js';
+import {
+  CONTEXT_HEADERS,
+  LOCKSTEP_NAMESPACE,
+  type CallSite,
+  type ReplySite,
+  type Site,
+} from '../../../common/sites.js';
+import { escapeText, type QName } from '../../../common/xml/index.js';
 import type { HttpRequest, Reply, Request } from '../../../coordinator/messages.js';
 import { endToEnd } from '../../../common/http/headers.js';
 import { NONE } from '../../../common/soap/addressing.js';
-import { fromUtf8, toUtf8 } from '../../../common/soap/charset.js';
+import { fromUtf8, toUtf8, toUtf8InSlices } from '../../../common/soap/charset.js';
 import * as soap from '../../../common/soap/index.js';
 import { parseMediaType } from '../../../common/soap/media-type.js';
+import { atOnce, inTurns, type Sliced } from '../../../common/soap/slices.js';
 import { charsetOf } from '../../../common/soap/unpack.js';
 import * as whole from '../../../common/soap/whole-message.js';
 import type { InvokeRequest } from './invoke.js';
 import { boundReplyOf, wholeHeaderIn, withWholeMessageRead } from './whole-messages.js';
 
 const CONTEXT_NAMES: string[] = Object.values(CONTEXT_HEADERS);
+
+/** What `readAhead` has found. An entry lives as long as its message does. */
+const convertedAhead = new WeakMap<Buffer, Buffer>();
+const faultsAhead = new WeakMap<Buffer, Digested<Reply<Buffer>>>();
 
 /** A message, and a digest that is the same for every engine's way of writing it. */
 export interface Digested<M> {
@@ -29,7 +40,7 @@ interface Received {
 
 export function utf8Of(message: Received): Buffer {
   const charset = otherCharsetOf(message);
-  return charset === undefined ? message.body : toUtf8(message.body, charset);
+  return charset === undefined ? message.body : (convertedAhead.get(message.body) ?? toUtf8(message.body, charset));
 }
 
 export function contextHeader(name: string, value: string): string {
@@ -74,21 +85,51 @@ function digested(status: number, envelope: soap.Envelope): Digested<Reply<Buffe
   return { message, digest: `${status} ${soap.canonicalDigest(envelope, isContext)}` };
 }
 
+/** Does in turns what `utf8Of`, a scan and `replyOf` would do with a large message at once. Errors are left to those. */
+export async function readAhead(message: Received, site?: Site): Promise<void> {
+  try {
+    const charset = otherCharsetOf(message);
+    if (charset !== undefined) convertedAhead.set(message.body, await inTurns(toUtf8InSlices(message.body, charset)));
+    await soap.scanAhead(utf8Of(message));
+    const fault = site?.kind === 'reply' ? site.fault : undefined;
+    if (fault) faultsAhead.set(message.body, await inTurns(faultReplyOf(fault, utf8Of(message))));
+  } catch {
+    return;
+  }
+}
+
 /** What a `reply` activity sends, from the invoke that stands in for it. */
 export function replyOf({ fault }: ReplySite, request: InvokeRequest): Digested<Reply<Buffer>> {
   const bytes = utf8Of(request);
   if (!fault) return replyFrom(200, soap.scanEnvelope(bytes));
-  const payload = parseXml(bytes).root.elements().at(-1)?.elements()[0];
-  const part = fault.rpc ? payload?.elements()[0] : undefined;
-  const detail = part ? (part.elements()[0] ?? part) : payload;
-  return processFault(fault.name, detail ? writeElement(detail) : '', wholeHeaderIn(withWholeMessageRead(bytes)));
+  return faultsAhead.get(request.body) ?? atOnce(faultReplyOf(fault, bytes));
 }
 
-/** A fault of the process, as ODE writes one. */
-export function processFault(name: QName, detail = '', headers = ''): Digested<Reply<Buffer>> {
+function* faultReplyOf(fault: NonNullable<ReplySite['fault']>, bytes: Buffer): Sliced<Digested<Reply<Buffer>>> {
+  const { root, body, payload } = yield* soap.scanInSlices(bytes);
+  const part = fault.rpc ? payload?.children[0] : undefined;
+  let detail = payload ? soap.copyElement(bytes, [root, body], payload).toString() : '';
+  if (payload && part) {
+    detail = soap.copyElement(bytes, [root, body, payload], part).toString();
+    // A scan outlines no deeper than a payload's children, so the part is read again as a payload.
+    const alone = yield* soap.scanInSlices(soap.buildEnvelope(detail));
+    const content = alone.payload?.children[0];
+    if (alone.payload && content) detail = soap.copyElement(alone.bytes, [alone.payload], content).toString();
+  }
+  const headers = wholeHeaderIn(withWholeMessageRead(bytes));
+  return digested(500, yield* soap.scanInSlices(faultEnvelope(fault.name, detail, headers)));
+}
+
+/** A fault of the process that has no data. */
+export function processFault(name: QName): Digested<Reply<Buffer>> {
+  return digested(500, soap.scanEnvelope(faultEnvelope(name, '', '')));
+}
+
+/** As ODE writes one. */
+function faultEnvelope(name: QName, detail: string, headers: string): Buffer {
   const reason = soap.nameElement('faultstring', name);
   const fault = `<soapenv:Fault><faultcode>soapenv:Server</faultcode>${reason}<detail>${detail}</detail></soapenv:Fault>`;
-  return digested(500, soap.scanEnvelope(soap.buildEnvelope(fault, headers)));
+  return soap.buildEnvelope(fault, headers);
 }
 
 /** `sessionHeaders` are those that ODE would have written for the user's own partner link. */

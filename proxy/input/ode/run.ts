@@ -22,7 +22,7 @@ import { drain } from './drain.js';
 import { isFrom, GO_ON, noteReply, readExchange, type Exchange } from './exchange.js';
 import type { Invoke } from './invoke.js';
 import { Links } from './links.js';
-import { callFrom, contextHeader, utf8Of } from './messages.js';
+import { callFrom, contextHeader, readAhead, utf8Of } from './messages.js';
 import type { Mishaps } from './mishaps.js';
 import type { OutputProxy, Route } from './output-proxy.js';
 import type { Voted } from './outputs.js';
@@ -289,7 +289,8 @@ export abstract class EngineRun implements Run {
   #invoked(invoke: Invoke): void {
     this.#held.add(invoke);
     invoke.onBroken(() => this.#break('the engine hung up on an invoke'));
-    this.#arrivals.add(invoke.request.body, () => this.guard(() => this.#dispatch(invoke)));
+    const read = () => readAhead(invoke.request, this.sites.sites[Number.parseInt(invoke.label)]);
+    this.#arrivals.add(invoke.request.body, () => this.guard(() => this.#dispatch(invoke)), read);
   }
 
   #dispatch(invoke: Invoke): void {

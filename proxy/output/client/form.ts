@@ -1,6 +1,6 @@
 import type { Reply, ReplyTo } from '../../../coordinator/messages.js';
 import { ANONYMOUS, isAnonymous, relateReply } from '../../../common/soap/addressing.js';
-import { fromUtf8 } from '../../../common/soap/charset.js';
+import { fromUtf8, fromUtf8InSlices, type Encoded } from '../../../common/soap/charset.js';
 import {
   addHeaders,
   applyEdits,
@@ -9,9 +9,11 @@ import {
   scanAhead,
   scanEnvelope,
   scanHead,
+  takesTurns,
   type SoapVersion,
 } from '../../../common/soap/index.js';
 import type { MediaType } from '../../../common/soap/media-type.js';
+import { inTurns } from '../../../common/soap/slices.js';
 import { charsetOf } from '../../../common/soap/unpack.js';
 import { inVersion } from '../../../common/soap/versions.js';
 
@@ -39,17 +41,25 @@ export function formOf(type: MediaType): Form {
 }
 
 /** Writes a reply, which is in SOAP 1.1 and UTF-8, for the client's connection. The usual form costs no parsing. */
-export function render({ status, headers, body }: Reply<Buffer>, form: Form): Reply<Buffer> {
-  const { bytes, charset } =
-    body.length === 0 ? { bytes: body, charset: 'UTF-8' } : fromUtf8(restyle(body, form), form.charset);
+export function render(reply: Reply<Buffer>, form: Form): Reply<Buffer> {
+  const { body } = reply;
+  return withBody(
+    reply,
+    form,
+    body.length === 0 ? { bytes: body, charset: 'UTF-8' } : fromUtf8(restyle(body, form), form.charset),
+  );
+}
+
+function withBody({ status, headers }: Reply<Buffer>, form: Form, { bytes, charset }: Encoded): Reply<Buffer> {
   const contentType = `${form.style === 'plain' ? PLAIN_XML : MEDIA_TYPE[form.style]};charset=${charset}`;
   return { status, headers: { ...headers, 'content-type': contentType }, body: bytes };
 }
 
-/** For the reply of a process, which may be large. Only taking it out of its envelope needs all of it read. */
+/** For the reply of a process, which may be large. Taking it out of its envelope, or into another charset, needs all of it read. */
 export async function renderInTurns(reply: Reply<Buffer>, form: Form): Promise<Reply<Buffer>> {
+  if (!takesTurns(reply.body)) return render(reply, form);
   if (form.style === 'plain') await scanAhead(reply.body);
-  return render(reply, form);
+  return withBody(reply, form, await inTurns(fromUtf8InSlices(restyle(reply.body, form), form.charset)));
 }
 
 export function accepted(form: Form, headers: Record<string, string> = {}): Reply<Buffer> {

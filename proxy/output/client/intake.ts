@@ -1,7 +1,7 @@
 import { LockstepError } from '../../../common/errors.js';
 import type { Settings } from '../../../coordinator/settings.js';
 import { readAddressing, type Addressing } from '../../../common/soap/addressing.js';
-import { buildEnvelope, isAddressing, scanEnvelopeInTurns, type Envelope } from '../../../common/soap/index.js';
+import { buildEnvelope, isAddressing, scanForEngines, type Envelope } from '../../../common/soap/index.js';
 import { parseMediaType, unquote } from '../../../common/soap/media-type.js';
 import { decompress, unpackXml } from '../../../common/soap/unpack.js';
 import { inVersion, mustBeUnderstood } from '../../../common/soap/versions.js';
@@ -30,7 +30,7 @@ export async function decodeMessage(
     type,
     settings,
   );
-  const envelope = await scanEnvelopeInTurns(xml, settings.maxNesting).catch((error: unknown) => {
+  const envelope = await scanForEngines(xml, settings.maxNesting).catch((error: unknown) => {
     const isBare = form.style === 'plain' && error instanceof LockstepError && error.code === 'not-soap';
     if (!isBare) throw error;
   });
@@ -41,7 +41,7 @@ export async function decodeMessage(
 }
 
 async function wrapBare(xml: Buffer, { maxNesting }: Settings): Promise<Envelope> {
-  const envelope = await scanEnvelopeInTurns(buildEnvelope(xml.toString()), maxNesting);
+  const envelope = await scanForEngines(buildEnvelope(xml.toString()), maxNesting);
   if (envelope.body.children.length === 1) return envelope;
   throw new LockstepError('malformed-xml', 'The message is not well-formed XML: it has more than one root element.');
 }

@@ -67,7 +67,9 @@ export async function tag(invocation: Invocation): Promise<Request<Buffer>> {
     oneWay: operation.oneWay,
     fingerprint: fingerprintOf(service.name, operation.name, envelope),
     credentials: credentialsOf(incoming.request, id, securityProof(envelope, id)),
-    keys: await keysOf(operation, envelope.bytes, sessionOf(envelope)),
+    keys: await keysOf(operation, envelope.bytes, sessionOf(envelope), (keys) =>
+      requests.isAwaited({ service: service.name, operation: operation.name, keys }),
+    ),
     gateway: requests.settings().publicUrl ?? gatewayUrl,
     message: engineRequest,
   };

@@ -1,10 +1,11 @@
 /** Turns the bytes of an answer into characters as ODE does, which forgives more than Lockstep does in a request. */
-import { isUtf8 } from 'node:buffer';
+import { isAscii, isUtf8 } from 'node:buffer';
 import iconv from 'iconv-lite';
 import { LockstepError } from '../../../common/errors.js';
-import { withoutDeclaration } from '../../../common/soap/charset.js';
+import { decodeInSlices, withoutDeclaration } from '../../../common/soap/charset.js';
 import { unquote } from '../../../common/soap/media-type.js';
-import { encodingOf } from '../../../common/xml/index.js';
+import { inTurns, SLICE_BYTES, type Sliced } from '../../../common/soap/slices.js';
+import { encodingOf, type Decoder } from '../../../common/xml/index.js';
 
 /** Names that only Java has. */
 const JAVA_NAMES: [RegExp, string][] = [
@@ -31,9 +32,11 @@ export function charsetIn(contentType: string | undefined): string | undefined {
  * The XML in UTF-8, with no declaration. It ends where ODE's reader would fail on a byte, since what comes before may
  * be all that is needed. Without a charset ODE reads UTF-8 whatever is declared, so that is tried first.
  */
-export function decodeAnswer(bytes: Buffer, charset: string | undefined): Buffer {
+export async function decodeAnswer(bytes: Buffer, charset: string | undefined): Promise<Buffer> {
   const encoding = encodingOf(bytes, charset ?? (isUtf8(bytes) ? 'utf-8' : undefined));
-  let xml = encoding === 'utf-8' ? readableUtf8(bytes) : Buffer.from(decodeText(readable(bytes, encoding), encoding));
+  let xml = await inTurns(
+    encoding === 'utf-8' ? readableUtf8(bytes) : decodeInSlices(readable(bytes, encoding), decoderOf(encoding)),
+  );
   // Axis2 takes one mark off, and its parser another.
   if (xml.subarray(0, BYTE_ORDER_MARK.length).equals(BYTE_ORDER_MARK)) xml = xml.subarray(BYTE_ORDER_MARK.length);
   return withoutDeclaration(xml);
@@ -41,27 +44,34 @@ export function decodeAnswer(bytes: Buffer, charset: string | undefined): Buffer
 
 /** As in Java, a byte that the charset lacks becomes U+FFFD. */
 export function decodeText(bytes: Buffer, charset: string): string {
+  const decoder = decoderOf(charset);
+  return decoder.write(bytes) + (decoder.end() ?? '');
+}
+
+function decoderOf(charset: string): Decoder {
   const name = JAVA_NAMES.reduce((each, [java, usual]) => each.replace(java, usual), charset.toLowerCase());
   // iconv-lite also takes these as encodings, but they are not character sets.
-  if (!['base64', 'hex'].includes(name) && iconv.encodingExists(name)) return iconv.decode(bytes, name);
+  if (!['base64', 'hex'].includes(name) && iconv.encodingExists(name)) return iconv.getDecoder(name);
   try {
-    return new TextDecoder(name).decode(bytes);
+    const decoder = new TextDecoder(name);
+    return { write: (bytes) => decoder.decode(bytes, { stream: true }), end: () => decoder.decode() };
   } catch {
     throw new LockstepError('bad-charset', 'The charset of the message is not known.');
   }
 }
 
 function readable(bytes: Buffer, encoding: string): Buffer {
-  const end = /^(us-)?ascii$/.test(encoding) ? bytes.findIndex((byte) => byte > 0x7f) : -1;
+  const end = /^(us-)?ascii$/.test(encoding) && !isAscii(bytes) ? bytes.findIndex((byte) => byte > 0x7f) : -1;
   return end < 0 ? bytes : bytes.subarray(0, end);
 }
 
 /** Up to the first sequence that stands for no character. One that is longer than it need be is shortened. */
-function readableUtf8(bytes: Buffer): Buffer {
+function* readableUtf8(bytes: Buffer): Sliced<Buffer> {
   if (isUtf8(bytes)) return bytes;
   const sound = Buffer.alloc(bytes.length);
   let size = 0;
-  for (let at = 0; at < bytes.length;) {
+  for (let at = 0, steps = 1; at < bytes.length; steps++) {
+    if (steps % SLICE_BYTES === 0) yield;
     const lead = bytes[at++]!;
     if (lead < 0x80) {
       sound[size++] = lead;

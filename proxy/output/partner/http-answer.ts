@@ -2,7 +2,8 @@
 import { LockstepError } from '../../../common/errors.js';
 import { endToEnd, REASON_PHRASE } from '../../../common/http/headers.js';
 import { withoutDeclaration } from '../../../common/soap/charset.js';
-import { inTurns, StreamParser } from '../../../common/soap/stream-parser.js';
+import { inTurns } from '../../../common/soap/slices.js';
+import { StreamParser } from '../../../common/soap/stream-parser.js';
 import { decompress } from '../../../common/soap/unpack.js';
 import { encodingOf, formatQName } from '../../../common/xml/index.js';
 import type { AttemptResult, Sending } from '../../../replica/ports/partners.js';

@@ -3,7 +3,8 @@ import { LockstepError } from '../../../common/errors.js';
 import type { PartnerOperation } from '../../../common/manifest.js';
 import { applyEdits, ENVELOPE_NAMESPACE, type Edit } from '../../../common/soap/index.js';
 import { tooDeep } from '../../../common/soap/limits.js';
-import { inTurns, StreamParser, type XmlListener } from '../../../common/soap/stream-parser.js';
+import { inTurns } from '../../../common/soap/slices.js';
+import { StreamParser, type XmlListener } from '../../../common/soap/stream-parser.js';
 import { formatQName } from '../../../common/xml/index.js';
 
 const SOAP_NAMESPACES: string[] = Object.values(ENVELOPE_NAMESPACE);

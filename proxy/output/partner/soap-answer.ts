@@ -1,6 +1,6 @@
 import { LockstepError } from '../../../common/errors.js';
 import type { PartnerOperation } from '../../../common/manifest.js';
-import { scanEnvelopeInTurns, soapReply, type Envelope } from '../../../common/soap/index.js';
+import { scanEnvelopeInTurns, scanForEngines, soapReply, type Envelope } from '../../../common/soap/index.js';
 import { parseMediaType } from '../../../common/soap/media-type.js';
 import { inlineAttachments, splitMultipart } from '../../../common/soap/multipart.js';
 import { mustBeUnderstood } from '../../../common/soap/versions.js';
@@ -31,9 +31,9 @@ async function readEnvelope(response: PartnerResponse, { contract, maxReplyBytes
   const root = multipart ? multipart.root : { bytes: body, contentType };
   const limits = { maxPayloadBytes: maxReplyBytes, maxNesting: MAX_REPLY_NESTING };
   const scan = async (xml: Buffer) =>
-    scanEnvelopeInTurns(multipart ? await inlineAttachments(xml, multipart, limits) : xml, MAX_REPLY_NESTING);
+    scanForEngines(multipart ? await inlineAttachments(xml, multipart, limits) : xml, MAX_REPLY_NESTING);
 
-  const xml = decodeAnswer(root.bytes, charsetIn(root.contentType));
+  const xml = await decodeAnswer(root.bytes, charsetIn(root.contentType));
   try {
     return await scan(xml);
   } catch (error) {

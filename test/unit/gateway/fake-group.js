@@ -31,6 +31,7 @@ export async function startFakeGroup({ settings = {}, times, tls } = {}) {
     },
     contracts: async () => bundle.contracts,
     allows: (address) => address.startsWith('http://allowed.example/'),
+    isAwaited: () => group.isAwaited === true,
     newId: randomUUID,
     admit: () => group.refusal,
     turnsAway: (_target, glance) => group.turnsAway?.(glance()) ?? false,
