@@ -11,6 +11,7 @@ import { registerGateway } from './commands/gateway.js';
 import { registerInstances } from './commands/instances.js';
 import { registerKeys } from './commands/keys.js';
 import { registerPartners } from './commands/partners.js';
+import { registerPurge } from './commands/purge.js';
 import { registerRecover, registerRelease } from './commands/recover.js';
 import { registerReplica } from './commands/replica.js';
 import { registerResolve } from './commands/resolve.js';
@@ -56,6 +57,7 @@ export function createProgram(): Command {
   registerPartners(program);
   registerInstances(program);
   registerTrace(program);
+  registerPurge(program);
   registerCalls(program);
   registerResolve(program);
   registerRelease(program);

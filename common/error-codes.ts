@@ -73,6 +73,7 @@ type RequestCode =
   | 'not-found'
   | 'overloaded'
   | 'instance-full'
+  | 'purged'
   | 'suspended'
   | 'timeout'
   | 'unavailable'

@@ -38,6 +38,8 @@ export const changeSchema = z.discriminatedUnion('kind', [
   }),
   /** Raises `aborted` where the instance waits, so that it compensates. */
   z.object({ kind: z.literal('cancelInstance'), instance: z.number() }),
+  /** Removes what is kept of finished instances, and the receipts of requests that no trace leads to. */
+  z.object({ kind: since(2, z.literal('purge')), instances: z.array(z.number()), requests: z.array(z.string()) }),
   /** Runs an instance that was set aside again. */
   z.object({ kind: z.literal('resumeInstance'), instance: z.number() }),
   /** Ends an instance that was set aside, without running it. */

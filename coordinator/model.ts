@@ -101,6 +101,8 @@ export const group = z.object({
   formerGateways: since(2, z.array(z.string()).optional()),
   paused: since(2, paused.optional()),
   breakers: since(2, z.array(breaker).optional()),
+  /** How many purges there have been, and until when a request may be a repeat of a purged one. */
+  purge: since(2, z.object({ count: z.number(), until: z.number() }).optional()),
   /** Absent at the first level. */
   level: since(2, z.int().optional()),
   /** Absent in the first. */

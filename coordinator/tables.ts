@@ -211,6 +211,10 @@ export function openTables(store: Store, logTime: () => number) {
     correlations: table('correlation', z.number()),
     /** The sizes of the blobs that receipts name. */
     keptBlobs: table('keptBlob', z.number()),
+    /** For a kept blob that several receipts name: how many more than one. */
+    blobSharers: table('blobSharer', z.number()),
+    /** Keyed by the digests of purged requests' ids. */
+    purged: table('purged', z.literal(true)),
     /** Keyed by reliable sequence and message number. */
     replyNumbers: table('replyNumber', z.number()),
     /** Keyed by the message ids of the inner calls of restored instances. */

@@ -17,6 +17,11 @@ export function answer(state: State, request: OpenRequest, finalAnswer: FinalAns
     repeatable || finalAnswer.kind !== 'reply' ? receipt : { ...receipt, answer: { kind: 'accepted' } };
   state.tables.receipts.create(id, kept, state.retainedUntil);
   if (kept.answer.kind === 'reply' && isBlob(kept.answer.reply.body)) {
-    state.tables.keptBlobs.put(kept.answer.reply.body.blob, kept.answer.reply.body.size, state.retainedUntil);
+    const { keptBlobs, blobSharers } = state.tables;
+    const { blob, size } = kept.answer.reply.body;
+    // A purge of one receipt must leave the blob to the others.
+    if (state.level >= 2 && keptBlobs.get(blob) !== undefined)
+      blobSharers.put(blob, (blobSharers.get(blob) ?? 0) + 1, state.retainedUntil);
+    keptBlobs.put(blob, size, state.retainedUntil);
   }
 }

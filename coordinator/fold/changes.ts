@@ -11,6 +11,7 @@ import { planUpgrade, refusalByLevel } from './level.js';
 import * as members from './members.js';
 import { planPause } from './pauses.js';
 import type { Plan, Preview } from './plan.js';
+import { planPurge } from './purge.js';
 import { planRelease } from './release.js';
 import { planDeploy, planRollback, planUndeploy } from './units.js';
 
@@ -71,6 +72,8 @@ function planByKind(state: State, change: Change, rules: number): Plan {
     case 'pausePartners':
     case 'resumePartners':
       return planPause(state, change);
+    case 'purge':
+      return planPurge(state, change);
     case 'release':
       return planRelease(state, change);
     case 'upgrade':

@@ -10,9 +10,10 @@ import type { State } from '../state.js';
 import { answer } from './answers.js';
 import { remember, snapshotRequestOf } from './history.js';
 import { reviewReplay } from './replay-limits.js';
+import { isPurged } from './purge.js';
 
 export function isKnown(state: State, { id }: Request): boolean {
-  return state.requests.has(id) || state.tables.receipts.get(id) !== undefined;
+  return state.requests.has(id) || state.tables.receipts.get(id) !== undefined || isPurged(state, id);
 }
 
 /** Opens a request. It is queued for routing, unless it must wait for its turn in a reliable sequence. */

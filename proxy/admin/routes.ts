@@ -194,6 +194,19 @@ export const routes = {
     ofInstance,
   ),
   discardInstance: post('operator', '/instances/{instance}/discard', 'End an instance that was set aside', ofInstance),
+  purge: {
+    ...post(
+      'administrator',
+      '/purge',
+      'Remove all that is kept of finished instances: by number, by a request that one took, or by a correlation value',
+      change.extend({
+        instance: z.int().positive().optional(),
+        request: z.string().min(1).optional(),
+        correlation: z.string().min(1).optional(),
+      }),
+    ),
+    output: views.purged,
+  },
   trace: read(
     'viewer',
     '/trace',

@@ -99,6 +99,11 @@ export type Changed = z.infer<typeof changed>;
 
 export const upgraded = changed.extend({ level: z.number().describe('The level after the change') });
 
+export const purged = changed.extend({
+  instances: z.array(z.number()).describe('Those that are purged'),
+  open: z.array(z.number()).describe('Those that fit too, and stay because they are open'),
+});
+
 export const deployed = changed.extend({ unit: z.string(), version: z.string() });
 export type Deployed = z.infer<typeof deployed>;
 

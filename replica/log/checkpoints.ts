@@ -49,6 +49,7 @@ export class Checkpoints {
   #truncatedAt: Checkpoint = { position: 0, logBytes: 0 };
   #isTruncating = false;
   #cutWantedAt = -1;
+  #purgesSeen?: number;
   #hasPausedFold = false;
 
   constructor(deps: Deps) {
@@ -87,6 +88,7 @@ export class Checkpoints {
   /** For the leader. Records are cut only once a majority of the voters has stored the state that they lead to. */
   truncate(): void {
     const { view, log, logger, scheduler } = this.#deps;
+    this.#followPurges();
     const cut = this.#safeCut();
     if (!cut || this.#isTruncating) return;
     const { position, logBytes } = this.#truncatedAt;
@@ -101,6 +103,13 @@ export class Checkpoints {
       () => logger.warn({ position: cut.position }, 'the log could not be truncated; trying again'),
     );
     scheduler.spawn(truncation.then(() => (this.#isTruncating = false)));
+  }
+
+  /** The records before a purge still hold what it has removed from the stores. */
+  #followPurges(): void {
+    const { group, position } = this.#deps.view.state;
+    if (group.purge?.count !== this.#purgesSeen) this.cutSoon(position - 1);
+    this.#purgesSeen = group.purge?.count;
   }
 
   #commit(): void {

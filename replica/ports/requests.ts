@@ -21,7 +21,8 @@ export type Refusal =
   | 'suspended'
   /** Final, and the same for every repeat. */
   | 'noReply'
-  | 'noInstance';
+  | 'noInstance'
+  | 'purged';
 
 export type Answer<B = Buffer> =
   | { kind: 'reply'; reply: Reply<B> }

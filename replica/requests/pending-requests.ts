@@ -2,6 +2,7 @@ import { isFault } from '../../common/http/messages.js';
 import type { Files, Manifest, ProvidedOperation } from '../../common/manifest.js';
 import { isAllowed } from '../../coordinator/addresses.js';
 import { isBlob } from '../../coordinator/bodies.js';
+import { isPurged } from '../../coordinator/fold/purge.js';
 import type { Body, Match, Reply, Request } from '../../coordinator/messages.js';
 import type { OpenRequest, Receipt } from '../../coordinator/model.js';
 import type { Settings } from '../../coordinator/settings.js';
@@ -37,6 +38,9 @@ interface Waiter {
   entrant?: Entrant;
   settle(answer: Answer<Body>): void;
 }
+
+const PURGED = 'purged';
+type Known = OpenRequest | Receipt | typeof PURGED;
 
 const refused = (refusal: Refusal) => ({ kind: 'refused', refusal }) as const;
 
@@ -133,6 +137,7 @@ export class PendingRequests implements Requests {
     const refusal = this.position() < position ? await this.#catchUp(position) : undefined;
     if (refusal) return refused(refusal);
     const known = this.#known(id);
+    if (known === PURGED) return refused(known);
     if (known?.credentials !== credentials) return undefined;
     return 'answer' in known ? this.#withBytes(known.answer) : { kind: 'accepted' };
   }
@@ -193,9 +198,9 @@ export class PendingRequests implements Requests {
     return [...this.#waiters.values()].flatMap((waiters) => [...waiters]);
   }
 
-  #known(id: string): OpenRequest | Receipt | undefined {
+  #known(id: string): Known | undefined {
     const { state } = this.#deps.view;
-    return state.requests.get(id) ?? state.tables.receipts.get(id);
+    return state.requests.get(id) ?? state.tables.receipts.get(id) ?? (isPurged(state, id) ? PURGED : undefined);
   }
 
   #wait(request: Request<Buffer>, until: Waiter['until']): Promise<Answer<Body>> {
@@ -289,8 +294,9 @@ export class PendingRequests implements Requests {
     else waiter.settle(refused('timeout'));
   }
 
-  #inform(waiter: Waiter, known: OpenRequest | Receipt): void {
+  #inform(waiter: Waiter, known: Known): void {
     const { request } = waiter;
+    if (known === PURGED) return waiter.settle(refused(known));
     if (known.fingerprint !== request.fingerprint || known.credentials !== request.credentials) {
       return waiter.settle(refused('idConflict'));
     }

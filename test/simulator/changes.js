@@ -46,6 +46,17 @@ export const CHANGES = {
     await operator.editSettings(({ delivery }) => ({ delivery: { ...delivery, ...pace, breaker } }));
   },
   raiseThreshold: (world, operator) => operator.editSettings(() => ({ voteThreshold: 3 })),
+  /** Only of requests that have been answered, so that every client still learns what came of its own. */
+  async purge(world, operator) {
+    const isAnswered = (id) => world.history.some(({ kind, request }) => kind === 'replied' && request === id);
+    const traces =
+      world.state?.level >= 2 ? world.state.tables.traces.scan({ limit: 50 }).map(({ value }) => value) : [];
+    const done = traces.filter(({ inputs }) =>
+      inputs.every(({ kind, name }) => kind !== 'request' || isAnswered(name)),
+    );
+    if (done.length > 0)
+      await operator.change({ kind: 'purge', instances: done.map(({ number }) => number), requests: [] });
+  },
   async cancel(world, operator) {
     const instance = world.random.pick([...(world.state?.instances.values() ?? [])]);
     if (instance) await operator.cancel(instance);

@@ -1,7 +1,7 @@
 import { closeOf, decode, expectedOfBooking, expectedOfOrder, POLICIES, requestOf } from './toys.js';
 
 const NOT_RUN = ['unknownService', 'overloaded', 'diskFull', 'groupFull', 'unavailable'];
-const FINAL = ['noReply', 'noInstance'];
+const FINAL = ['noReply', 'noInstance', 'purged'];
 const NEVER_MS = 30 * 86_400_000;
 const CLIENT_TIMEOUT_MS = 25_000;
 

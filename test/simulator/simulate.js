@@ -170,6 +170,8 @@ class Run {
   async settle() {
     await Promise.all(this.#changes);
     if (this.isMixed) await finishUpgrade(this.world, this.operator);
+    if (this.random.chance(0.25)) this.#change({ purge: CHANGES.purge });
+    await Promise.all(this.#changes);
     await this.clients.repeatAll();
     await this.world.until(() => !unrest(this.world));
   }

@@ -7,6 +7,7 @@ import { listEvents } from './events.js';
 import { listInstances } from './instances.js';
 import { keysOf } from './keys.js';
 import { partnerHandlers } from './partners.js';
+import { purge } from './purge.js';
 import { release } from './recovery.js';
 import { setSettings, showSettings } from './settings.js';
 import { statusOf } from './status.js';
@@ -57,6 +58,7 @@ export const handlers: Handlers = {
   cancelInstance: changing('cancelInstance'),
   resumeInstance: changing('resumeInstance'),
   discardInstance: changing('discardInstance'),
+  purge,
   trace: showTrace,
 
   ...callHandlers,

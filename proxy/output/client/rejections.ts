@@ -68,6 +68,10 @@ const REFUSALS: Record<Refusal, [code: ErrorCode, message: string]> = {
   suspended: ['suspended', `The process is waiting for an operator. ${MAY_RUN}`],
   noReply: ['no-reply', 'The process ended without a reply to this request.'],
   noInstance: ['no-instance', 'No process instance takes this request. Check its correlation values.'],
+  purged: [
+    'purged',
+    'A request with this id was handled before, and its reply has been purged. It does not run again.',
+  ],
 };
 
 export function refused(refusal: Refusal): LockstepError {

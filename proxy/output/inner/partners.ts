@@ -41,6 +41,7 @@ const FAILURES: Record<Refusal, Exclude<Result['kind'], 'answered'>> = {
   idConflict: 'badAnswer',
   noReply: 'badAnswer',
   noInstance: 'badAnswer',
+  purged: 'badAnswer',
 };
 
 /** A call as its callee is to get it. */

@@ -24,7 +24,7 @@ function foldedReplica(log) {
       return log.state.group.members.map(({ id, role }) => ({ id, role, state: this.condition, leader: id === 'r1' }));
     },
     preview: (change) => planChange(log.state, change),
-    async change(change, actor, id) {
+    async change(change, actor, id = randomUUID()) {
       const plan = this.preview(change);
       if (plan.refusal) throw new LockstepError('refused', `Refused: ${plan.refusal}.`);
       log.write({ kind: 'change', id, actor, change });

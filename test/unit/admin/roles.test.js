@@ -23,7 +23,7 @@ const GRANTS = {
   ],
   administrator: [
     ...['addMember', 'addStandby', 'drainMember', 'removeMember', 'upgrade', 'backup'],
-    ...['deploy', 'undeploy', 'rollback', 'setSettings'],
+    ...['deploy', 'undeploy', 'rollback', 'setSettings', 'purge'],
   ],
 };
 const ROLES = Object.keys(GRANTS).slice(1);
