@@ -121,6 +121,8 @@ const entry = z.discriminatedUnion('kind', [
     ...callAddress,
     number: z.number(),
     verdict: z.enum(['notHappened', 'unknown']),
+    /** Why it is unknown. */
+    reason: since(2, z.string().optional()),
   }),
   z.object({
     kind: z.literal('installed'),

@@ -202,7 +202,12 @@ function holdInDoubt(state: State, placed: PlacedCall, reason: string): void {
 export function applyVerdict(state: State, entry: EntryOf<'verdict'>): void {
   const placed = findCall(state, entry);
   if (placed?.call.state !== 'verifying' || entry.number !== attemptsMade(placed.call)) return;
-  if (entry.verdict === 'unknown') return holdInDoubt(state, placed, "the partner's query did not settle it");
+  if (entry.verdict === 'unknown')
+    return holdInDoubt(
+      state,
+      placed,
+      `the partner's query did not settle it${entry.reason ? ` (${entry.reason})` : ''}`,
+    );
   const delivery = deliveryOf(state, placed.instance, placed.call);
   retryOrGiveUp(state, placed, delivery, { kind: 'badAnswer', reason: "the partner's query says it did not happen" });
 }

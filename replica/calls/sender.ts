@@ -104,7 +104,8 @@ export class Sender {
       if (said?.kind === 'notHappened') {
         if (isOver) return appender.append({ kind: 'verdict', ...address, verdict: 'notHappened' }, { wanted });
       } else if (++unanswered >= MAX_UNANSWERED_QUERIES && isOver) {
-        return appender.append({ kind: 'verdict', ...address, verdict: 'unknown' }, { wanted });
+        const why = said && view.state.level >= 2 ? { reason: said.reason.slice(0, 500) } : {};
+        return appender.append({ kind: 'verdict', ...address, verdict: 'unknown', ...why }, { wanted });
       }
     }
   }

@@ -5,6 +5,7 @@ const FAILURES = {
   hanging: { kind: 'noAnswer', reason: 'the time ran out' },
   overloaded: { kind: 'badAnswer', reason: 'the partner answered HTTP 503', trouble: 'unavailable' },
   unauthorized: { kind: 'badAnswer', reason: 'the partner answered HTTP 401', credentials: 'rejected' },
+  lackingToken: { kind: 'refused', reason: 'the file /token is missing', credentials: 'missing' },
 };
 export const OUTAGES = ['dead', ...Object.keys(FAILURES)];
 
