@@ -13,7 +13,7 @@ export async function examineMachine(): Promise<Check[]> {
 /** Whether a sidecar's engine, ZooKeeper and machine are fit for it. It changes nothing. */
 export async function examineReplica(config: SidecarConfig, engineConf?: string): Promise<Check[]> {
   const [engine, zookeeper] = await Promise.all([
-    kindOf(config.engine).examine(engineConf),
+    kindOf(config.engine).examine({ conf: engineConf, hasGroupKey: config.groupKey !== undefined }),
     checkZooKeeper(config.zookeeper),
   ]);
   return [checkDataFolder(config.dataDir), ...checkOpenFiles(), ...engine, ...zookeeper, ...checkEncryption(config)];

@@ -5,6 +5,8 @@ import { listensOnLoopback } from './listeners.js';
 import { linesOf } from './secret.js';
 
 const SECRET_KEY = /^(auth|groupKey|secret|token)$/;
+/** The file of group keys may have some. */
+const COMMENT = /^#(\s|$)/;
 
 /** Which files this sidecar lets the live settings name. Only one that is all on loopback needs no `credentialsDir`. */
 export function fileRulesOf(config: SidecarConfig): FileRules {
@@ -13,7 +15,10 @@ export function fileRulesOf(config: SidecarConfig): FileRules {
   return {
     folder: config.credentialsDir ?? (isLocal ? undefined : false),
     ownPaths: [config.dataDir, ...values.filter(([key]) => key.endsWith('File')).map(([, path]) => path)],
-    ownSecrets: values.filter(([key]) => SECRET_KEY.test(key)).flatMap(([, secret]) => linesOf(secret)),
+    ownSecrets: values
+      .filter(([key]) => SECRET_KEY.test(key))
+      .flatMap(([, secret]) => linesOf(secret))
+      .filter((line) => !COMMENT.test(line)),
   };
 }
 

@@ -21,5 +21,5 @@ export interface EngineKind {
   /** Opens the gateway that this kind's clients talk to. */
   serve(gateway: ListenerConfig, replica: Replica, logger: Logger): Promise<Closable>;
   /** What `lockstep doctor` says of the engine. `conf` is its configuration folder, where that was given. */
-  examine(conf?: string): Promise<Check[]>;
+  examine(options: { conf?: string; hasGroupKey: boolean }): Promise<Check[]>;
 }

@@ -15,6 +15,6 @@ export function odeKind(config: OdeEngineConfig): EngineKind {
     createEngine: () => createOdeEngine(config),
     serve: (gateway, replica, logger) => startGateway(gateway, replica.requests, logger),
     // A running sidecar has no use for the checks, so it does not load them.
-    examine: async (conf) => (await import('./checks/engine.js')).checkEngine(config, conf),
+    examine: async ({ conf }) => (await import('./checks/engine.js')).checkEngine(config, conf),
   };
 }

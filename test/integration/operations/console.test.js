@@ -1,5 +1,8 @@
 import assert from 'node:assert/strict';
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { chromium } from 'playwright-core';
+import { eventually } from '../../support/eventually.js';
 import { requireTool } from '../../support/tools.js';
 import { sharedShop } from './shop.js';
 
@@ -50,6 +53,25 @@ describe('the console, in Chromium', () => {
     await page.setViewportSize({ width: 360, height: 700 });
     const overflow = await page.evaluate('document.documentElement.scrollWidth - innerWidth');
     assert.ok(overflow <= 0, `the page is ${overflow} pixels too wide`);
+  });
+
+  it('shows a viewer the calls, and no way to resolve one', async () => {
+    const [tokens, token] = [join(shop.cluster.state, 'tokens.yaml'), 'the-token-of-a-viewer'];
+    const isKnown = async () =>
+      (await fetch(`${link.origin}/whoami`, { headers: { authorization: `Bearer ${token}` } })).ok;
+    const viewer = await browser.newPage();
+    try {
+      writeFileSync(tokens, JSON.stringify([{ name: 'support', role: 'viewer', token }]));
+      await eventually(isKnown);
+      await viewer.goto(`${link.origin}/#token=${token}`);
+      await viewer.locator('#calls-view', { hasText: 'in doubt' }).waitFor();
+      assert.equal(await viewer.locator('#holder').textContent(), 'support, viewer');
+      assert.equal(await viewer.getByRole('button', { name: 'Resolve…' }).count(), 0);
+    } finally {
+      await viewer.close();
+      writeFileSync(tokens, '');
+      await eventually(async () => !(await isKnown()));
+    }
   });
 
   it('resolves a call by keyboard alone, after a preview', async () => {

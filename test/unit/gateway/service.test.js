@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict';
 import { settingsSchema } from '../../../dist/coordinator/settings.js';
+import { serviceKind } from '../../../dist/proxy/kinds/service.js';
 import { startServiceGateway } from '../../../dist/proxy/output/service/gateway.js';
 import { recordingLogger } from '../../support/logger.js';
 import { freePort } from '../../support/ports.js';
@@ -27,5 +28,13 @@ describe("a replicated service's gateway", () => {
     assert.doesNotMatch(JSON.stringify(submitted), /MARKER/);
     assert.equal(submitted[0].message.headers['x-note'], 'kept');
     assert.equal(new Set(submitted.map(({ credentials }) => credentials)).size, 3);
+  });
+
+  it('has doctor warn while a credential would be logged in clear', async () => {
+    const examine = async (withheldHeaders, hasGroupKey) =>
+      (await serviceKind({ withheldHeaders }).examine({ hasGroupKey }))[0];
+    assert.match((await examine(['cookie'], false)).found, /in clear: Authorization, X-Api-Key$/);
+    assert.equal((await examine(undefined, true)).verdict, 'ok');
+    assert.equal((await examine(['authorization', 'cookie', 'x-api-key'], false)).verdict, 'ok');
   });
 });
