@@ -16,6 +16,7 @@ interface Options {
   sides?: string[];
   workloads?: string[];
   instances: number;
+  resting: number;
   steps: number;
   messages: number;
   port: number;
@@ -41,6 +42,7 @@ const options = new Command('npm run bench --')
   )
   .addOption(new Option('--workloads <names...>', 'only these, for "times"').choices(namesOf(WORKLOADS)))
   .option('--instances <n>', 'how many are open, for "backup"', wholeNumber(1, 1_000_000), 10_000)
+  .option('--resting <n>', 'how many of 10 KB are open, for "resting"', wholeNumber(1000, 2_000_000), 100_000)
   .option('--steps <n>', 'how long the conversation is, for "steps"', wholeNumber(10, 10_000_000), 100_000)
   .option('--messages <n>', 'how many of 100 KB it has, for "messages"', wholeNumber(10, 100_000), 1000)
   .option('--port <port>', 'the first of 5,000 free ports', wholeNumber(1024, 60_000), 15_000)
@@ -56,6 +58,7 @@ const say = (line: string) => console.error(`${(performance.now() / 1000).toFixe
 const plan = {
   port: options.port,
   instances: options.instances,
+  resting: options.resting,
   steps: options.steps,
   messages: options.messages,
   quick,
@@ -70,6 +73,7 @@ const results: Results = {
   machine: `${availableParallelism()} cores (${cpus()[0]?.model}), ${Math.round(totalmem() / 2 ** 30)} GB, Node ${process.version}`,
   quick,
   conversations: [],
+  resting: [],
   ...{ heats: [], crashes: [], partitions: [], history: [], openInstances: [], backups: [], ordering: [], skipped: [] },
 };
 

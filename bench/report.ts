@@ -7,6 +7,7 @@ import type { Recovery } from './incidents.js';
 import type { LongConversation } from './long-conversation.js';
 import type { Ordering } from './ordering.js';
 import type { ResponseTimes } from './response-times.js';
+import type { RestingPoint } from './resting.js';
 import { LOGGING } from './sides.js';
 import { ROLES, type ByRole } from './usage.js';
 
@@ -19,6 +20,7 @@ export interface Results {
   partitions: Recovery[];
   history: HistoryPoint[];
   openInstances: OpenPoint[];
+  resting: RestingPoint[];
   conversations: LongConversation[];
   backups: BackupPoint[];
   ordering: Ordering[];
@@ -166,6 +168,15 @@ export function tablesOf(results: Results): string {
       'Live again after, s': (row) => row.rebuildMs / 1000,
       'Replayed by then': (row) => row.replayedAtOnce,
       'All continued after a further, s': (row) => row.continueAllMs / 1000,
+    }),
+    ...table('Instances of 10 KB at rest, with the targets for 100,000', results.resting, {
+      Open: (row) => row.openInstances,
+      'Store, MB': (row) => row.storeMegabytes,
+      'Sidecar, MB (under 300)': (row) => row.sidecarMegabytes,
+      'Live after a restart, s (within 15)': (row) => row.restartMs / 1000,
+      'Idle, % of a core (under 2)': (row) => row.idlePercent,
+      'Going on with one, p50 ms': (row) => row.stepP50Ms,
+      'Times that with 1,000 (at most 2)': (row) => row.stepP50Ms / (results.resting[0]?.stepP50Ms ?? NaN),
     }),
     ...results.conversations.flatMap(conversationTables),
     ...results.backups.flatMap(backupTables),

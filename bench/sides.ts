@@ -50,11 +50,13 @@ export type Partners = Record<'Worker' | 'ReplicatedWorker', string>;
 /** What one `lockstep up` runs, in a folder of its own. */
 export class Group {
   readonly #folder: string;
-  readonly #launcher: ChildProcess;
+  readonly #spawn: () => ChildProcess;
+  #launcher: ChildProcess;
 
-  private constructor(folder: string, launcher: ChildProcess) {
+  private constructor(folder: string, spawnLauncher: () => ChildProcess) {
     this.#folder = folder;
-    this.#launcher = launcher;
+    this.#spawn = spawnLauncher;
+    this.#launcher = spawnLauncher();
   }
 
   static ofSide(side: Side, port: number, partners: Partners, flags: string[] = []): Promise<Group> {
@@ -80,23 +82,36 @@ export class Group {
   ): Promise<Group> {
     const folder = mkdtempSync(join(tmpdir(), 'lockstep-bench-'));
     const command = [packageFile('bin/lockstep.js'), 'up', '--state', join(folder, 'state'), '--port', String(port)];
-    const launcher = spawn(process.execPath, [...command, ...argumentsIn(folder)], {
-      env: { ...process.env, ...env },
-      stdio: ['ignore', 'pipe', 'pipe'],
-    });
+    const words = [...command, ...argumentsIn(folder)];
+    const group = new Group(folder, () =>
+      spawn(process.execPath, words, { env: { ...process.env, ...env }, stdio: ['ignore', 'pipe', 'pipe'] }),
+    );
+    launched?.(group);
+    await group.#untilReady();
+    return group;
+  }
+
+  async #untilReady(): Promise<void> {
+    const launcher = this.#launcher;
     const kill = () => launcher.kill();
     process.once('exit', kill);
     launcher.once('exit', () => process.off('exit', kill));
     let said = '';
     for (const stream of [launcher.stdout, launcher.stderr])
-      stream.on('data', (data) => (said = (said + data).slice(-4000)));
-    const group = new Group(folder, launcher);
-    launched?.(group);
+      stream?.on('data', (data) => (said = (said + data).slice(-4000)));
     const failure = () => new Error(`lockstep up did not get ready:\n${said}`);
     const isReady = () =>
-      launcher.exitCode === null ? existsSync(group.#file('cluster.json')) : Promise.reject(failure());
+      launcher.exitCode === null ? existsSync(this.#file('cluster.json')) : Promise.reject(failure());
     await waitFor(isReady, { timeoutMs: START_TIMEOUT_MS, failure });
-    return group;
+  }
+
+  /** Stops every process, does some work on the state folder, and resumes the group from it. */
+  async whileStopped(work: () => Promise<void>): Promise<void> {
+    if (this.#launcher.kill()) await once(this.#launcher, 'exit');
+    rmSync(this.#file('cluster.json'), { force: true });
+    await work();
+    this.#launcher = this.#spawn();
+    await this.#untilReady();
   }
 
   get cluster(): Cluster {

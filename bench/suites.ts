@@ -10,6 +10,7 @@ import { measureLongConversation, type ConversationShape } from './long-conversa
 import { orderThroughJGroups, orderThroughZooKeeper } from './ordering.js';
 import type { Results } from './report.js';
 import { compare, type Contender, type Effort, type ResponseTimes } from './response-times.js';
+import { measureResting } from './resting.js';
 import { Group, lockstep, LOGGING, withGroup, type Partners, type Side } from './sides.js';
 import { serveWorker } from './worker.js';
 import { REPLICATED_SERVICE, type Workload } from './workloads.js';
@@ -30,6 +31,8 @@ export interface Plan {
   heats: Heat[];
   /** How many are open in the suite `backup`. */
   instances: number;
+  /** The same for the suite `resting`. */
+  resting: number;
   /** How long the conversations of the suites `steps` and `messages` are. */
   steps: number;
   messages: number;
@@ -37,7 +40,7 @@ export interface Plan {
 }
 
 /** Each adds to the results as it goes. Only one group is under load at a time. */
-export const SUITES = { times, crashes, partitions, endurance, steps, messages, backup, ordering };
+export const SUITES = { times, crashes, partitions, endurance, resting, steps, messages, backup, ordering };
 
 const NO_PARTNERS: Partners = { Worker: 'http://127.0.0.1:9/', ReplicatedWorker: 'http://127.0.0.1:9/' };
 
@@ -113,6 +116,11 @@ async function endurance(plan: Plan, results: Results): Promise<void> {
       results.openInstances.push(await measureOpenInstances(group, count));
     }
   });
+}
+
+async function resting(plan: Plan, results: Results): Promise<void> {
+  const starting = Group.ofSide(lockstep(3), plan.port, NO_PARTNERS, ['--restart-after', '0']);
+  results.resting = await withGroup(starting, (group) => measureResting(group, plan.resting, (line) => plan.say(line)));
 }
 
 function steps(plan: Plan, results: Results): Promise<void> {
