@@ -132,7 +132,7 @@ function assumeLoss(state: State, { id, now }: Beginning): void {
   for (const { key, value: outbox } of state.tables.outboxes.scan({ limit: Infinity })) {
     if (outbox.sequence) state.tables.outboxes.put(key, { ...outbox, sequence: undefined, abandoned: outbox.sequence });
   }
-  state.instances.markRestored(group.nonce);
+  state.instances.changeAll({ kind: 'restored', nonce: group.nonce });
   for (const placed of state.openCalls.inOrder({})) {
     if (placed.call.reliable) placed.call.reliable.message = undefined;
     state.saveCall(placed);

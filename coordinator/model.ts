@@ -79,6 +79,13 @@ const breaker = z.object({
 });
 export type Breaker = z.infer<typeof breaker>;
 
+/** A lost stretch may have run every open instance, under the group's nonce of that time; or an operator has said that none did. */
+const sweepingChange = z.discriminatedUnion('kind', [
+  z.object({ kind: z.literal('restored'), nonce: z.string() }),
+  z.object({ kind: z.literal('released') }),
+]);
+export type SweepingChange = z.infer<typeof sweepingChange>;
+
 export const group = z.object({
   /** Random, and empty until the group is founded. It keeps one group's call ids apart from another's. */
   nonce: z.string(),
@@ -111,6 +118,8 @@ export const group = z.object({
   lastRecord: since(2, z.string().optional()),
   /** The size of all open instances' saved states. */
   savedStateBytes: since(2, z.number().optional()),
+  /** What has happened to all open instances at once, oldest first. It is applied to each as its row is read. */
+  sweepingChanges: since(2, z.array(sweepingChange).optional()),
   /** How many `tidy` entries have taken effect. */
   tidyRounds: since(2, z.number().optional()),
 });
@@ -258,6 +267,8 @@ export const instanceRow = instanceFields.extend({
    * that the lost stretch had too, so no partner would recognise its message ids.
    */
   restored: since(2, z.enum(['resumed', 'rerun']).optional()),
+  /** How many of the group's sweeping changes these fields include. */
+  changesSeen: since(2, z.number().optional()),
   /** Its newest saved state, which has a row of its own. `earlierBytes` is the size of the kept inputs that led to it. */
   saved: since(2, z.object({ steps: z.number(), sizeBytes: z.number(), earlierBytes: z.number() }).optional()),
   /** Present once its replay has been reported as long. `faultedAt` is the share of its limit that it had at the fault. */

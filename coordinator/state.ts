@@ -87,7 +87,7 @@ export class State {
     this.group = this.tables.group.get(GROUP_KEY) ?? unfoundedGroup();
     this.digests = new StateDigests(store, this.tables, this.#point);
     for (const { key, value } of this.tables.versions.load()) this.versions.set(key, value);
-    this.instances = new OpenInstances(this.tables, () => this.level);
+    this.instances = new OpenInstances(this.tables, this.group);
     for (const { key, value } of this.tables.sequences.load())
       if (value.state !== 'terminated') this.sequences.set(key, value);
     const requests = Array.from(this.tables.requests.load(), (row) => row.value);

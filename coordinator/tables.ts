@@ -1,5 +1,4 @@
 import { z } from 'zod';
-import { invariant } from '../common/errors.js';
 import { codec, type Codec } from './codec.js';
 import { blobRef, body, httpRequest, input } from './messages.js';
 import * as model from './model.js';
@@ -43,7 +42,7 @@ export class Table<T> {
   readonly #store: Store;
   readonly #logTime: () => number;
   readonly #codec;
-  readonly #pending = new Map<string, { make: () => T; expiresAt?: number; isCreated?: boolean } | 'removed'>();
+  readonly #pending = new Map<string, (StoredValue<T> & { isCreated?: boolean }) | 'removed'>();
   /** Pending keys that the store has never held, whose removal it need not hear of. */
   readonly #unwritten = new Set<string>();
 
@@ -61,13 +60,13 @@ export class Table<T> {
   get(key: string): T | undefined {
     const pending = this.#pending.get(key);
     if (pending === 'removed') return undefined;
-    if (pending) return this.#hasExpired(pending.expiresAt) ? undefined : pending.make();
+    if (pending) return this.#hasExpired(pending.expiresAt) ? undefined : pending.value;
     const stored = this.#store.get(this.name, key);
     return stored && this.#read(stored);
   }
 
   put(key: string, value: T, expiresAt?: number): void {
-    this.#pending.set(key, { make: () => value, expiresAt });
+    this.#pending.set(key, { value, expiresAt });
   }
 
   /**
@@ -76,21 +75,7 @@ export class Table<T> {
    */
   create(key: string, value: T, expiresAt?: number): void {
     this.willCreate(key);
-    this.#pending.set(key, { make: () => value, expiresAt, isCreated: this.#unwritten.has(key) });
-  }
-
-  /** Changes a row that exists and never expires. It is read only when needed, so many can be changed at once. */
-  amend(key: string, change: (value: T) => void): void {
-    const pending = this.#pending.get(key);
-    invariant(pending !== 'removed', 'only a row that exists is amended');
-    const make = () => {
-      const stored = pending ? undefined : this.#store.get(this.name, key);
-      const value = stored ? this.decode(stored).value : pending?.make();
-      invariant(value !== undefined, 'only a row that exists is amended');
-      change(value);
-      return value;
-    };
-    this.#pending.set(key, { make });
+    this.#pending.set(key, { value, expiresAt, isCreated: this.#unwritten.has(key) });
   }
 
   /** Says that the row about to be put is new. */
@@ -135,7 +120,7 @@ export class Table<T> {
       if (pending === 'removed') remove.push({ table: this.name, key });
       else {
         const { expiresAt } = pending;
-        const content = { value: pending.make(), expiresAt };
+        const content = { value: pending.value, expiresAt };
         const row = { table: this.name, key, value: this.#codec.encode(content, level), expiresAt };
         put.push(row);
         if (pending.isCreated) created.set(row, content);

@@ -10,7 +10,6 @@ export function planRelease(state: State, { instance: number, partner }: ChangeO
   const { incarnation } = state.group;
   if (!incarnation?.lost) return { summary: 'No call is held back because of a restore', apply: () => undefined };
   const { lost } = incarnation;
-  const numbers = [...state.instances.restored].filter((each) => number === undefined || each === number);
   const refusal = refusalOf(state, number, partner);
   if (refusal) return { refusal };
   const calls = state.openCalls
@@ -32,8 +31,9 @@ export function planRelease(state: State, { instance: number, partner }: ChangeO
       for (const placed of sent) move(state, placed, 'ready');
       if (partner !== undefined)
         return void (lost.releasedPartners = [...new Set([...lost.releasedPartners, partner])]);
-      for (const each of numbers) state.instances.release(each);
-      if (number === undefined) delete incarnation.lost;
+      if (number !== undefined) return state.instances.release(number);
+      state.instances.changeAll({ kind: 'released' });
+      delete incarnation.lost;
     },
   };
 }

@@ -15,6 +15,14 @@ export class InstanceCache {
     return this.awake.get(number) ?? this.#resting.get(number)?.deref();
   }
 
+  *all(): Generator<HeldInstance> {
+    yield* this.awake.values();
+    for (const [number, reference] of this.#resting) {
+      const instance = reference.deref();
+      if (instance && !this.awake.has(number)) yield instance;
+    }
+  }
+
   wake(instance: HeldInstance): void {
     this.awake.set(instance.number, instance);
   }

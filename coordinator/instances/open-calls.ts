@@ -8,16 +8,19 @@ export interface CallFilter {
 
 export type OpenCallsView = Pick<OpenCalls, 'count' | 'countWhere' | 'select' | 'inOrder' | 'oldestMadeAt'>;
 
+/** It is put to one call of each kind, so it may look only at what `kindOf` covers, and at the partner and the state. */
+type KindTest = (placed: PlacedCall) => boolean;
+
 /** The calls to one partner that are in one state. */
 interface Bucket extends Required<CallFilter> {
   size: number;
-  byRoute: Map<string, Set<PlacedCall>>;
+  byKind: Map<string, Set<PlacedCall>>;
 }
 
 interface Filed {
   placed: PlacedCall;
   bucket: Bucket;
-  route: string;
+  kind: string;
 }
 
 /** The group's calls that are not done, by partner and state. */
@@ -36,13 +39,13 @@ export class OpenCalls {
       partner,
       state,
       size: 0,
-      byRoute: new Map<string, Set<PlacedCall>>(),
+      byKind: new Map<string, Set<PlacedCall>>(),
     };
-    const route = routeKeyOf(placed);
+    const kind = kindOf(placed);
     this.#buckets.set(nameOf(call), bucket);
-    bucket.byRoute.set(route, (bucket.byRoute.get(route) ?? new Set<PlacedCall>()).add(placed));
+    bucket.byKind.set(kind, (bucket.byKind.get(kind) ?? new Set<PlacedCall>()).add(placed));
     bucket.size += 1;
-    this.#filed.set(call, { placed, bucket, route });
+    this.#filed.set(call, { placed, bucket, kind });
   }
 
   count(filter: CallFilter): number {
@@ -54,21 +57,13 @@ export class OpenCalls {
     return this.#ages.oldestMadeAt(partner);
   }
 
-  /** The test may look only at a call's partner, state and route, since it is put to one of all the calls alike in those. */
-  countWhere(filter: CallFilter, test: (placed: PlacedCall) => boolean): number {
-    let count = 0;
-    for (const { byRoute } of this.#matching(filter)) {
-      for (const alike of byRoute.values()) {
-        const [sample] = alike;
-        if (sample && test(sample)) count += alike.size;
-      }
-    }
-    return count;
+  countWhere(filter: CallFilter, test: KindTest): number {
+    return [...this.#alike(filter, test)].reduce((sum, { size }) => sum + size, 0);
   }
 
   /** In an order that differs between members. No call may change meanwhile. */
-  *select(filter: CallFilter): Generator<PlacedCall> {
-    for (const { byRoute } of this.#matching(filter)) for (const alike of byRoute.values()) yield* alike;
+  *select(filter: CallFilter, test: KindTest = () => true): Generator<PlacedCall> {
+    for (const alike of this.#alike(filter, test)) yield* alike;
   }
 
   /** By instance, and then in the order in which they were made. */
@@ -80,6 +75,15 @@ export class OpenCalls {
       .filter(({ call }) => passes(call, filter));
   }
 
+  *#alike(filter: CallFilter, test: KindTest): Generator<Set<PlacedCall>> {
+    for (const { byKind } of this.#matching(filter)) {
+      for (const alike of byKind.values()) {
+        const [sample] = alike;
+        if (sample && test(sample)) yield alike;
+      }
+    }
+  }
+
   #matching(filter: CallFilter): Bucket[] {
     return [...this.#buckets.values()].filter((bucket) => passes(bucket, filter));
   }
@@ -87,10 +91,10 @@ export class OpenCalls {
   #remove(call: Call): PlacedCall | undefined {
     const filed = this.#filed.get(call);
     if (!filed) return undefined;
-    const { placed, bucket, route } = filed;
-    const alike = bucket.byRoute.get(route);
+    const { placed, bucket, kind } = filed;
+    const alike = bucket.byKind.get(kind);
     this.#filed.delete(call);
-    if (alike?.delete(placed) && alike.size === 0) bucket.byRoute.delete(route);
+    if (alike?.delete(placed) && alike.size === 0) bucket.byKind.delete(kind);
     if (--bucket.size === 0) this.#buckets.delete(nameOf(bucket));
     return placed;
   }
@@ -104,9 +108,9 @@ function passes({ partner, state }: Required<CallFilter>, filter: CallFilter): b
   return (filter.partner ?? partner) === partner && (filter.state ?? state) === state;
 }
 
-/** All that `routeOf` reads of a call, besides its partner and state. */
-function routeKeyOf({ instance, call }: PlacedCall): string {
+/** All that `routeOf` reads of a call, and whether its latest attempt failed for its credentials. */
+function kindOf({ instance, call }: PlacedCall): string {
   const tried = call.attempts.findLast(({ address }) => address !== '')?.address;
   const flags = `${!call.asPeer} ${!call.replyTo} ${!call.reliable} ${call.reached > 0}`;
-  return `${instance.version} ${call.operation} ${flags} ${call.address} ${tried}`;
+  return `${instance.version} ${call.operation} ${flags} ${call.attempts.at(-1)?.credentials} ${call.address} ${tried}`;
 }

@@ -1,7 +1,16 @@
 import { invariant } from '../../common/errors.js';
+import { FIRST_LEVEL } from '../../common/levels.js';
 import { satisfies } from '../matches.js';
 import type { BlobRef, Match } from '../messages.js';
-import type { Instance, InstanceHead, InstanceRow, PlacedCall, WholeInstance } from '../model.js';
+import type {
+  Group,
+  Instance,
+  InstanceHead,
+  InstanceRow,
+  PlacedCall,
+  SweepingChange,
+  WholeInstance,
+} from '../model.js';
 import { numberKey, type Tables } from '../tables.js';
 import { InstanceCache } from './instance-cache.js';
 import type { Totals } from './lists.js';
@@ -18,7 +27,7 @@ import { termsIn, WholeInstances } from './whole-instances.js';
 /** A whole row can be of any size, so few are read at once. */
 const WHOLE_PAGE_ROWS = 8;
 
-type Writing = 'open' | 'save' | 'saveCall' | 'setWaits' | 'markRestored' | 'release' | 'close' | 'flush' | 'committed';
+type Writing = 'open' | 'save' | 'saveCall' | 'setWaits' | 'changeAll' | 'release' | 'close' | 'flush' | 'committed';
 export type InstancesView = Omit<OpenInstances, Writing | 'calls'>;
 
 /**
@@ -28,7 +37,7 @@ export type InstancesView = Omit<OpenInstances, Writing | 'calls'>;
 export class OpenInstances {
   readonly calls = new OpenCalls();
   readonly #tables: Tables;
-  readonly #level: () => number;
+  readonly #group: Group;
   readonly #cache = new InstanceCache();
   readonly #roster = new Roster();
   readonly #whole = new WholeInstances();
@@ -43,9 +52,9 @@ export class OpenInstances {
   readonly #unflushed = new Set<HeldInstance>();
   readonly #uncommitted = new Set<HeldInstance>();
 
-  constructor(tables: Tables, level: () => number) {
+  constructor(tables: Tables, group: Group) {
     this.#tables = tables;
-    this.#level = level;
+    this.#group = group;
     for (const { value } of tables.wholeInstances.load(WHOLE_PAGE_ROWS)) {
       const instance = this.#ofWhole(value);
       this.#whole.note(instance);
@@ -154,7 +163,8 @@ export class OpenInstances {
   open(row: InstanceRow): Instance {
     invariant(!this.has(row.number), 'no two instances have one number');
     const instance = holdInstance(row, new HeldPast(this.#rowsOf(row), this.#totals));
-    if (this.#level() < 2) this.#whole.note(instance);
+    if (this.#group.sweepingChanges) instance.changesSeen = this.#group.sweepingChanges.length;
+    if (this.#isFirstLevel) this.#whole.note(instance);
     this.#enrol(instance);
     this.#changed(instance);
     return instance;
@@ -163,7 +173,7 @@ export class OpenInstances {
   /** From level 2 on, this splits a whole row. It happens in the fold, and so at the same position on all members. */
   save({ number }: Instance): void {
     const instance = this.#held(number);
-    if (this.#level() >= 2 && this.#whole.delete(instance)) {
+    if (!this.#isFirstLevel && this.#whole.delete(instance)) {
       instance.past.split();
       this.#tables.wholeInstances.remove(numberKey(number));
     }
@@ -184,22 +194,21 @@ export class OpenInstances {
     this.#subscriptions.add(subscriptionsOf(instance), instance.number);
   }
 
-  /** A lost stretch of the log may have run any of them, under this nonce. */
-  markRestored(nonce: string): void {
-    const mark = (row: InstanceRow) => {
-      row.nonce ??= nonce;
-      row.restored ??= 'resumed';
-    };
-    for (const number of this.newestFirst()) {
-      this.#amend(number, mark);
-      this.#restored.add(number);
-    }
+  /** Writes no instance's row. Those in memory must not be written for it either, since that differs between members. */
+  changeAll(change: SweepingChange): void {
+    this.flush();
+    this.#group.sweepingChanges = [...(this.#group.sweepingChanges ?? []), change];
+    for (const instance of this.#cache.all()) this.#caughtUp(instance);
+    if (change.kind === 'released') this.#restored.clear();
+    else for (const number of this.newestFirst()) this.#restored.add(number);
   }
 
   /** It counts as restored no longer. */
   release(number: number): void {
-    this.#amend(number, (row) => delete row.restored);
-    this.#restored.delete(number);
+    if (!this.#restored.delete(number)) return;
+    const instance = this.#held(number);
+    delete instance.restored;
+    this.save(instance);
   }
 
   /** It must wait for nothing by now. */
@@ -244,6 +253,10 @@ export class OpenInstances {
     this.#uncommitted.clear();
   }
 
+  get #isFirstLevel(): boolean {
+    return (this.#group.level ?? FIRST_LEVEL) === FIRST_LEVEL;
+  }
+
   #held(number: number): HeldInstance {
     const cached = this.#cache.get(number);
     if (cached) return cached;
@@ -256,11 +269,11 @@ export class OpenInstances {
   }
 
   #ofWhole(whole: WholeInstance): HeldInstance {
-    return holdInstance(whole, HeldPast.ofWhole(this.#rowsOf(whole), this.#totals, whole));
+    return this.#caughtUp(holdInstance(whole, HeldPast.ofWhole(this.#rowsOf(whole), this.#totals, whole)));
   }
 
   #ofHead(head: InstanceHead): HeldInstance {
-    return holdInstance(head, new HeldPast(this.#rowsOf(head), this.#totals, head.past));
+    return this.#caughtUp(holdInstance(head, new HeldPast(this.#rowsOf(head), this.#totals, head.past)));
   }
 
   #rowsOf({ number }: InstanceRow): PastRows {
@@ -285,13 +298,18 @@ export class OpenInstances {
     this.#unflushed.add(instance);
   }
 
-  /** Changes an instance without reading it now, since this may be done to all at once. */
-  #amend(number: number, change: (row: InstanceRow) => void): void {
-    const cached = this.#cache.get(number);
-    const table = this.#whole.numbers.has(number) ? this.#tables.wholeInstances : this.#tables.heads;
-    if (!cached) return table.amend(numberKey(number), change);
-    change(cached);
-    this.#changed(cached);
+  #caughtUp(instance: HeldInstance): HeldInstance {
+    const changes = this.#group.sweepingChanges;
+    if (!changes) return instance;
+    for (const change of changes.slice(instance.changesSeen)) {
+      if (change.kind === 'released') delete instance.restored;
+      else {
+        instance.nonce ??= change.nonce;
+        instance.restored ??= 'resumed';
+      }
+    }
+    instance.changesSeen = changes.length;
+    return instance;
   }
 
   #reindex(): void {

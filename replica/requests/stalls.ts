@@ -9,8 +9,9 @@ const PATIENCE_MS = { held: 500, doubt: 15_000, failing: 25_000 };
 export function isStalled(state: StateView, instance: Instance, now: number, callerDeadline: number): boolean {
   if (instance.setAside) return true;
   if (isBusy(instance) || instance.waits.timers.some(({ dueAt }) => dueAt < callerDeadline)) return false;
+  if (instance.calls.awaitedCount === 0) return false;
   for (const call of instance.calls.open()) if (!call.oneWay && !isStuck(state, { instance, call }, now)) return false;
-  return instance.calls.awaitedCount > 0;
+  return true;
 }
 
 function isStuck(state: StateView, placed: PlacedCall, now: number): boolean {

@@ -42,7 +42,11 @@ export class HeldCalls {
 
   async review(): Promise<void> {
     const { state } = this.#replica;
-    const waiting = state.openCalls.inOrder({ state: 'held' }).filter((placed) => this.#isOwnConcern(placed));
+    const held = state.openCalls.select(
+      { state: 'held' },
+      ({ call }) => call.attempts.at(-1)?.credentials !== undefined,
+    );
+    const waiting = [...held].filter((placed) => this.#isOwnConcern(placed));
     const stamps = new Map<string, Promise<string | undefined>>();
     const look = async (placed: PlacedCall) => {
       const { instance, call } = placed;

@@ -6,6 +6,7 @@ import { recordCodec } from '../../../dist/coordinator/entries.js';
 import { fold } from '../../../dist/coordinator/fold/fold.js';
 import { forgetPast, nextTidyOf } from '../../../dist/coordinator/fold/tidy.js';
 import { instancesCorrelatedBy, traceAt } from '../../../dist/coordinator/fold/traces.js';
+import { beginIncarnation } from '../../../dist/coordinator/incarnation.js';
 import { TimerIndex } from '../../../dist/coordinator/instances/timer-index.js';
 import { State } from '../../../dist/coordinator/state.js';
 import { openStore } from '../../../dist/coordinator/store/store.js';
@@ -50,6 +51,12 @@ class Group {
 
   restart() {
     this.state.checkpoint();
+    this.state = new State(this.#store);
+  }
+
+  /** Begins a new incarnation from the last checkpoint. */
+  restore(id) {
+    beginIncarnation(this.#store, { cause: 'restore', id, now: this.now, members: ['r1', 'r2', 'r3'] });
     this.state = new State(this.#store);
   }
 
@@ -246,6 +253,39 @@ describe("an instance's rows", () => {
     );
     assertNoInstanceRows(group.state);
   });
+
+  for (const level of [1, 2]) {
+    it(`of level ${level} are not written again for a restore, nor for the release of all`, () => {
+      found(level);
+      const numbers = Array.from({ length: 50 }, (_, index) => group.open(`k${index}`));
+      const marksOf = (number) => [group.state.instances.get(number).nonce, group.state.instances.get(number).restored];
+      const change = (id, fields) =>
+        group.write({ kind: 'change', id, actor: 'operator', change: { kind: 'release', ...fields } });
+      assert.ok(group.costOf(() => group.restore('second')).rows < 5);
+      change('one', { instance: numbers[0] });
+      group.restart();
+      assert.deepEqual(
+        [marksOf(numbers[0]), marksOf(numbers[1]), group.state.instances.restored.size],
+        [['nonce', undefined], ['nonce', 'resumed'], 49],
+      );
+      assert.ok(group.costOf(() => change('all', {})).rows < 5);
+      const later = group.open('later');
+      group.restart();
+      assert.deepEqual(
+        [marksOf(numbers[1]), marksOf(later), group.state.instances.restored.size],
+        [['nonce', undefined], [undefined, undefined], 0],
+      );
+      group.state.checkpoint();
+      group.restore('third');
+      assert.deepEqual(
+        [marksOf(numbers[0]), marksOf(later)],
+        [
+          ['nonce', 'resumed'],
+          ['second', 'resumed'],
+        ],
+      );
+    });
+  }
 
   it('are made from the whole rows of level 1 in bounded rounds, and lose nothing', () => {
     found(1);
