@@ -19,6 +19,8 @@ interface Options {
   resting: number;
   steps: number;
   messages: number;
+  floodSeconds: number;
+  busyProcesses: number;
   port: number;
   out: string;
 }
@@ -45,6 +47,8 @@ const options = new Command('npm run bench --')
   .option('--resting <n>', 'how many of 10 KB are open, for "resting"', wholeNumber(1000, 2_000_000), 100_000)
   .option('--steps <n>', 'how long the conversation is, for "steps"', wholeNumber(10, 10_000_000), 100_000)
   .option('--messages <n>', 'how many of 100 KB it has, for "messages"', wholeNumber(10, 100_000), 1000)
+  .option('--flood-seconds <n>', 'how long the load lasts, for "overload"', wholeNumber(1, 600), 60)
+  .option('--busy-processes <n>', 'how many starve the host, for "outage"', wholeNumber(0, 64), 8)
   .option('--port <port>', 'the first of 5,000 free ports', wholeNumber(1024, 60_000), 15_000)
   .option('--out <folder>', 'where the results go', packageFile('bench/results'))
   .parse()
@@ -62,6 +66,8 @@ const plan = {
   steps: options.steps,
   messages: options.messages,
   quick,
+  floodSeconds: options.floodSeconds,
+  busyProcesses: options.busyProcesses,
   heats: HEATS.map((sides, index) => ({
     sides: pick(sides, chosen.sides),
     workloads: pick(WORKLOADS, chosen.workloads ?? (index > 0 ? LATER_HEATS_WORKLOADS : undefined)),
@@ -74,6 +80,7 @@ const results: Results = {
   quick,
   conversations: [],
   resting: [],
+  ...{ overloads: [], outages: [] },
   ...{ heats: [], crashes: [], partitions: [], history: [], openInstances: [], backups: [], ordering: [], skipped: [] },
 };
 

@@ -6,6 +6,8 @@ import type { HistoryPoint, OpenPoint } from './endurance.js';
 import type { Recovery } from './incidents.js';
 import type { LongConversation } from './long-conversation.js';
 import type { Ordering } from './ordering.js';
+import type { Outage } from './outage.js';
+import type { Overload } from './overload.js';
 import type { ResponseTimes } from './response-times.js';
 import type { RestingPoint } from './resting.js';
 import { LOGGING } from './sides.js';
@@ -24,6 +26,8 @@ export interface Results {
   conversations: LongConversation[];
   backups: BackupPoint[];
   ordering: Ordering[];
+  overloads: Overload[];
+  outages: Outage[];
   /** What could not be measured, and why. */
   skipped: string[];
 }
@@ -156,6 +160,26 @@ export function tablesOf(results: Results): string {
     ...results.heats.flatMap(heatTables),
     ...recoveryTable('Crashes', results.crashes),
     ...recoveryTable('Partitions of 30 seconds', results.partitions),
+    ...table('Ten times the capacity', results.overloads, {
+      Service: (row) => row.service,
+      'Peak, 1/s': (row) => row.peakPerSecond,
+      'Kept, % (at least 80)': (row) => (100 * row.servedPerSecond) / row.peakPerSecond,
+      'Refusals p50, ms': (row) => row.refusalP50Ms,
+      'Refusals p99, ms (under 100)': (row) => row.refusalP99Ms,
+      'Successes p99, ms (under 2,000)': (row) => row.successP99Ms,
+      Failed: (row) => row.failed,
+      'Takeovers and other alarms (none)': (row) => row.alarms.join(', ') || 'none',
+      'One client before, ms': (row) => row.beforeP50Ms,
+      '5 s after, ms': (row) => row.afterP50Ms,
+    }),
+    ...table('A total outage, with conversations open', results.outages, {
+      'Busy processes': (row) => row.busyProcesses,
+      hangTimeoutMs: (row) => row.hangTimeoutMs,
+      'Finished (all)': (row) => `${row.finished} of ${row.conversations}`,
+      'Set aside (none)': (row) => row.setAside,
+      'Alarms once it was back': (row) => row.alarms.join(', ') || 'none',
+      'From the restart, s': (row) => row.durationMs / 1000,
+    }),
     ...table('History, with one instance open throughout', results.history, {
       'Finished requests': (row) => row.finishedRequests,
       'p50, ms': (row) => row.p50Ms,

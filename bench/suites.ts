@@ -8,6 +8,8 @@ import { measureHistory, measureOpenInstances } from './endurance.js';
 import { CRASHES, weather, type Recovery } from './incidents.js';
 import { measureLongConversation, type ConversationShape } from './long-conversation.js';
 import { orderThroughJGroups, orderThroughZooKeeper } from './ordering.js';
+import { measureOutage } from './outage.js';
+import { FLOOD_TARGETS, measureOverload } from './overload.js';
 import type { Results } from './report.js';
 import { compare, type Contender, type Effort, type ResponseTimes } from './response-times.js';
 import { measureResting } from './resting.js';
@@ -29,6 +31,9 @@ export interface Plan {
   port: number;
   quick: boolean;
   heats: Heat[];
+  /** How long the suite `overload` floods, and how many processes starve the host in `outage`. */
+  floodSeconds: number;
+  busyProcesses: number;
   /** How many are open in the suite `backup`. */
   instances: number;
   /** The same for the suite `resting`. */
@@ -40,7 +45,19 @@ export interface Plan {
 }
 
 /** Each adds to the results as it goes. Only one group is under load at a time. */
-export const SUITES = { times, crashes, partitions, endurance, resting, steps, messages, backup, ordering };
+export const SUITES = {
+  times,
+  crashes,
+  partitions,
+  endurance,
+  resting,
+  steps,
+  messages,
+  backup,
+  overload,
+  outage,
+  ordering,
+};
 
 const NO_PARTNERS: Partners = { Worker: 'http://127.0.0.1:9/', ReplicatedWorker: 'http://127.0.0.1:9/' };
 
@@ -142,6 +159,32 @@ async function backup(plan: Plan, results: Results): Promise<void> {
   results.backups.push(
     await measureBackup(Group.ofSide(lockstep(3), plan.port, NO_PARTNERS), plan.port, plan.instances),
   );
+}
+
+async function overload(plan: Plan, results: Results): Promise<void> {
+  const port = plan.port + WORKER_OFFSET;
+  const worker = await serveWorker(port);
+  const starting = Group.ofSide(lockstep(3), plan.port, { ...NO_PARTNERS, Worker: `http://127.0.0.1:${port}/` });
+  await withGroup(starting, async (group) => {
+    for (const target of FLOOD_TARGETS) {
+      plan.say(`lockstep-3: ten times the capacity of ${target.service}, for ${plan.floodSeconds} s`);
+      results.overloads.push(await measureOverload(group, target, 1000 * plan.floodSeconds));
+    }
+  }).finally(() => closeServer(worker));
+}
+
+async function outage(plan: Plan, results: Results): Promise<void> {
+  const { busyProcesses } = plan;
+  const rounds = [
+    { busyProcesses: 0, hangTimeoutMs: 1300 },
+    ...(busyProcesses > 0 ? [{ busyProcesses, hangTimeoutMs: 20_000 }] : []),
+  ];
+  await withGroup(Group.ofSide(lockstep(3), plan.port, NO_PARTNERS), async (group) => {
+    for (const conditions of rounds) {
+      plan.say(`lockstep-3: a total outage, with ${conditions.busyProcesses} busy processes`);
+      results.outages.push(await measureOutage(group, conditions));
+    }
+  });
 }
 
 async function ordering(plan: Plan, results: Results): Promise<void> {

@@ -20,7 +20,7 @@ const GROUP_GAUGES: [name: string, help: string, read: (status: Status) => numbe
   ['instances_set_aside', 'Instances that are not run until an operator decides', (status) => status.instancesSetAside],
   ['unmatched_requests', 'Requests that no instance has taken yet', (status) => status.unmatchedRequests],
   ['incarnation', 'Grows by one with each restore or recovery', (status) => status.incarnation],
-  ['log_unusable', 'Whether this replica refuses its log', (status) => status.logProblem !== undefined],
+  ['log_unusable', 'Whether this replica cannot use its log', (status) => status.logProblem !== undefined],
   ['restored_instances', 'Instances whose unsafe calls wait for an operator', (status) => status.restoredInstances],
   ['calls_in_doubt', 'Calls that were sent, with no outcome logged', (status) => status.callsInDoubt],
   ['calls_held', 'Calls that failed, with no try left', (status) => status.callsHeld],

@@ -5,6 +5,11 @@ import type { Backlog } from './backlog.js';
 
 /** A line takes a burst whole: whatever comes at once, or so many requests, or what it serves in so long. */
 const BURST = { atOnceMs: 500, requests: 256, workMs: 4000 };
+/**
+ * A slow group would need long to gather so many. So a shorter line is full too, once twice as many have come as were served
+ * in each of several seconds. Cold engines get longer to reach their speed.
+ */
+const GROWTH = { periodMs: 1000, multiple: 2, periods: 3, periodsWhileCold: 8, requests: 64 };
 /** A line whose first has waited this long takes no more, however short it is. */
 const MAX_DELAY_MS = 30_000;
 /** Refusals that go on like this are an overload and no burst. It is over when there has been none for a while. */
@@ -33,6 +38,8 @@ interface Line {
   entrants: Map<Entrant, number>;
   admitted: Rate;
   usedAt: number;
+  /** What has happened in the present period, and how many periods in a row saw far more come than go. */
+  growth: { since: number; came: number; went: number; periods: number };
   refusals?: { count: number; firstAt: number; lastAt: number };
   isOverloaded: boolean;
 }
@@ -89,8 +96,10 @@ export class WaitingRoom {
       ...{ process, purpose, usedAt: now, isOverloaded: false },
       entrants: new Map<Entrant, number>(),
       admitted: new Rate(now),
+      growth: { since: now, came: 0, went: 0, periods: 0 },
     };
     lines.set(process, line);
+    line.growth.came += 1;
     if (this.#isFull(line)) {
       this.#noteRefusal(line);
       return entrant.refuse();
@@ -120,6 +129,7 @@ export class WaitingRoom {
       if (!entrant) return;
       this.leave(entrant);
       line.admitted.count();
+      line.growth.went += 1;
       line.usedAt = this.#movedAt = this.#deps.clock.elapsed();
       entrant.admit();
     }
@@ -131,6 +141,7 @@ export class WaitingRoom {
     if (standsStill) this.#lenientUntil = now + STANDSTILL.graceMs;
     for (const line of this.#allLines) {
       line.admitted.update(now);
+      measureGrowth(line, now);
       if (line.refusals && now - line.refusals.lastAt >= OVERLOAD.overAfterMs) {
         line.refusals = undefined;
         line.isOverloaded = false;
@@ -158,16 +169,17 @@ export class WaitingRoom {
   }
 
   #isFull(line: Line): boolean {
-    const { entrants, admitted, isOverloaded } = line;
+    const { entrants, admitted, growth, isOverloaded } = line;
+    const { isWarm } = this.#deps.backlog;
     if (isOverloaded) return entrants.size >= shortLengthOf(line);
     const now = this.#deps.clock.elapsed();
     const [firstCameAt = now] = entrants.values();
     const delayMs = now - firstCameAt;
     if (delayMs > MAX_DELAY_MS) return true;
-    const isSpeedKnown =
-      this.#deps.backlog.isWarm && now >= this.#lenientUntil && now - this.#movedAt < STANDSTILL.afterMs;
-    const isLong = entrants.size >= Math.max(BURST.requests, admitted.within(BURST.workMs));
-    return isSpeedKnown && isLong && delayMs > BURST.atOnceMs;
+    if (entrants.size < Math.max(GROWTH.requests, admitted.within(BURST.workMs))) return false;
+    if (growth.periods >= (isWarm ? GROWTH.periods : GROWTH.periodsWhileCold)) return true;
+    const isSpeedKnown = isWarm && now >= this.#lenientUntil && now - this.#movedAt < STANDSTILL.afterMs;
+    return isSpeedKnown && entrants.size >= BURST.requests && delayMs > BURST.atOnceMs;
   }
 
   #noteRefusal(line: Line): void {
@@ -192,6 +204,14 @@ export class WaitingRoom {
     const message = `${replica} gets more requests for ${process} than the group can run, and refuses the excess.`;
     appender.report({ severity: 'warning', type: 'overloaded', replica, message });
   }
+}
+
+/** A period in which nothing was served says nothing of the group's speed. */
+function measureGrowth(line: Line, now: number): void {
+  const { since, came, went, periods } = line.growth;
+  if (now - since < GROWTH.periodMs) return;
+  const hasGrown = came > GROWTH.multiple * went;
+  line.growth = { since: now, came: 0, went: 0, periods: hasGrown ? periods + Number(went > 0) : 0 };
 }
 
 function shortLengthOf({ admitted }: Line): number {

@@ -5,6 +5,7 @@ import { exampleUnit } from '../support/examples.js';
 import { HUB } from '../support/site/network.js';
 import { ZOOKEEPERS } from '../support/site/site.js';
 import { disasters } from './disasters.js';
+import { strains } from './strain.js';
 
 /**
  * Each fault begins on a healthy group and has undone what lasts of it when it resolves. It is given
@@ -91,6 +92,7 @@ export const faults = {
     for (const service of partsOf(replica)) await site.stopService(service);
   },
 
+  ...strains,
   ...disasters,
 };
 

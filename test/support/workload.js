@@ -48,8 +48,11 @@ export class Workload {
     return answerCall(call, numberOf(id));
   };
 
-  /** Every tenth order is for something that is sold out, which the partner answers with a fault. */
-  async order() {
+  /**
+   * Every tenth order is for something that is sold out, which the partner answers with a fault.
+   * With `firstAt`, it goes to that gateway first, and is given up if that is overloaded.
+   */
+  async order({ firstAt } = {}) {
     const number = ++this.#serial;
     const orderId = `order-${number}`;
     const item = number % 10 === 0 ? SOLD_OUT_ITEM : 'teapot';
@@ -60,7 +63,7 @@ export class Workload {
         ? ['out of stock', '', { reserve }]
         : ['accepted', `receipt ${number} for 24`, { reserve, charge: { orderId, amount: '24' } }];
     const reply = { orderId, status, receipt, note };
-    await this.#send('Order', orderId, order(orderId, { item, note }), { subject: orderId, reply, calls });
+    await this.#send('Order', orderId, order(orderId, { item, note }), { subject: orderId, reply, calls, firstAt });
   }
 
   /** Resolves with the booking once its room is held. One with `holdSeconds` is left to expire. */
@@ -120,7 +123,7 @@ export class Workload {
     return checkHistory(this.events, options);
   }
 
-  async #send(service, request, message, { subject, reply, calls }) {
+  async #send(service, request, message, { subject, reply, calls, firstAt }) {
     const expected = {
       reply: reply && valueOf(reply),
       calls: Object.fromEntries(Object.entries(calls).map(([name, fields]) => [`${subject}/${name}`, valueOf(fields)])),
@@ -128,12 +131,15 @@ export class Workload {
     const deadline = performance.now() + PATIENCE_MS;
     for (let attempt = numberOf(request); performance.now() < deadline; attempt++) {
       const gateways = this.#gateways();
-      const gateway = gateways[attempt % gateways.length];
+      const isOptional = firstAt !== undefined && attempt === numberOf(request);
+      const gateway = isOptional ? firstAt : gateways[attempt % gateways.length];
       this.events.push({ kind: 'sent', request, ...expected });
       this.#inFlight.set(request, gateway);
-      const reason = await this.#try(`${gateway}/ode/processes/${service}`, request, message);
+      const reason = await this.#try(`${gateway}/ode/processes/${service}`, request, message, isOptional);
       this.#inFlight.delete(request);
       if (reason === undefined) return;
+      if (isOptional && reason.includes(': overloaded:'))
+        return void this.events.push({ kind: 'refused', request, ran: false }, { kind: 'excused', request });
       this.events.push({ kind: 'refused', request });
       this.errors.push({ request, gateway, reason });
       await sleep(RETRY_DELAY_MS);
@@ -144,10 +150,9 @@ export class Workload {
   }
 
   /** Gives why it failed, if it did. */
-  async #try(url, request, message) {
-    const answer = await callService(url, message, { id: request, timeoutMs: this.#tryTimeoutMs }).catch(
-      (error) => error,
-    );
+  async #try(url, request, message, isPatient) {
+    const timeoutMs = isPatient ? PATIENCE_MS : this.#tryTimeoutMs;
+    const answer = await callService(url, message, { id: request, timeoutMs }).catch((error) => error);
     if (answer instanceof Error) return answer.code ?? answer.message;
     if (answer.status === 202) this.events.push({ kind: 'accepted', request });
     // A fault of the process itself is a reply, and a wrong one: neither example has any.

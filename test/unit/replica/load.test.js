@@ -56,6 +56,15 @@ describe('a simulated group under load', () => {
       assert.deepEqual([events('takeover').length, events('overloaded').length], [0, 1]);
     }));
 
+  it('refuses the excess when it is cold and very slow too, once the line has kept growing', () =>
+    scenario(async ({ world, leader }) => {
+      for (const { engine } of world.machines) engine.inputMs = 250;
+      const samples = await offer(world, leader, { perSecond: 40, seconds: 15 }, (index) => placing(`q${index}`));
+      const late = samples.slice(-100);
+      assert.deepEqual(answersOf(late), ['overloaded', 'reply']);
+      assert.ok(p99(late) < 6000, `the last took ${p99(late)} ms`);
+    }));
+
   it('serves open instances, other services and repeats while one service is flooded', () =>
     scenario(async ({ world, clients, leader }) => {
       await warmUp(world, leader);
