@@ -164,6 +164,8 @@ export interface CallEffect<B = Body> {
   operation: string;
   /** The process goes on at once, and is given no outcome. */
   oneWay: boolean;
+  /** What the process's author calls the place that it comes from. Units of format 1 give none. */
+  activity?: string;
   /** Present when the process chose the address itself. */
   address?: string;
   /** The process's own failure handling: how often to try again, and whether a failure is then a fault. */
@@ -175,11 +177,18 @@ export interface CallEffect<B = Body> {
 /** Everything a stepped instance now waits for, besides its calls. It ends a step and replaces the last one. */
 export interface WaitsEffect {
   kind: 'waits';
-  listens: (Match & { wait: string })[];
-  timers: { wait: string; dueAt: number }[];
+  listens: (Match & { wait: string; activity?: string })[];
+  timers: { wait: string; dueAt: number; activity?: string }[];
   /** What it may listen for later. Such a request is held for it, and starts no other instance. */
   expects: Match[];
 }
+
+/** An activity in its author's file. `partner` is present if it is a call. */
+const place = z.object({ activity: z.string(), file: z.string(), line: z.number(), partner: z.string().optional() });
+
+/** The fault that ended an instance. `places` holds where it was raised, or each place that it can have come from. */
+export const endingFault = z.object({ name: z.string().optional(), places: z.array(place) });
+export type EndingFault = z.infer<typeof endingFault>;
 
 /** What leaves an instance. */
 export type Effect<B = Body> =
@@ -207,19 +216,22 @@ export interface Output<B = Body> {
   step?: number;
 }
 
+const activity = since(2, z.string().optional());
+
 export const callFields = z.object({
   call: z.string(),
   partner: z.string(),
   operation: z.string(),
   oneWay: z.boolean(),
+  activity,
   address: z.string().optional(),
   onFailure: z.object({ retries: z.number(), delayMs: z.number(), fault: z.boolean() }).optional(),
   asPeer: since(2, asPeer.optional()),
 });
 
 export const waits = z.object({
-  listens: z.array(match.extend({ wait: z.string() })),
-  timers: z.array(z.object({ wait: z.string(), dueAt: z.number() })),
+  listens: z.array(match.extend({ wait: z.string(), activity })),
+  timers: z.array(z.object({ wait: z.string(), dueAt: z.number(), activity })),
   expects: z.array(match),
 });
 

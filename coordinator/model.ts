@@ -2,7 +2,18 @@
 import { z } from 'zod';
 import { since } from '../common/levels.js';
 import { manifestSchema } from '../common/manifest.js';
-import { body, callFields, httpRequest, input, reply, replyTo, request, waits, type Input } from './messages.js';
+import {
+  body,
+  callFields,
+  endingFault,
+  httpRequest,
+  input,
+  reply,
+  replyTo,
+  request,
+  waits,
+  type Input,
+} from './messages.js';
 import { labels, settingsSchema } from './settings.js';
 
 export const addresses = z.object({ peer: z.string(), gateway: z.string(), admin: z.string(), labels });
@@ -122,6 +133,8 @@ export const group = z.object({
   sweepingChanges: since(2, z.array(sweepingChange).optional()),
   /** How many `tidy` entries have taken effect. */
   tidyRounds: since(2, z.number().optional()),
+  /** The instances below this number began at level 1, and may have closed without an entry in the index. */
+  unindexedBefore: since(2, z.number().optional()),
 });
 export type Group = z.infer<typeof group>;
 
@@ -239,6 +252,16 @@ const agreedOutput = z.object({
 });
 export type AgreedOutput = z.infer<typeof agreedOutput>;
 
+export const ENDINGS = ['completed', 'faulted', 'exited', 'cancelled', 'discarded'] as const;
+
+const ended = z.object({
+  at: z.number(),
+  how: since(2, z.enum(ENDINGS), (how) => how === 'cancelled'),
+  /** Units of format 1 do not tell. */
+  fault: since(2, endingFault.optional()),
+});
+export type Ended = z.infer<typeof ended>;
+
 const instanceFields = z.object({
   number: z.number(),
   /** The id of the request that started it. */
@@ -247,7 +270,7 @@ const instanceFields = z.object({
   process: z.string(),
   startedAt: z.number(),
   traceparent: z.string().optional(),
-  ended: z.object({ at: z.number(), how: z.enum(['completed', 'faulted', 'exited', 'discarded']) }).optional(),
+  ended: ended.optional(),
 });
 
 /** The part of an open instance that does not grow with its age. It is written again at each step. */
@@ -260,6 +283,10 @@ export const instanceRow = instanceFields.extend({
   callers: z.array(z.string()),
   setAside: z.object({ at: z.number(), reason: z.string() }).optional(),
   resumes: z.number(),
+  /** An operator has stopped it: it gets no input, and its calls wait. */
+  suspended: since(2, z.object({ at: z.number() }).optional()),
+  /** An operator has cancelled it. `order` is that of the input by which it learns so. */
+  cancelled: since(2, z.object({ order: z.number() }).optional()),
   /** The group's nonce when it began, if that has changed since. Its calls keep their message ids. */
   nonce: since(2, z.string().optional()),
   /**
@@ -301,6 +328,7 @@ const pastSummary = z.object({
     bytes: z.number(),
     callerDepth: z.number(),
     hasWaited: z.boolean(),
+    lastAt: z.number(),
   }),
   inbox: z.object({ start: z.number(), end: z.number() }),
   outputs: z.number(),
@@ -347,6 +375,8 @@ export interface Inputs {
   readonly callerDepth: number;
   /** Whether a timer or a further request is among them. */
   readonly hasWaited: boolean;
+  /** When it was given the latest. */
+  readonly lastAt: number;
   /** May read the store. Gives nothing for one that is no longer kept. */
   at(index: number): Input | undefined;
   push(input: Input): void;
@@ -419,6 +449,27 @@ export const trace = instanceFields.extend({
   trail: since(2, trailExtent.optional()),
 });
 export type Trace = z.infer<typeof trace>;
+
+/** What a filter asks about an instance, besides its times. Many instances have the same, and it holds no payload. */
+const profile = z.object({
+  unit: z.string(),
+  version: z.string(),
+  process: z.string(),
+  state: z.string(),
+  fault: z.string().optional(),
+  activities: z.array(z.string()),
+  partners: z.array(z.string()),
+});
+export type Profile = z.infer<typeof profile>;
+
+/** The closed instances among some consecutive numbers, each given by its offset from the first number. */
+export const closedBlock = z.object({
+  earliestStart: z.number(),
+  latestStart: z.number(),
+  keptUntil: z.number(),
+  groups: z.array(z.object({ profile, offsets: z.array(z.number()) })),
+});
+export type ClosedBlock = z.infer<typeof closedBlock>;
 
 const requestFields = z.object({
   id: z.string(),

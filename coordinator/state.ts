@@ -44,7 +44,7 @@ interface ActiveServices {
 
 /** The state, for all but the fold. It has nothing that writes. */
 export interface StateView extends Readonly<
-  Pick<State, 'position' | 'level' | 'queuedBytes' | 'member' | 'provider' | 'serviceNamed' | 'starterOf'>
+  Pick<State, 'position' | 'level' | 'queuedBytes' | 'member' | 'provider' | 'serviceNamed' | 'starterOf' | 'unitOf'>
 > {
   readonly group: Readonly<model.Group>;
   readonly tables: { readonly [Name in keyof Tables]: Pick<Tables[Name], 'get' | 'scan'> };
@@ -87,7 +87,7 @@ export class State {
     this.group = this.tables.group.get(GROUP_KEY) ?? unfoundedGroup();
     this.digests = new StateDigests(store, this.tables, this.#point);
     for (const { key, value } of this.tables.versions.load()) this.versions.set(key, value);
-    this.instances = new OpenInstances(this.tables, this.group);
+    this.instances = new OpenInstances(this.tables, this.group, (version) => this.unitOf(version));
     for (const { key, value } of this.tables.sequences.load())
       if (value.state !== 'terminated') this.sequences.set(key, value);
     const requests = Array.from(this.tables.requests.load(), (row) => row.value);
@@ -161,6 +161,11 @@ export class State {
     this.versions.delete(version);
     this.tables.versions.remove(version);
     this.#versionsChanged();
+  }
+
+  /** Empty for a version that has been dropped. */
+  unitOf(version: string): string {
+    return this.versions.get(version)?.manifest.unit ?? '';
   }
 
   /** The active version that provides a service. */

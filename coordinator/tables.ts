@@ -192,6 +192,8 @@ export function openTables(store: Store, logTime: () => number) {
     // On disk only, until they expire:
     receipts: table('receipt', model.receipt),
     traces: table('trace', model.trace),
+    /** Keyed by the first number of the block. */
+    closedBlocks: table('closedBlock', model.closedBlock),
     /** Keyed by correlation value and instance number. */
     correlations: table('correlation', z.number()),
     /** The sizes of the blobs that receipts name. */

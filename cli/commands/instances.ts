@@ -1,7 +1,9 @@
 import { Option, type Command } from 'commander';
-import type { ArgumentsOf } from '../../proxy/admin/routes.js';
+import type { InstanceFilter } from '../../coordinator/search/filter.js';
+import type { AdminClient } from '../../proxy/admin/client.js';
 import type { Instances } from '../../proxy/admin/views.js';
 import { adminCommand, changeCommand, runChange, withAdmin, type AdminOptions, type ChangeOptions } from '../admin.js';
+import { countInstances, filterOf, withFilter, type FilterOptions } from '../instance-filter.js';
 import { examples, wholeNumber } from '../options.js';
 import { print, shortVersion, table, time } from '../output.js';
 
@@ -11,27 +13,34 @@ const CHANGES = [
   ['discard', 'discardInstance', 'End an instance that was set aside, with no compensation.'],
 ] as const;
 
+interface Options extends AdminOptions, FilterOptions {
+  show?: InstanceFilter['show'];
+  count?: boolean;
+  limit: number;
+  before?: number;
+}
+
 export function registerInstances(program: Command): void {
-  adminCommand(program, 'instances')
-    .description('List instances, newest first, or find one by request id or correlation value.')
+  withFilter(adminCommand(program, 'instances'))
+    .description('List the instances that pass a filter, newest first.')
     .addOption(
-      new Option('--show <which>', 'by default the open ones, and all in a search').choices([
-        'open',
-        'closed',
-        'all',
-        'stuck',
-      ]),
+      new Option(
+        '--show <which>',
+        'by default the open ones, and all with --status, --fault, --request or --correlation',
+      ).choices(['open', 'closed', 'all', 'stuck']),
     )
-    .option('--process <name>', 'only those of this process')
-    .option('--request <id>', 'the one that took this request')
-    .option('--correlation <value>', 'those with this value in a correlation set')
+    .option('--count', 'only say how many')
     .option('--limit <count>', 'how many on a page', wholeNumber(1, 1000), 50)
     .option('--before <number>', 'the page below this instance', wholeNumber(1))
-    .addHelpText('after', examples('instances --correlation order-1042 --state .lockstep'))
-    .action(async (options: AdminOptions & ArgumentsOf<'instances'>) => {
-      const { show, process, request, correlation, limit, before } = options;
-      const query = { show, process, request, correlation, limit, before };
-      print(options, await withAdmin(options, (client) => client.call('instances', query)), describe);
+    .addHelpText(
+      'after',
+      examples('instances --correlation order-1042 --state .lockstep', 'instances --unit loans --idle-for 1h'),
+    )
+    .action(async (options: Options) => {
+      const query = { ...filterOf(options), show: options.show, before: options.before };
+      if (options.count)
+        print(options, await withAdmin(options, (client) => countInstances(client, query)), ({ count }) => `${count}`);
+      else print(options, await withAdmin(options, (client) => fullPage(client, query, options.limit)), describe);
     });
 
   for (const [name, route, description] of CHANGES) {
@@ -43,6 +52,17 @@ export function registerInstances(program: Command): void {
         runChange(options, (client) => client.call(route, { instance, dryRun: options.dryRun })),
       );
   }
+}
+
+/** A sidecar cuts a long search short, so one page may take several requests. */
+async function fullPage(client: AdminClient, query: InstanceFilter & { before?: number }, limit: number) {
+  const page = await client.call('instances', { ...query, limit });
+  while (page.next !== undefined && page.instances.length < limit) {
+    const more = await client.call('instances', { ...query, before: page.next, limit: limit - page.instances.length });
+    page.instances.push(...more.instances);
+    page.next = more.next;
+  }
+  return page;
 }
 
 function describe({ instances, next }: Instances): string {

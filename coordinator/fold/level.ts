@@ -17,6 +17,7 @@ export function planUpgrade(state: State, { level }: ChangeOf<'upgrade'>): Plan 
 
 export function raiseLevel(state: State, level: number): void {
   if (level <= state.level) return;
+  if (state.level < 2 && state.group.nextInstance > 1) state.group.unindexedBefore = state.group.nextInstance;
   state.group.level = level;
   state.notify({ kind: 'group' });
 }

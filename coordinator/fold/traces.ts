@@ -1,6 +1,7 @@
 import { FIRST_STEP_ENTRIES, keptPlaces, latestOf, PastRows } from '../instances/past-rows.js';
 import { prefixOf, valuesOf } from '../instances/terms.js';
 import type { Instance, Trace, TracedInput, TrailEntry, TrailExtent } from '../model.js';
+import { indexClosed } from '../search/closed-index.js';
 import type { State, StateView } from '../state.js';
 import { numberKey } from '../tables.js';
 
@@ -39,6 +40,7 @@ export function closeIfFinished(state: State, instance: Instance): void {
     indexCorrelations(state, number, trace.inputs, retainedUntil);
     tables.traces.create(numberKey(number), trace, retainedUntil);
   }
+  if (state.level >= 2) indexClosed(state, instance);
   state.closeInstance(instance, { leavesRows });
 }
 
@@ -70,11 +72,4 @@ function traceOf(instance: Instance | Trace, entries: TrailEntry[], { keptFrom }
 export function indexCorrelations(state: State, number: number, inputs: TracedInput[], expiresAt: number): void {
   for (const value of new Set(valuesOf(inputs)))
     state.tables.correlations.put(prefixOf(value) + numberKey(number), number, expiresAt);
-}
-
-/** The numbers of the instances, open or closed, that have this value in a correlation key. Newest first. */
-export function instancesCorrelatedBy(state: StateView, value: string, limit: number): number[] {
-  const closed = state.tables.correlations.scan({ prefix: prefixOf(value), reverse: true, limit });
-  const numbers = new Set([...state.instances.correlatedBy(value, limit), ...closed.map((row) => row.value)]);
-  return [...numbers].sort((a, b) => b - a).slice(0, limit);
 }

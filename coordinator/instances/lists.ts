@@ -38,6 +38,10 @@ export class InputList implements Inputs {
     return this.summary.hasWaited;
   }
 
+  get lastAt(): number {
+    return this.summary.lastAt;
+  }
+
   at(index: number): Input | undefined {
     const flushed = this.length - this.fresh.length;
     return index < flushed ? this.#trail.rows.input(index) : this.fresh[index - flushed];
@@ -55,6 +59,7 @@ export class InputList implements Inputs {
     if (index > 0) summary.hasWaited ||= input.kind === 'timer' || input.kind === 'request';
     else if (input.kind === 'request') summary.callerDepth = input.request.caller?.depth ?? 0;
     summary.bytes += sizeBytes;
+    summary.lastAt = input.at;
     this.fresh.push(input);
     this.#trail.append({ kind: 'input', index, sizeBytes, input: describe(input) });
     return sizeBytes;

@@ -11,13 +11,15 @@ import type {
   SweepingChange,
   WholeInstance,
 } from '../model.js';
+import { profileOfOpen } from '../search/profiles.js';
+import { RestingIndex, type Facts } from '../search/resting-index.js';
 import { numberKey, type Tables } from '../tables.js';
 import { InstanceCache } from './instance-cache.js';
 import type { Totals } from './lists.js';
 import { OpenCalls } from './open-calls.js';
 import { PastRows } from './past-rows.js';
 import { HeldPast, holdInstance, rowOf, type HeldInstance } from './past.js';
-import { Roster, type Origin } from './roster.js';
+import { Roster } from './roster.js';
 import { Subscriptions } from './subscriptions.js';
 import { prefixOf, termOfRequest, termOfValue, valuesOf } from './terms.js';
 import { TimerIndex, type TimersView } from './timer-index.js';
@@ -38,6 +40,8 @@ export class OpenInstances {
   readonly calls = new OpenCalls();
   readonly #tables: Tables;
   readonly #group: Group;
+  readonly #unitOf: (version: string) => string;
+  readonly #resting = new RestingIndex();
   readonly #cache = new InstanceCache();
   readonly #roster = new Roster();
   readonly #whole = new WholeInstances();
@@ -52,7 +56,8 @@ export class OpenInstances {
   readonly #unflushed = new Set<HeldInstance>();
   readonly #uncommitted = new Set<HeldInstance>();
 
-  constructor(tables: Tables, group: Group) {
+  constructor(tables: Tables, group: Group, unitOf: (version: string) => string) {
+    this.#unitOf = unitOf;
     this.#tables = tables;
     this.#group = group;
     for (const { value } of tables.wholeInstances.load(WHOLE_PAGE_ROWS)) {
@@ -102,12 +107,15 @@ export class OpenInstances {
   }
 
   has(number: number): boolean {
-    return this.originOf(number) !== undefined;
+    return this.#roster.has(number);
   }
 
-  /** Reads nothing from the store. */
-  originOf(number: number): Origin | undefined {
-    return this.#roster.originOf(number);
+  /** Of one that is open. It reads nothing from the store. */
+  factsOf(number: number): Facts {
+    const awake = this.#cache.awake.get(number);
+    const facts = awake ? this.#factsNow(awake) : this.#resting.get(number);
+    invariant(facts, 'an open instance is awake, or was indexed when it came to rest');
+    return facts;
   }
 
   get(number: number): Instance | undefined {
@@ -147,10 +155,10 @@ export class OpenInstances {
   }
 
   /** Those with this value in a key of a kept input or a subscription: at least the newest `limit` of them, in any order. */
-  correlatedBy(value: string, limit: number): number[] {
+  correlatedBy(value: string, limit: number, before?: number): number[] {
     const hasValue = (instance: Instance) => valuesOf(subscriptionsOf(instance)).includes(value);
-    const waiting = this.#newestOf(this.#subscriptions.candidatesWith(value), limit, hasValue);
-    return [...waiting, ...this.#mentioning(termOfValue(value), limit)];
+    const waiting = this.#newestOf(this.#subscriptions.candidatesWith(value), limit, before, hasValue);
+    return [...waiting, ...this.#mentioning(termOfValue(value), limit, before)];
   }
 
   /** A blob that is named twice comes twice. */
@@ -165,8 +173,8 @@ export class OpenInstances {
     const instance = holdInstance(row, new HeldPast(this.#rowsOf(row), this.#totals));
     if (this.#group.sweepingChanges) instance.changesSeen = this.#group.sweepingChanges.length;
     if (this.#isFirstLevel) this.#whole.note(instance);
-    this.#enrol(instance);
     this.#changed(instance);
+    this.#enrol(instance);
     return instance;
   }
 
@@ -222,6 +230,7 @@ export class OpenInstances {
     this.#totals.inputBytes -= past.inputs.bytes;
     this.#roster.delete(number, instance);
     this.#cache.delete(number);
+    this.#resting.delete(number);
     this.#timers.set(number, undefined);
     this.#setAside.delete(number);
     this.#restored.delete(number);
@@ -249,7 +258,11 @@ export class OpenInstances {
 
   /** What was flushed is in the store, so those at rest can leave memory. */
   committed(): void {
-    for (const instance of this.#uncommitted) if (isAtRest(instance)) this.#cache.rest(instance);
+    for (const instance of this.#uncommitted) {
+      if (!isAtRest(instance)) continue;
+      this.#resting.set(instance.number, this.#factsNow(instance));
+      this.#cache.rest(instance);
+    }
     this.#uncommitted.clear();
   }
 
@@ -290,6 +303,12 @@ export class OpenInstances {
     for (const call of instance.calls.open()) this.calls.update({ instance, call });
     this.#index(instance);
     if (!isAtRest(instance)) this.#cache.wake(instance);
+    else if (!this.#unflushed.has(instance)) this.#resting.set(number, this.#factsNow(instance));
+  }
+
+  #factsNow(instance: Instance): Facts {
+    const profile = profileOfOpen(instance, this.#unitOf(instance.version));
+    return { profile, startedAt: instance.startedAt, lastInputAt: instance.inputs.lastAt };
   }
 
   #changed(instance: HeldInstance): void {
@@ -325,18 +344,25 @@ export class OpenInstances {
     else this.#setAside.delete(number);
   }
 
-  #mentioning(term: string, limit: number): number[] {
+  #mentioning(term: string, limit: number, before?: number): number[] {
     this.flush();
     const prefix = prefixOf(term);
-    const rows = this.#tables.mentions.scan({ prefix, reverse: true, limit });
-    const whole = this.#newestOf(this.#whole.candidatesWith(term), limit, (each) => termsIn(each).includes(term));
+    const after = before === undefined ? undefined : prefix + numberKey(before);
+    const rows = this.#tables.mentions.scan({ prefix, after, reverse: true, limit });
+    const hasTerm = (instance: HeldInstance) => termsIn(instance).includes(term);
+    const whole = this.#newestOf(this.#whole.candidatesWith(term), limit, before, hasTerm);
     return [...rows.map(({ key }) => Number(key.slice(prefix.length))), ...whole];
   }
 
-  #newestOf(candidates: number[], limit: number, test: (instance: HeldInstance) => boolean): number[] {
+  #newestOf(
+    candidates: number[],
+    limit: number,
+    before = Infinity,
+    test: (instance: HeldInstance) => boolean,
+  ): number[] {
     const found: number[] = [];
     for (const number of candidates.sort((a, b) => b - a))
-      if (test(this.#held(number)) && found.push(number) === limit) break;
+      if (number < before && test(this.#held(number)) && found.push(number) === limit) break;
     return found;
   }
 }

@@ -143,7 +143,7 @@ export class HeldPast implements Past {
 function emptySummary(): PastSummary {
   return {
     trail: { keptFrom: FIRST_STEP_ENTRIES, length: 0 },
-    inputs: { length: 0, keptFrom: 1, bytes: 0, callerDepth: 0, hasWaited: false },
+    inputs: { length: 0, keptFrom: 1, bytes: 0, callerDepth: 0, hasWaited: false, lastAt: 0 },
     inbox: { start: 0, end: 0 },
     outputs: 0,
     calls: { made: 0, open: 0 },

@@ -1,43 +1,33 @@
-/** What many instances have in common. One object serves them all. */
-export interface Origin {
-  version: string;
-  process: string;
-}
-
-/** The numbers of the open instances in order, which is the order of their ages, each with its version and process. */
+/** The numbers of the open instances in order, which is the order of their ages. */
 export class Roster {
   /** One with none is absent. */
   readonly countsByVersion = new Map<string, number>();
-  readonly #origins = new Map<number, Origin>();
-  readonly #shared = new Map<string, Origin[]>();
+  readonly #open = new Set<number>();
   /** Ascending. Closed ones stay until they are the larger part. */
   #numbers: number[] = [];
   #isSorted = true;
 
   get size(): number {
-    return this.#origins.size;
+    return this.#open.size;
   }
 
-  originOf(number: number): Origin | undefined {
-    return this.#origins.get(number);
+  has(number: number): boolean {
+    return this.#open.has(number);
   }
 
-  add(number: number, { version, process }: Origin): void {
-    const shared = this.#shared.get(version) ?? [];
-    const origin = shared.find((each) => each.process === process) ?? { version, process };
-    if (!shared.includes(origin)) this.#shared.set(version, [...shared, origin]);
-    this.#origins.set(number, origin);
+  add(number: number, { version }: { version: string }): void {
+    this.#open.add(number);
     this.countsByVersion.set(version, (this.countsByVersion.get(version) ?? 0) + 1);
     this.#isSorted &&= (this.#numbers.at(-1) ?? 0) < number;
     this.#numbers.push(number);
   }
 
-  delete(number: number, { version }: Origin): void {
+  delete(number: number, { version }: { version: string }): void {
     const count = (this.countsByVersion.get(version) ?? 0) - 1;
-    this.#origins.delete(number);
+    this.#open.delete(number);
     if (count > 0) this.countsByVersion.set(version, count);
-    else for (const byVersion of [this.countsByVersion, this.#shared]) byVersion.delete(version);
-    if (this.#numbers.length > 2 * this.size) this.#numbers = this.#numbers.filter((each) => this.#origins.has(each));
+    else this.countsByVersion.delete(version);
+    if (this.#numbers.length > 2 * this.size) this.#numbers = this.#numbers.filter((each) => this.#open.has(each));
   }
 
   *newestFirst(before = Infinity): Generator<number> {
@@ -50,6 +40,6 @@ export class Roster {
       if ((numbers[middle] ?? before) < before) low = middle + 1;
       else high = middle;
     }
-    for (let number; (number = numbers[--low]) !== undefined;) if (this.#origins.has(number)) yield number;
+    for (let number; (number = numbers[--low]) !== undefined;) if (this.#open.has(number)) yield number;
   }
 }

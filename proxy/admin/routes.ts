@@ -2,6 +2,7 @@
 import { z } from 'zod';
 import { raisedFault } from '../../coordinator/messages.js';
 import { SEVERITIES } from '../../coordinator/model.js';
+import { instanceFilter } from '../../coordinator/search/filter.js';
 import { name as replicaName } from '../config-schema.js';
 import { keysView } from './key-views.js';
 import type { Role } from './roles.js';
@@ -83,14 +84,8 @@ const resolution = z.discriminatedUnion('kind', [
 ]);
 export type Resolution = z.input<typeof resolution>;
 
-const instanceQuery = z.strictObject({
-  show: z.enum(['open', 'closed', 'all', 'stuck']).optional().describe('By default `open`, and `all` for a search'),
-  process: z.string().optional(),
-  request: z.string().optional().describe('The id of a request that the instance took'),
-  correlation: z.string().optional().describe('One value of a correlation set'),
-  before: number().optional(),
-  limit,
-});
+const instanceRange = instanceFilter.extend({ before: number().optional().describe('Only those with lower numbers') });
+const instanceQuery = instanceRange.extend({ limit });
 
 const callQuery = z.strictObject({
   show: z.enum(['stuck', 'doubt', 'held', 'open']).default('stuck').describe('`stuck` is `doubt` or `held`'),
@@ -181,6 +176,13 @@ export const routes = {
   },
 
   instances: read('viewer', '/instances', 'List or find instances, newest first', instanceQuery, views.instances),
+  countInstances: read(
+    'viewer',
+    '/instances/count',
+    'Count the instances that pass a filter',
+    instanceRange,
+    views.count,
+  ),
   cancelInstance: post(
     'operator',
     '/instances/{instance}/cancel',

@@ -1,6 +1,7 @@
 /** What the admin API answers. The commands, the console and the OpenAPI document all take their shapes from here. */
 import { z } from 'zod';
 import { groupEvent, lostVote } from '../../coordinator/model.js';
+import { INSTANCE_STATES } from '../../coordinator/search/filter.js';
 import { labels, settingsSchema } from '../../coordinator/settings.js';
 import { soundness } from '../../replica/peers/messages.js';
 import { ROLES } from './roles.js';
@@ -137,10 +138,14 @@ export type SettingsChanged = z.infer<typeof settingsChanged>;
 const instance = z.object({
   number: z.number(),
   request: z.string().describe('The id of the request that started it'),
+  unit: z.string().optional(),
   process: z.string(),
   version: z.string(),
-  state: z.enum(['running', 'waiting', 'doubt', 'held', 'setAside', 'completed', 'faulted', 'exited', 'discarded']),
+  state: z.enum(INSTANCE_STATES),
   startedAt: time,
+  lastInputAt: time.optional().describe('When an open instance last had a request, an answer or a timer'),
+  suspendedAt: time.optional(),
+  activities: z.array(z.string()).optional().describe('Those at which an open instance waits'),
   endedAt: time.optional(),
   waitsFor: z.array(z.string()),
   listens: z
@@ -155,6 +160,12 @@ export const instances = z.object({
   next: z.number().optional().describe('Pass it as `before` for the next page'),
 });
 export type Instances = z.infer<typeof instances>;
+
+export const count = z.object({
+  count: z.number(),
+  newest: z.number().optional().describe('The highest number among them'),
+  next: z.number().optional().describe('Present if the count was cut short. Pass it as `before`, and add up'),
+});
 
 const attempt = z.object({
   number: z.number(),

@@ -4,7 +4,7 @@ import { openApiDocument } from '../openapi.js';
 import { callHandlers } from './calls.js';
 import { perform, type Context, type Handlers } from './context.js';
 import { listEvents } from './events.js';
-import { listInstances } from './instances.js';
+import { instanceHandlers } from './instances.js';
 import { keysOf } from './keys.js';
 import { partnerHandlers } from './partners.js';
 import { purge } from './purge.js';
@@ -54,7 +54,7 @@ export const handlers: Handlers = {
   settings: showSettings,
   setSettings,
 
-  instances: ({ replica }, query) => listInstances(replica.state, query),
+  ...instanceHandlers,
   cancelInstance: changing('cancelInstance'),
   resumeInstance: changing('resumeInstance'),
   discardInstance: changing('discardInstance'),

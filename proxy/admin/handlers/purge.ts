@@ -1,14 +1,14 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { LockstepError } from '../../../common/errors.js';
 import { isPurged } from '../../../coordinator/fold/purge.js';
-import { instancesCorrelatedBy } from '../../../coordinator/fold/traces.js';
 import { FIRST_STEP_ENTRIES } from '../../../coordinator/instances/past-rows.js';
+import { storedFormsOf, storedIdOf } from '../../../coordinator/request-ids.js';
+import { instancesCorrelatedBy, instanceThatTook } from '../../../coordinator/search/search.js';
 import type { StateView } from '../../../coordinator/state.js';
 import { numberKey } from '../../../coordinator/tables.js';
 import { badRequest } from '../input.js';
 import type { InputOf } from '../routes.js';
 import { earlierResult, notFound, preview, refused, type Context, type Handlers } from './context.js';
-import { instanceThatTook } from './instances.js';
 import { isCurrent } from './status.js';
 
 const MAX_INSTANCES = 10_000;
@@ -25,7 +25,7 @@ export const purge: Handlers['purge'] = async (context, { dryRun, ...choice }) =
   const earlier = dryRun ? undefined : earlierResult(context);
   if (earlier) return { ...earlier, instances: [], open: [] };
   if (!isCurrent(replica)) throw new LockstepError('unavailable', `${replica.id} has not caught up with the log.`);
-  if (choice.request !== undefined && isPurged(replica.state, choice.request))
+  if (choice.request !== undefined && storedFormsOf(choice.request).some((id) => isPurged(replica.state, id)))
     return { applied: false, summary: 'That request has been purged already', instances: [], open: [] };
 
   const { instances, open, requests, isPartial } = choose(replica.state, choice);
@@ -48,7 +48,8 @@ export const purge: Handlers['purge'] = async (context, { dryRun, ...choice }) =
   return { applied: !dryRun, summary: summaryOf(instances, open, isPartial), instances, open };
 };
 
-function choose(state: StateView, { instance, request, correlation }: Omit<InputOf<'purge'>, 'dryRun'>) {
+function choose(state: StateView, { instance, request: typed, correlation }: Omit<InputOf<'purge'>, 'dryRun'>) {
+  const request = typed === undefined ? undefined : storedIdOf(state, typed);
   const one = request === undefined ? instance : instanceThatTook(state, request);
   const found =
     correlation === undefined ? [one ?? []].flat() : instancesCorrelatedBy(state, correlation, MAX_INSTANCES);

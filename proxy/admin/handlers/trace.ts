@@ -1,13 +1,14 @@
 import { maskAddresses } from '../../../common/masking.js';
-import { instancesCorrelatedBy, traceAt } from '../../../coordinator/fold/traces.js';
+import { traceAt } from '../../../coordinator/fold/traces.js';
 import type { AgreedOutput, Call, OpenRequest, Receipt, Trace } from '../../../coordinator/model.js';
+import { instancesCorrelatedBy, instanceThatTook } from '../../../coordinator/search/search.js';
 import type { StateView } from '../../../coordinator/state.js';
 import { numberKey } from '../../../coordinator/tables.js';
 import { covers } from '../roles.js';
 import type { Step, TraceView } from '../views.js';
 import { notFound, type Handlers } from './context.js';
 import { MAX_ROWS_SEARCHED } from './events.js';
-import { describeKeys, instanceThatTook, instanceView } from './instances.js';
+import { describeKeys, instanceView } from './instances.js';
 
 const MAX_LOST_VOTES = 50;
 const WITHHELD = '(withheld: it holds payload, which needs the role operator)';

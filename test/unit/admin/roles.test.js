@@ -16,7 +16,19 @@ import { startFoldedAdmin, stick, TOKEN } from './folded-replica.js';
 const GRANTS = {
   nobody: ['live', 'ready', 'openApi'],
   metrics: ['metrics', 'whoAmI'],
-  viewer: ['status', 'traffic', 'events', 'units', 'partners', 'settings', 'instances', 'trace', 'calls', 'keys'],
+  viewer: [
+    'status',
+    'traffic',
+    'events',
+    'units',
+    'partners',
+    'settings',
+    'instances',
+    'countInstances',
+    'trace',
+    'calls',
+    'keys',
+  ],
   operator: [
     ...['call', 'resolveCall', 'retryHeld', 'release', 'cancelInstance', 'resumeInstance', 'discardInstance'],
     ...['pausePartner', 'resumePartner', 'pauseAllPartners', 'resumeAllPartners', 'rebuildMember', 'handOver'],
