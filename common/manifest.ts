@@ -193,10 +193,12 @@ export function plainKeyName(name: string): string {
 /** The key that ODE's session header stands for, where a receive names no correlation set. */
 export const SESSION_KEY = '#session';
 
+const joinedValues = z.array(z.string());
+
 /** The values that `keyValue` joined; none when they were too long to keep. */
 export function keyValues(key: string): string[] {
   try {
-    return z.array(z.string()).parse(JSON.parse(key));
+    return joinedValues.parse(JSON.parse(key));
   } catch {
     return [];
   }

@@ -8,7 +8,6 @@ import { standingOf, type Standing } from '../coordinator/standing.js';
 import type { Notice, StateView } from '../coordinator/state.js';
 import type { BackupOrder } from './backups.js';
 import { CurrentParts } from './current-parts.js';
-import { SPARE_REVIEW_MS } from './execution/spare.js';
 import { heartbeatOf } from './heartbeat.js';
 import { createLastingParts, type LastingParts } from './lasting-parts.js';
 import { CHECKPOINT_MS } from './log/checkpoints.js';
@@ -45,7 +44,7 @@ export class Replica {
   }
 
   async start(): Promise<void> {
-    const { scheduler, network, engine, log, peers, applier, engineMonitor, spareAllowance } = this.#lasting;
+    const { scheduler, network, engine, log, peers, applier, engineMonitor } = this.#lasting;
     await network.listen({
       message: (from, bytes) => scheduler.guard(() => this.#received(from, bytes)),
       linked: (peer) => scheduler.guard(() => this.#linked(peer)),
@@ -58,7 +57,6 @@ export class Replica {
     });
     log.follow(applier);
     scheduler.every(HEARTBEAT_MS, () => this.#tick());
-    if (spareAllowance) scheduler.every(SPARE_REVIEW_MS, () => this.#current?.execution?.spare?.review());
     scheduler.every(CHECKPOINT_MS, () => {
       this.#checkpoint();
       this.#lasting.stateCheck.review();

@@ -3,10 +3,12 @@ import { firstVotersOf, isVoter, votersOf } from '../../coordinator/quorum.js';
 import { isBusy } from '../../coordinator/state.js';
 import type { Liveness } from '../peers/liveness.js';
 import type { Clock } from '../ports/clock.js';
+import type { Scheduler } from '../scheduler.js';
 import type { View } from '../view.js';
 import type { Runs } from './runs.js';
 
-export const SPARE_REVIEW_MS = 50;
+/** While some instance is deferred. */
+const REVIEW_MS = 50;
 /** A deferred instance that stands still for this long is run: either it lacks a vote, or there is time to spare. */
 const PATIENCE_MS = 200;
 /** A longer history would make its replay slow. */
@@ -24,6 +26,7 @@ export const SPARE_ALLOWANCE: Allowance = { burst: 30, perSecond: 2 };
 interface Deps {
   id: string;
   clock: Clock;
+  scheduler: Scheduler;
   view: View;
   liveness: Liveness;
   allowance: Allowance;
@@ -44,6 +47,7 @@ export class Spare {
   readonly #covered = new WeakMap<Instance, string[]>();
   #newest: number;
   #areAllSound = false;
+  #isReviewDue = false;
   #alertUntil = -Infinity;
   #balance = { inputs: Infinity, at: 0 };
 
@@ -62,6 +66,7 @@ export class Spare {
     const isShort = !instance.ended && !instance.setAside && instance.inputs.length <= MAX_INPUTS;
     if (isShort && (this.#deferred.has(number) || (isNew && this.#mayRest(instance)))) {
       this.#deferred.set(number, this.#deps.clock.elapsed());
+      this.#reviewSoon();
     } else this.#takeUp(instance);
   }
 
@@ -85,6 +90,16 @@ export class Spare {
       if (!instance) this.#deferred.delete(number);
       else if (isStill || !this.#isCalm) this.#takeUp(instance);
     }
+  }
+
+  #reviewSoon(): void {
+    if (this.#isReviewDue || this.#deferred.size === 0) return;
+    this.#isReviewDue = true;
+    this.#deps.scheduler.after(REVIEW_MS, () => {
+      this.#isReviewDue = false;
+      this.review();
+      this.#reviewSoon();
+    });
   }
 
   get #isCalm(): boolean {

@@ -14,7 +14,7 @@ import { compareDigests, type Comparison } from './comparison.js';
 const READ_ROWS = 100;
 const READ_PAUSE_MS = 25;
 /** The rest of a large store is read at a pace that leaves an idle sidecar idle. */
-const SLOW_READ_PAUSE_MS = 500;
+const SLOW_READ_PAUSE_MS = 2000;
 const READ_AGAIN_MS = 24 * 3_600_000;
 /** Until the last voter's digest has come, a difference that a majority will settle looks like a dispute. */
 const DISPUTE_PATIENCE_MS = 10_000;
