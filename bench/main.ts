@@ -21,6 +21,8 @@ interface Options {
   messages: number;
   floodSeconds: number;
   busyProcesses: number;
+  calls: number;
+  width: number;
   port: number;
   out: string;
 }
@@ -49,6 +51,8 @@ const options = new Command('npm run bench --')
   .option('--messages <n>', 'how many of 100 KB it has, for "messages"', wholeNumber(10, 100_000), 1000)
   .option('--flood-seconds <n>', 'how long the load lasts, for "overload"', wholeNumber(1, 600), 60)
   .option('--busy-processes <n>', 'how many starve the host, for "outage"', wholeNumber(0, 64), 8)
+  .option('--calls <n>', 'how many wait, for "backlog"', wholeNumber(100, 100_000), 10_000)
+  .option('--width <n>', 'how many are parallel, for "fanOut"', wholeNumber(10, 5000), 2000)
   .option('--port <port>', 'the first of 5,000 free ports', wholeNumber(1024, 60_000), 15_000)
   .option('--out <folder>', 'where the results go', packageFile('bench/results'))
   .parse()
@@ -65,6 +69,8 @@ const plan = {
   resting: options.resting,
   steps: options.steps,
   messages: options.messages,
+  calls: options.calls,
+  width: options.width,
   quick,
   floodSeconds: options.floodSeconds,
   busyProcesses: options.busyProcesses,
@@ -81,6 +87,8 @@ const results: Results = {
   conversations: [],
   resting: [],
   ...{ overloads: [], outages: [] },
+  backlogs: [],
+  fanOuts: [],
   ...{ heats: [], crashes: [], partitions: [], history: [], openInstances: [], backups: [], ordering: [], skipped: [] },
 };
 

@@ -8,6 +8,7 @@ import type { LongConversation } from './long-conversation.js';
 import type { Ordering } from './ordering.js';
 import type { Outage } from './outage.js';
 import type { Overload } from './overload.js';
+import type { Backlog, FanOutPoint } from './partner-load.js';
 import type { ResponseTimes } from './response-times.js';
 import type { RestingPoint } from './resting.js';
 import { LOGGING } from './sides.js';
@@ -24,6 +25,8 @@ export interface Results {
   openInstances: OpenPoint[];
   resting: RestingPoint[];
   conversations: LongConversation[];
+  backlogs: Backlog[];
+  fanOuts: FanOutPoint[];
   backups: BackupPoint[];
   ordering: Ordering[];
   overloads: Overload[];
@@ -154,6 +157,31 @@ function conversationTables({ steps, messageBytes, first, last, ...crash }: Long
   ];
 }
 
+function backlogTables({ points, events, drainMs }: Backlog): string[] {
+  const counts = Object.entries(events).map(([type, count]) => `${count} ${type}`);
+  return [
+    ...table('Calls that wait for one partner', points, {
+      'That partner': (row) => row.partner,
+      Waiting: (row) => row.waitingCalls,
+      'A call to another, ms': (row) => row.otherCallMs,
+      'Times as slow (target 1.5)': (row) => row.otherCallMs / (points[0]?.otherCallMs ?? NaN),
+      'Leader at rest, % of a core (target 5)': (row) => row.leaderPercent,
+    }),
+    `Once it was back, the backlog took ${show(drainMs / 1000)} s. Events: ${counts.join(', ')}.`,
+  ];
+}
+
+function fanOutTable(points: FanOutPoint[]): string[] {
+  const narrowest = ({ process }: FanOutPoint) => points.find((point) => point.process === process);
+  return table('Parallel calls of one instance', points, {
+    Process: (row) => row.process,
+    Calls: (row) => row.width,
+    'First call after, s': (row) => row.firstCallMs / 1000,
+    'In all, s': (row) => row.totalMs / 1000,
+    'Times as long (target 12)': (row) => row.totalMs / (narrowest(row)?.totalMs ?? NaN),
+  });
+}
+
 export function tablesOf(results: Results): string {
   return [
     `# Benchmark${results.quick ? ' (quick)' : ''}\n\n${results.machine}`,
@@ -203,6 +231,8 @@ export function tablesOf(results: Results): string {
       'Times that with 1,000 (at most 2)': (row) => row.stepP50Ms / (results.resting[0]?.stepP50Ms ?? NaN),
     }),
     ...results.conversations.flatMap(conversationTables),
+    ...results.backlogs.flatMap(backlogTables),
+    ...fanOutTable(results.fanOuts),
     ...results.backups.flatMap(backupTables),
     ...table('Ordering alone, 2 KB', results.ordering, {
       System: (row) => row.system,

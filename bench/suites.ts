@@ -10,6 +10,7 @@ import { measureLongConversation, type ConversationShape } from './long-conversa
 import { orderThroughJGroups, orderThroughZooKeeper } from './ordering.js';
 import { measureOutage } from './outage.js';
 import { FLOOD_TARGETS, measureOverload } from './overload.js';
+import { measureBacklog, measureFanOut } from './partner-load.js';
 import type { Results } from './report.js';
 import { compare, type Contender, type Effort, type ResponseTimes } from './response-times.js';
 import { measureResting } from './resting.js';
@@ -41,6 +42,9 @@ export interface Plan {
   /** How long the conversations of the suites `steps` and `messages` are. */
   steps: number;
   messages: number;
+  /** How many calls wait in the suite `backlog`, and how many are parallel in `fanOut`. */
+  calls: number;
+  width: number;
   say(line: string): void;
 }
 
@@ -56,6 +60,8 @@ export const SUITES = {
   backup,
   overload,
   outage,
+  backlog,
+  fanOut,
   ordering,
 };
 
@@ -152,6 +158,23 @@ async function converse(shape: ConversationShape, plan: Plan, results: Results):
   plan.say(`lockstep-3: a conversation of ${shape.steps} messages of ${shape.messageBytes} bytes`);
   const starting = Group.ofSide(lockstep(3), plan.port, NO_PARTNERS, ['--restart-after', '0']);
   results.conversations.push(await withGroup(starting, (group) => measureLongConversation(group, shape)));
+}
+
+async function backlog(plan: Plan, results: Results): Promise<void> {
+  plan.say(`lockstep-3: ${plan.calls} calls wait for one partner`);
+  const port = plan.port + WORKER_OFFSET;
+  const worker = await serveWorker(port);
+  const partners = { Worker: `http://127.0.0.1:${port}/`, ReplicatedWorker: `http://127.0.0.1:${port + 1}/` };
+  const measure = (group: Group) => measureBacklog(group, port + 1, plan.calls);
+  const measured = withGroup(Group.ofSide(lockstep(3), plan.port, partners), measure);
+  results.backlogs.push(await measured.finally(() => closeServer(worker)));
+}
+
+async function fanOut(plan: Plan, results: Results): Promise<void> {
+  plan.say(`lockstep-3: ${plan.width} parallel calls`);
+  const port = plan.port + WORKER_OFFSET;
+  const starting = Group.ofSide(lockstep(3), plan.port, { ...NO_PARTNERS, Worker: `http://127.0.0.1:${port}/` });
+  results.fanOuts = await withGroup(starting, (group) => measureFanOut(group, port, plan.width));
 }
 
 async function backup(plan: Plan, results: Results): Promise<void> {

@@ -42,6 +42,9 @@ export function peerFaultVerdict(name: string, hasData: boolean): string {
   return `${hasData ? 'fault with data' : 'fault'} ${name}`;
 }
 
+/** A straight process reports at a `count` site each time that its wide loops have taken so many answers. */
+export const ANSWERS_PER_COUNT = 8;
+
 /** The answer that ends a waiting event handler. */
 export const STOP = 'stop';
 
@@ -169,13 +172,18 @@ const promptSite = z.discriminatedUnion('kind', [
   /** A straight process is about to throw, without data, a fault that one of its operations declares. */
   z.object({ kind: z.literal('throw'), fault: z.string() }),
   z.object({ kind: z.literal('clock') }),
+  /** Its value is how many answers the exchanges in wide loops have taken. `of` lists their sites. */
+  z.object({ kind: z.literal('count'), of: z.array(index) }),
   /** Its value is the label of an exchange that failed, and its answer a `Verdict`. */
   z.object({ kind: z.literal('verdict') }),
   /** Its values are how a straight instance ended, and the request that it has not replied to. */
   z.object({ kind: z.literal('end') }),
 ]);
 
-/** Always parked. Its values are the serials of the exchanges under way, and whether an isolated scope is running. */
+/**
+ * Always parked. Its values are a list of serials, and whether an isolated scope is running. The list has the exchanges that
+ * began since the last probe, and, with a minus sign, those that ended. In format 1 it has all that are under way.
+ */
 const probeSite = z.object({ kind: z.literal('probe') });
 
 const site = z.union([parkSite, promptSite, probeSite]);

@@ -32,4 +32,19 @@
     <provide partnerLink="client"><service name="b:ServiceCall" port="Port"/></provide>
     <invoke partnerLink="worker"><service name="b:ReplicatedWorker" port="Port"/></invoke>
   </process>
+  <process name="b:FanOut">
+    <active>true</active>
+    <provide partnerLink="client"><service name="b:FanOut" port="Port"/></provide>
+    <invoke partnerLink="worker"><service name="b:Worker" port="Port"/></invoke>
+  </process>
+  <process name="b:Gathering">
+    <active>true</active>
+    <provide partnerLink="client"><service name="b:Gathering" port="Port"/></provide>
+    <invoke partnerLink="worker"><service name="b:Worker" port="Port"/></invoke>
+  </process>
+  <process name="b:Backlog">
+    <active>true</active>
+    <provide partnerLink="client"><service name="b:Backlog" port="Port"/></provide>
+    <invoke partnerLink="worker"><service name="b:ReplicatedWorker" port="Port"/></invoke>
+  </process>
 </deploy>

@@ -3,7 +3,7 @@ import { invariant } from '../../common/errors.js';
 import { isBusy, nextTimerOf, subscriptionsOf } from '../instances/waits.js';
 import { restoredFrom } from '../lost-stretch.js';
 import { satisfies, slotOfSubscription } from '../matches.js';
-import { HISTORY_TOO_LONG, type Input, type Request } from '../messages.js';
+import { CARRY_ON, HISTORY_TOO_LONG, type Input, type Request } from '../messages.js';
 import type { Instance, OpenRequest } from '../model.js';
 import { withSaving } from '../replay.js';
 import type { State } from '../state.js';
@@ -112,14 +112,16 @@ interface Candidate {
 export function advance(state: State, instance: Instance): void {
   if (!instance.stepped || isBusy(instance) || instance.ended || instance.setAside) return;
   const now = state.group.clock;
+  const timer = nextTimerOf(instance);
+  // A step that ended early is in the midst of its work, where no fault can reach it.
+  const isMidway = timer?.wait === CARRY_ON.wait;
   // A fault in place of a call's outcome would hide from compensation what that call has done.
-  if (reviewReplay(state, instance, instance.calls.awaitedCount + instance.inbox.length === 0)) {
+  if (!isMidway && reviewReplay(state, instance, instance.calls.awaitedCount + instance.inbox.length === 0)) {
     give(state, instance, { kind: 'cancel', at: now, fault: HISTORY_TOO_LONG });
     return state.saveInstance(instance);
   }
   if (instance.setAside) return;
   const [arrival] = arrivalsFor(state, instance).sort((a, b) => a.order - b.order);
-  const timer = nextTimerOf(instance);
   if (timer && timer.dueAt <= now && (!arrival || timer.dueAt < arrival.at)) {
     give(state, instance, { kind: 'timer', at: now, wait: timer.wait });
   } else if (arrival) arrival.give();

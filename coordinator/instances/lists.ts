@@ -1,6 +1,6 @@
 /** An instance's inputs, inbox and outputs. Each holds in memory only what came since the last flush. */
 import { bodiesOfInput, sizeOf } from '../bodies.js';
-import type { Input } from '../messages.js';
+import { CARRY_ON, type Input } from '../messages.js';
 import type { AgreedOutput, Inbox, InboxItem, Inputs, Outputs, PastSummary, TracedInput } from '../model.js';
 import type { PastRows } from './past-rows.js';
 import type { Trail } from './trail.js';
@@ -56,7 +56,8 @@ export class InputList implements Inputs {
     const { summary } = this;
     const index = summary.length++;
     const sizeBytes = bodiesOfInput(input).reduce((sum, body) => sum + sizeOf(body), 0);
-    if (index > 0) summary.hasWaited ||= input.kind === 'timer' || input.kind === 'request';
+    const isWait = input.kind === 'request' || (input.kind === 'timer' && input.wait !== CARRY_ON.wait);
+    if (index > 0) summary.hasWaited ||= isWait;
     else if (input.kind === 'request') summary.callerDepth = input.request.caller?.depth ?? 0;
     summary.bytes += sizeBytes;
     summary.lastAt = input.at;

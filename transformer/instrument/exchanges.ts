@@ -23,8 +23,8 @@ interface Sending {
  * Puts each exchange in place of its placeholder. ODE reports a failed invoke without a cause, so the process then asks
  * the sidecar what to throw.
  *
- * In a process of several threads an exchange is `tracked`: its serial is in the list `Live` from before it leaves until
- * it has ended in any way. That list is how the sidecar knows which threads exist.
+ * In a process of several threads an exchange is `tracked`: its serial is added to the list `Live` before it leaves, and
+ * again with a minus sign when it has ended in any way. That list is how the sidecar knows which threads exist.
  */
 export function expandExchanges(rewrite: Rewrite, tracked: boolean): void {
   if (rewrite.exchanges.size === 0) return;
@@ -145,8 +145,7 @@ class ExchangeWriter {
   #leave(): XmlElement | undefined {
     if (!this.#tracked) return undefined;
     const live = this.#rewrite.variable('Live');
-    const around = `$${live}, concat(',', $${this.#serial}, ',')`;
-    return set(live, `concat(substring-before(${around}), ',', substring-after(${around}))`);
+    return set(live, `concat($${live}, '-', $${this.#serial}, ',')`);
   }
 }
 

@@ -22,6 +22,7 @@ import { makeSavable } from './saving/index.js';
 import { frameStepped } from './stepped-frame.js';
 import { frameStraight } from './straight-frame.js';
 import { takeTurns } from './turns.js';
+import { countAnswers, endsAtOnce, runInBlocks, wideLoopsIn } from './wide-loops.js';
 
 /**
  * Rewrites the unit so that its engine talks only to its sidecar. It changes the trees in `unit.documents`, and adds to
@@ -51,7 +52,12 @@ function withKeysOf({ services }: Manifest, { name }: Process, sites: ProcessSit
 }
 
 function instrumentProcess(rewrite: Rewrite, analysis: Analysis): ProcessSites {
-  const mode = analysis.class === 'straight' ? makeStraight(rewrite) : makeStepped(rewrite, analysis.concurrent);
+  const isStraight = analysis.class === 'straight';
+  const wideLoops = wideLoopsIn(rewrite);
+  const divisible = wideLoops.filter((loop) => isStraight || endsAtOnce(loop));
+  const mode = isStraight ? makeStraight(rewrite) : makeStepped(rewrite, analysis.concurrent);
+  if (isStraight) countAnswers(rewrite, wideLoops);
+  for (const loop of divisible) runInBlocks(rewrite, loop);
   letExitPass(rewrite.root);
   expandExchanges(rewrite, mode.kind === 'stepped' && mode.concurrent);
   const sites = rewrite.describe(mode);

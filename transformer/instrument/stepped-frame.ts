@@ -49,7 +49,14 @@ function monitored(rewrite: Rewrite, main: XmlElement): XmlElement[] {
     bpel('sources', {}, bpel('source', { linkName })),
     expression('condition', `$${ended} = ''`),
     // The first probe leaves while other threads are starting, so it reports nothing.
-    sequence(probe, assign(set(rewrite.variable('Report'), `$${live}`), rewrite.saving && arrive(rewrite))),
+    sequence(
+      probe,
+      assign(
+        set(rewrite.variable('Report'), `$${live}`),
+        set(rewrite.variable('Live'), "','"),
+        rewrite.saving && arrive(rewrite),
+      ),
+    ),
   );
   const end = (): XmlElement => assign(set(rewrite.variable('Ended'), "'yes'"));
   // ODE never frees an invoke that was terminated, so a fault waits until the monitor has ended by itself.

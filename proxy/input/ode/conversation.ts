@@ -63,6 +63,11 @@ export class Conversation {
     return { service, operation, keys };
   }
 
+  dependsOnLanes(receiver: number): boolean {
+    const { link, sets } = this.receiver(receiver);
+    return [this.#sites.links[link], ...sets.map(({ set }) => this.#sites.sets[set])].some((each) => each?.depth !== 0);
+  }
+
   /** Returns false when the same thread has not yet replied to such a request. */
   accept(receiver: Receiver, lanes: number[], request: Request<Buffer>): boolean {
     this.#links.learn(receiver.link, lanes, request);

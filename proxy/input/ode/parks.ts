@@ -116,12 +116,22 @@ export class Parks {
       const first = site.kind === 'listen' ? site.receivers.length : 0;
       return dueTimes.map((dueAt, position) => ({ wait: `${id}/${first + position}`, dueAt }));
     });
-    const expected = this.all().flatMap(({ exchange: { site, lanes } }) =>
+    const expected = this.#expecting().flatMap(({ exchange: { site, lanes } }) =>
       'expects' in site ? site.expects.flatMap((receiver) => this.#matches(receiver, lanes)) : [],
     );
     // A request with no key to go by belongs to whoever listens for it when it comes.
     const keyed = expected.filter(({ keys }) => Object.keys(keys).length > 0);
     return { listens, timers, expects: [...new Map(keyed.map((match) => [JSON.stringify(match), match])).values()] };
+  }
+
+  /** Where lanes make no difference to what is expected, the first park of a site speaks for all of that site. */
+  #expecting(): Park[] {
+    const sites = new Set<number>();
+    return this.all().filter(({ exchange: { site, number } }) => {
+      if (!('expects' in site) || site.expects.length === 0 || sites.has(number)) return false;
+      if (!site.expects.some((receiver) => this.#conversation.dependsOnLanes(receiver))) sites.add(number);
+      return true;
+    });
   }
 
   #matches(receiver: number, lanes: number[]): Match[] {

@@ -18,7 +18,7 @@ import { scanEnvelope, withoutComments, type Envelope } from '../../../common/so
 import type { Run, RunSink, RunTarget } from '../../../replica/ports/engine.js';
 import { Arrivals } from './arrivals.js';
 import type { EngineClient } from './client.js';
-import { drain } from './drain.js';
+import { drain, failGradually } from './drain.js';
 import { isFrom, GO_ON, noteReply, readExchange, type Exchange } from './exchange.js';
 import type { Invoke } from './invoke.js';
 import { Links } from './links.js';
@@ -31,6 +31,9 @@ import { wholeHeaderIn } from './whole-messages.js';
 
 /** Half of the `mex.inmem.ttl` that an engine must have, after which it silently drops an instance. */
 const MAX_AGE_MS = 12 * 3_600_000;
+
+/** Each takes a thread and a connection in the engine, which all instances share. A probe may wait besides. */
+const MAX_WAITING_THREADS = 5000;
 
 const CHALLENGE: Reply<Buffer> = {
   status: 401,
@@ -218,6 +221,13 @@ export abstract class EngineRun implements Run {
     invoke.fail();
   }
 
+  /** For the parks of threads that were terminated. */
+  protected discardAll(exchanges: Exchange[]): void {
+    const invokes = exchanges.map(({ invoke }) => invoke);
+    for (const invoke of invokes) this.#held.delete(invoke);
+    failGradually(invokes);
+  }
+
   protected conclude(call: Exchange, outcome: Outcome<Buffer>): void {
     if (outcome.kind === 'fault') return this.raise(call, outcome.fault);
     const { reply } = outcome;
@@ -294,6 +304,8 @@ export abstract class EngineRun implements Run {
   }
 
   #dispatch(invoke: Invoke): void {
+    if (this.#held.size > MAX_WAITING_THREADS + 1 && this.setup.manifest.format >= 2)
+      throw new Error(`more than ${MAX_WAITING_THREADS} of its branches wait at once`);
     const exchange = readExchange(invoke, this.sites, this.#route?.url ?? '');
     if (!needsChallenge(exchange)) return this.exchanged(exchange);
     this.#held.delete(invoke);

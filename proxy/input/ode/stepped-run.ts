@@ -9,10 +9,11 @@ import {
   type ReplySite,
   type Verdict,
 } from '../../../common/sites.js';
-import type { Input, Reply, Request, SavedState } from '../../../coordinator/messages.js';
+import { CARRY_ON, type Input, type Reply, type Request, type SavedState } from '../../../coordinator/messages.js';
 import { scanAhead } from '../../../common/soap/index.js';
 import { Conversation } from './conversation.js';
 import { dueTime, nextRepeat } from './due-time.js';
+import { EFFECTS_PER_STEP, mayEndEarly } from './early-ends.js';
 import { byPlace, GO_ON, isFrom, noteEnvelope, noteReply, type Exchange } from './exchange.js';
 import { asTaken, forCaller, processFault, replyFrom, replyOf } from './messages.js';
 import { endEffect, outputOf, replyEffect, stateEffect, waitsEffect, type Voted } from './outputs.js';
@@ -62,6 +63,8 @@ export class SteppedRun extends EngineRun {
   #stopInspecting?: () => void;
   #steps = 0;
   #step?: Step;
+  /** A step that ended early, and what it was about to do. */
+  #unfinished?: { step: Step; task: () => void };
   #isLocked = false;
   /** The request that started the instance, until a start activity has it. */
   #first?: Request<Buffer>;
@@ -145,7 +148,7 @@ export class SteppedRun extends EngineRun {
       default:
         if (!isFrom(exchange, 'call') || !exchange.site.oneWay) return this.#threads.parked(exchange);
         this.#current.effects.push(this.callOf(exchange));
-        return this.answer(exchange);
+        return this.#carryOn(() => this.answer(exchange));
     }
   }
 
@@ -173,12 +176,14 @@ export class SteppedRun extends EngineRun {
 
   get #canSave(): boolean {
     const { saving } = this.sites;
-    return saving !== undefined && !this.#first && canSave(this.#parks.all(), saving);
+    return saving !== undefined && !this.#first && !this.#unfinished && canSave(this.#parks.all(), saving);
   }
 
   #watchThreads(): Threads {
     const rested = (rest: Rest): void => this.#rested(rest);
-    return this.#mode.concurrent ? new ProbedThreads(rested, (probe) => super.answer(probe)) : singleThread(rested);
+    return this.#mode.concurrent
+      ? new ProbedThreads(rested, (probe) => super.answer(probe), this.setup.manifest.format)
+      : singleThread(rested);
   }
 
   #released(exchange: Exchange): void {
@@ -192,6 +197,13 @@ export class SteppedRun extends EngineRun {
   #beginStep(): void {
     const input = this.#step || this.#detour ? undefined : this.#inputs.shift();
     if (!input) return;
+    const unfinished = this.#unfinished;
+    if (unfinished) {
+      invariant(input.kind === 'timer' && input.wait === CARRY_ON.wait, 'a step that ended early is carried on first');
+      this.#unfinished = undefined;
+      this.#step = { ...unfinished.step, effects: [] };
+      return unfinished.task();
+    }
     this.#step = { at: input.at, saves: input.saves, effects: [], exchanges: 0, pauses: 0 };
     if (this.#steps > 0) {
       this.#apply(input);
@@ -232,10 +244,8 @@ export class SteppedRun extends EngineRun {
 
   #rested({ arrived, dead, locked }: Rest): void {
     this.#isLocked = locked;
-    for (const exchange of dead) {
-      this.#parks.remove(exchange);
-      this.discard(exchange);
-    }
+    for (const exchange of dead) this.#parks.remove(exchange);
+    this.discardAll(dead);
     if (this.#detour) return this.#detour.rested(arrived, dead);
     for (const exchange of arrived.sort(byPlace)) this.#admit(exchange);
     this.#goOn();
@@ -300,7 +310,7 @@ export class SteppedRun extends EngineRun {
     const mayGo = ({ exchange: { site } }: Park): boolean =>
       site.kind === 'lock' ? !this.#isLocked : !(site.kind === 'turn' && site.afterStart && this.#first);
     const ready = this.#parks.firstReady(mayGo);
-    if (ready) return ready.resume?.();
+    if (ready) return this.#carryOn(() => ready.resume?.());
     const spare = this.#parks.wantedSpare();
     if (spare) return this.answer(spare.exchange);
     const step = this.#steps + 1;
@@ -374,6 +384,15 @@ export class SteppedRun extends EngineRun {
     this.progress();
     // The state has the time that the process last read.
     this.#startInstance(textOf(state, saving), 0);
+  }
+
+  /** A step that has many effects ends early, so that its calls leave while the rest of its work is done in the next. */
+  #carryOn(task: () => void): void {
+    const step = this.#current;
+    if (step.effects.length < EFFECTS_PER_STEP || this.#first || !mayEndEarly(this.setup)) return task();
+    this.#unfinished = { step, task };
+    this.#emit(waitsEffect({ ...this.#parks.waits(), timers: [CARRY_ON] }));
+    this.#goOnToNextStep();
   }
 
   #deliverFirst(request: Request<Buffer>): boolean {

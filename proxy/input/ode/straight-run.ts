@@ -3,6 +3,7 @@ import { EXIT_FAULT, LOCKSTEP_NAMESPACE, NO_REPLY_FAULT, type CallSite, type Mod
 import { scanEnvelope } from '../../../common/soap/index.js';
 import { formatQName } from '../../../common/xml/index.js';
 import type { Input, Outcome, Request } from '../../../coordinator/messages.js';
+import { AnswerWindow } from './answer-window.js';
 import { byPlace, isFrom, type Exchange } from './exchange.js';
 import { forCaller, processFault, replyFrom, withContext } from './messages.js';
 import { endEffect, outputOf, replyEffect, type Ending, type Voted } from './outputs.js';
@@ -30,6 +31,9 @@ export class StraightRun extends EngineRun {
   readonly #calls = new Map<string, Exchange>();
   /** The latest one-way call from each place. No outcome shows that one was logged, so later outputs wait for it. */
   readonly #oneWayCalls = new Map<string, string>();
+  /** The sites in wide loops, whose answers go through the window. */
+  readonly #counted = new Set(this.sites.sites.flatMap((site) => (site.kind === 'count' ? site.of : [])));
+  #window?: AnswerWindow;
   #cancel?: { known: Set<string> };
   #answer?: StartAnswer;
   #report?: { how: Ending; replied: boolean };
@@ -39,13 +43,18 @@ export class StraightRun extends EngineRun {
     this.#mode = mode;
   }
 
+  override abandon(): void {
+    this.#window?.close();
+    super.abandon();
+  }
+
   protected take(input: Input<Buffer>): void {
     switch (input.kind) {
       case 'request':
         return this.#begin(input.request, input.at);
       case 'outcome':
         this.#outcomes.set(input.call, input.outcome);
-        break;
+        return this.#continueCalls(input.call);
       case 'cancel':
         this.#cancel ??= { known: new Set(this.#outcomes.keys()) };
         break;
@@ -58,7 +67,8 @@ export class StraightRun extends EngineRun {
   protected exchanged(exchange: Exchange): void {
     this.progress();
     if (isFrom(exchange, 'call')) return this.#call(exchange);
-    if (!isFrom(exchange, 'end')) return this.answerCommon(exchange);
+    if (isFrom(exchange, 'count')) return this.#count(exchange);
+    if (!isFrom(exchange, 'end')) return this.#inTurn(exchange, () => this.answerCommon(exchange));
     const [how, openRequest] = exchange.values;
     this.#report = { how: how as Ending, replied: !openRequest && !this.#request?.oneWay };
     this.answer(exchange);
@@ -107,31 +117,50 @@ export class StraightRun extends EngineRun {
     if (!site.oneWay) {
       this.#calls.set(call.id, exchange);
       this.#emit(call.id, [], [call]);
-      return this.#continueCalls();
+      return this.#continueCalls(call.id);
     }
     const previous = this.#oneWayCalls.get(place);
     this.#oneWayCalls.set(place, call.id);
-    this.answer(exchange);
+    this.#inTurn(exchange, () => this.answer(exchange));
     this.#emit(call.id, previous === undefined ? [] : [previous], [call]);
   }
 
-  /** A cancellation aborts the first call that had no outcome when it came. */
-  #continueCalls(): void {
+  /** A cancellation aborts the first call that had no outcome when it came. Without one, only `changed` can go on. */
+  #continueCalls(changed = ''): void {
     if (this.isOver) return;
-    for (const [id, call] of [...this.#calls].sort(([, one], [, other]) => byPlace(one, other))) {
+    const calls = this.#cancel
+      ? [...this.#calls].sort(([, one], [, other]) => byPlace(one, other))
+      : [[changed, this.#calls.get(changed)] as const];
+    for (const [id, call] of calls) {
       const isAborted = this.#cancel && !this.#cancel.known.has(id);
       const outcome: Outcome<Buffer> | undefined = isAborted
         ? { kind: 'fault', fault: 'aborted' }
         : this.#outcomes.get(id);
-      if (!outcome) continue;
+      if (!call || !outcome) continue;
       if (isAborted) this.#cancel = undefined;
       this.#calls.delete(id);
       this.#outcomes.delete(id);
       this.progress();
-      this.conclude(call, outcome);
+      this.#inTurn(call, () => this.conclude(call, outcome));
     }
-    // Not at once, since the caller may be feeding further inputs.
-    if (this.#calls.size > 0) queueMicrotask(() => this.#calls.size > 0 && this.idle());
+    this.#idleIfWaiting();
+  }
+
+  /** Not at once, since the caller may be feeding further inputs. */
+  #idleIfWaiting(): void {
+    if (this.#calls.size > 0) queueMicrotask(() => this.#calls.size > 0 && !this.#window?.hasWaiting && this.idle());
+  }
+
+  #inTurn({ number }: Exchange, answer: () => void): void {
+    if (!this.#counted.has(number)) return answer();
+    this.#window ??= new AnswerWindow(() => this.#idleIfWaiting());
+    this.#window.give(() => this.guard(answer));
+  }
+
+  #count(exchange: Exchange): void {
+    this.answer(exchange);
+    this.#window?.counted(Number(exchange.values[0]));
+    this.#idleIfWaiting();
   }
 
   #endAsReported(): void {

@@ -34,7 +34,7 @@ export function singleThread(rested: (rest: Rest) => void): Threads {
 }
 
 /**
- * With several threads, the monitor's probe lists the exchanges that were live between two transactions. If every one of
+ * With several threads, the monitor's probe tells which exchanges were live between two transactions. If every one of
  * them is held here, nothing is on its way that could change the instance: it rests. Timing decides only how many probes
  * that takes.
  */
@@ -45,7 +45,13 @@ export class ProbedThreads implements Threads {
   readonly #held = new Map<string, Exchange>();
   readonly #fresh = new Set<Exchange>();
   readonly #released = new Set<string>();
-  #probe?: { exchange: Exchange; live?: Set<string>; locked: boolean };
+  /** As the latest probe has it. */
+  readonly #live = new Set<string>();
+  /** The live ones that are not held, and the held ones that are no longer live. */
+  readonly #missing = new Set<string>();
+  readonly #ended = new Set<Exchange>();
+  readonly #listsAll: boolean;
+  #probe?: { exchange: Exchange; hasReport: boolean; locked: boolean };
   #isRunning = true;
   /** Whether a park has arrived since anything was released, which suggests that the engine is done. */
   #hasSign = false;
@@ -53,26 +59,25 @@ export class ProbedThreads implements Threads {
   #quietMs = QUIET_MS.first;
   #timer?: NodeJS.Timeout;
 
-  constructor(rested: (rest: Rest) => void, releaseProbe: (probe: Exchange) => void) {
+  constructor(rested: (rest: Rest) => void, releaseProbe: (probe: Exchange) => void, format: number) {
+    this.#listsAll = format === 1;
     this.#rested = rested;
     this.#releaseProbe = releaseProbe;
   }
 
   parked(exchange: Exchange): void {
     this.#held.set(exchange.serial, exchange);
+    this.#missing.delete(exchange.serial);
     this.#fresh.add(exchange);
     this.#hasSign = true;
     this.#look();
   }
 
   probed(exchange: Exchange): void {
-    const [live, locked] = exchange.values;
-    this.#probe = {
-      exchange,
-      live: live ? new Set(live.split(',').filter(Boolean)) : undefined,
-      locked: Boolean(locked),
-    };
-    if (live) {
+    const [report, locked] = exchange.values;
+    this.#probe = { exchange, hasReport: Boolean(report), locked: Boolean(locked) };
+    if (report) {
+      this.#takeReport(report.split(',').filter(Boolean));
       const roundTripMs = performance.now() - this.#probeReleasedAt;
       this.#quietMs = Math.min(QUIET_MS.most, Math.max(QUIET_MS.least, 1.5 * roundTripMs));
     }
@@ -92,14 +97,31 @@ export class ProbedThreads implements Threads {
     clearTimeout(this.#timer);
   }
 
+  #takeReport(serials: string[]): void {
+    if (this.#listsAll) {
+      const listed = new Set(serials);
+      for (const serial of this.#live) if (!listed.has(serial)) this.#end(serial);
+    }
+    for (const serial of serials) {
+      if (serial.startsWith('-')) this.#end(serial.slice(1));
+      else if (this.#live.add(serial) && !this.#held.has(serial)) this.#missing.add(serial);
+    }
+  }
+
+  #end(serial: string): void {
+    const held = this.#held.get(serial);
+    if (held) this.#ended.add(held);
+    for (const serials of [this.#live, this.#missing, this.#released]) serials.delete(serial);
+  }
+
   #look(): void {
     clearTimeout(this.#timer);
     if (!this.#isRunning || !this.#probe) return;
-    const { live, locked } = this.#probe;
-    if (!live || [...this.#released].some((serial) => live.has(serial))) {
+    const { hasReport, locked } = this.#probe;
+    if (!hasReport || [...this.#released].some((serial) => this.#live.has(serial))) {
       if (this.#hasSign) this.#ask();
       else this.#timer = setTimeout(() => this.#ask(), this.#quietMs);
-    } else if ([...live].every((serial) => this.#held.has(serial))) this.#rest(live, locked);
+    } else if (this.#missing.size === 0) this.#rest(locked);
   }
 
   #ask(): void {
@@ -110,10 +132,12 @@ export class ProbedThreads implements Threads {
     if (probe) this.#releaseProbe(probe);
   }
 
-  #rest(live: Set<string>, locked: boolean): void {
-    const dead = [...this.#held.values()].filter(({ serial }) => !live.has(serial));
-    const arrived = [...this.#fresh].filter(({ serial }) => live.has(serial));
+  #rest(locked: boolean): void {
+    const isDead = ({ serial }: Exchange) => this.#held.has(serial) && !this.#live.has(serial);
+    const dead = [...new Set([...this.#ended, ...this.#fresh])].filter(isDead);
+    const arrived = [...this.#fresh].filter(({ serial }) => this.#live.has(serial));
     for (const { serial } of dead) this.#held.delete(serial);
+    this.#ended.clear();
     this.#fresh.clear();
     this.#released.clear();
     this.#isRunning = false;

@@ -86,6 +86,17 @@ describe('calling a partner', () => {
     );
   });
 
+  it('tells rejected credentials, and a partner that is out, from an error of one call', async () => {
+    const failing = await startRecorder(({ path }, response) => response.writeHead(Number(path.slice(1))).end());
+    const results = {};
+    for (const status of [400, 401, 403, 404, 429, 500, 503])
+      results[status] = await partners.send(sending({ address: `${failing.url}/${status}` }));
+    await failing.stop();
+    const causes = Object.values(results).map(({ credentials, trouble }) => credentials ?? trouble ?? 'own');
+    assert.deepEqual(causes, ['own', 'rejected', 'rejected', 'unavailable', 'unavailable', 'own', 'unavailable']);
+    assert.match(`${results[401].reason} ${results[403].reason}`, /HTTP 401 Unauthorized.*HTTP 403 Forbidden/);
+  });
+
   describe('never reaches one', () => {
     it('that is down', async () => {
       const result = await partners.send(sending({ address: `http://127.0.0.1:${await freePort()}/` }));
