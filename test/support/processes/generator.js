@@ -39,7 +39,9 @@ export function generateProcess(seed) {
 export function generateConversation(seed) {
   const generator = new Generator(seed, seed % 2 === 1, true);
   const place = { log: 'log', depth: 0, mayFault: seed % 5 === 0, counters: [] };
-  const body = sequence(generator.structure(place), wait(1), generator.structure(place));
+  // Two receivers may conflict, which would often end the instance early.
+  const part = () => scope(catchAll(mark('?')), generator.structure(place));
+  const body = sequence(part(), wait(1), part(), wait(1));
   return { body, variables: VARIABLES, attributes: 'suppressJoinFailure="yes"' };
 }
 

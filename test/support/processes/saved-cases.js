@@ -5,6 +5,7 @@ import { named, scope, sequence, set, strings, undo, wait } from './activities.j
 const XPATH_2 = 'expressionLanguage="urn:oasis:names:tc:wsbpel:2.0:sublang:xpath2.0"';
 const XQUERY = 'expressionLanguage="urn:oasis:names:tc:wsbpel:2.0:sublang:xquery1.0"';
 const ODE = 'xmlns:ode="http://www.apache.org/ode/type/extension"';
+const WSDL = 'http://schemas.xmlsoap.org/wsdl/';
 const ADDRESSING = 'http://www.w3.org/2005/08/addressing';
 
 const pause = wait(1);
@@ -25,6 +26,10 @@ const loopIn = (language) =>
     `<elseif><condition ${language}>$n = 0</condition>${sequence(set('n', '7'), pause, mark('w'))}</elseif>`,
     `<else>${sequence(pause, mark('!'))}</else></if></while>`,
   );
+
+const choiceIn = (language) =>
+  `<if><condition ${language}>$i = 1</condition>${sequence(set('i', '2'), pause, mark('a'))}` +
+  `<else>${sequence(set('i', '1'), pause, mark('b'))}</else></if>`;
 
 /** What XML has that is easily lost on the way through text. */
 export const AWKWARD_REQUEST = `<s:Envelope xmlns:s="http://schemas.xmlsoap.org/soap/envelope/" xmlns:outer="urn:outer">
@@ -146,6 +151,28 @@ export const SAVED_CASES = {
       ['$reference', '$request', '$typed'].map(appendXml),
     ),
     gives: /\|01\.50\|\| bare 0\|.*>7<.*else\?a&amp;b.*a&#x9;b&#xa;c&#xd;.*&#xd;\n\té.*urn:header/s,
+  },
+
+  Rarities: {
+    head: `<import namespace="urn:void" location="void.wsdl" importType="${WSDL}"/>`,
+    files: {
+      'void.wsdl': `<definitions xmlns="${WSDL}" targetNamespace="urn:void"><message name="void"/></definitions>`,
+    },
+    variables: variable('void', 'messageType="v:void" xmlns:v="urn:void"') + variable('go', 'type="xsd:string"'),
+    body: sequence(
+      copy('<from variable="request" part="body"/>', '<to variable="void" header="kept"/>'),
+      [XPATH_2, XQUERY].map((language) => forEach('i', 2, scope(choiceIn(language)), { parallel: 'yes' })),
+      // The loop waits for its sibling, and sleeps between its turns.
+      set('go', "''"),
+      flow(`<while><condition>$go = ''</condition><empty/></while>`, sequence(pause, set('go', "'yes'"))),
+      copy(
+        `<from ${XPATH_2}>concat($log, ' ', year-from-dateTime(current-dateTime()), ' ')</from>`,
+        '<to variable="log"/>',
+      ),
+      copy('<from variable="void" header="kept"/>', '<to variable="go"/>'),
+      append('$go'),
+    ),
+    gives: /^(ab|ba){2} 1970 go$/,
   },
 
   // The fault has ended the flow, but ODE lets a fault handler that has begun run to its end.
