@@ -8,6 +8,8 @@ const { afterLandmark, beforeItem, element: ELEMENT, text: TEXT } = STATE_TEXT;
 /** Every replica reads a state in one go and at the same moment, so a larger one could silence them all for too long. */
 const MAX_TEXT_BYTES = 32 * 1024 * 1024;
 
+const [PLUS, SPACE] = [0x2b, 0x20];
+
 export function labelOf(number: number, lanes: number[]): string {
   return [number, ...lanes].join('.');
 }
@@ -27,7 +29,7 @@ export function valuesIn(answer: Buffer, threads: SavedThread[], saving: Saving)
   // The text needs no escapes in XML, and no markup has its first character.
   const start = answer.indexOf(`>${beforeItem}`);
   if (start < 0 || answer.length > MAX_TEXT_BYTES) return undefined;
-  const items = answer.toString('latin1', start + 2, answer.indexOf('<', start)).split(beforeItem);
+  const items = withSpaces(answer.subarray(start + 2, answer.indexOf('<', start))).split(beforeItem);
   const signatures = new Set(items.filter((item) => !item.includes('=')));
   if (landmarksOf(threads, saving).some(({ label, signs }) => signs && !signatures.has(label))) return undefined;
   const values = items.filter((item) => item.includes('=')).map((item) => valueOf(item, saving));
@@ -35,12 +37,19 @@ export function valuesIn(answer: Buffer, threads: SavedThread[], saving: Saving)
   return values.sort(bySlot);
 }
 
+/** Java writes a space as a plus. On a large text, `replaceAll` takes ten times as long as this. */
+function withSpaces(encoded: Buffer): string {
+  const bytes = Buffer.from(encoded);
+  for (let index = 0; index < bytes.length; index++) if (bytes[index] === PLUS) bytes[index] = SPACE;
+  return bytes.toString('latin1');
+}
+
 function valueOf(item: string, { slots }: Saving): SavedValue {
   const [label = '', encoded = ''] = item.split('=');
   const [slot = NaN, ...lanes] = label.split('.').map(Number);
   const described = slots[slot];
   invariant(described, `the process has a slot ${label}`);
-  const text = decodeURIComponent(encoded.slice(1).replaceAll('+', ' '));
+  const text = decodeURIComponent(encoded.slice(1));
   const { holds, name, scope } = described;
   if (encoded.startsWith(TEXT)) return { holds, name, scope, slot, lanes, node: 'text', text };
   // The declaration only names the charset that the engine had in mind.
