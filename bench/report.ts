@@ -11,7 +11,7 @@ import type { Overload } from './overload.js';
 import type { Backlog, FanOutPoint } from './partner-load.js';
 import type { ResponseTimes } from './response-times.js';
 import type { RestingPoint } from './resting.js';
-import { LOGGING } from './sides.js';
+import { IN_CLEAR, LOGGING, WITH_KEY } from './sides.js';
 import { ROLES, type ByRole } from './usage.js';
 
 export interface Results {
@@ -71,6 +71,20 @@ function recoveryTable(title: string, rows: Recovery[]): string[] {
     Requests: (row) => row.requests,
     Failed: (row) => row.failed,
     'Repeated calls': (row) => row.repeatedCalls,
+  });
+}
+
+function encryptionTable(times: ResponseTimes[]): string[] {
+  const pairs = times.flatMap((keyed) => {
+    const clear = times.find(({ side, workload }) => side === IN_CLEAR.name && workload === keyed.workload);
+    return clear && keyed.side === WITH_KEY.name ? { clear, keyed } : [];
+  });
+  const percentMore = (clear: number, keyed: number) => 100 * (keyed / clear - 1);
+  return table('What a group key costs', pairs, {
+    Workload: ({ clear }) => clear.workload,
+    'Median, % more (target: under 5)': ({ clear, keyed }) => percentMore(clear.oneClient.p50Ms, keyed.oneClient.p50Ms),
+    "Sidecars' processor time, % more": ({ clear, keyed }) =>
+      percentMore(clear.processorMs.sidecar, keyed.processorMs.sidecar),
   });
 }
 
@@ -186,6 +200,7 @@ export function tablesOf(results: Results): string {
   return [
     `# Benchmark${results.quick ? ' (quick)' : ''}\n\n${results.machine}`,
     ...results.heats.flatMap(heatTables),
+    ...results.heats.flatMap(encryptionTable),
     ...recoveryTable('Crashes', results.crashes),
     ...recoveryTable('Partitions of 30 seconds', results.partitions),
     ...table('Ten times the capacity', results.overloads, {

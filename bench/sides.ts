@@ -1,4 +1,5 @@
 import { spawn, type ChildProcess } from 'node:child_process';
+import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { cpSync, existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
@@ -32,6 +33,14 @@ export function lockstep(replicas: number, zookeepers = 1): Side {
 export const LOGGING: Side = { name: 'logging', flags: ['--baseline', 'logging'] };
 export const POSTGRES: Side = { name: 'postgres', flags: ['--baseline', 'postgres'], eventsOff: true };
 
+/** Two groups that differ only in the group key. */
+export const IN_CLEAR: Side = { ...lockstep(3), name: 'lockstep-3-clear' };
+export const WITH_KEY: Side = {
+  ...IN_CLEAR,
+  name: 'lockstep-3-key',
+  env: { ...IN_CLEAR.env, LOCKSTEP_GROUP_KEY: randomBytes(32).toString('hex') },
+};
+
 /** The sides of one heat run at the same time and take turns. Each heat has logging ODE as its yardstick. */
 export const HEATS: Side[][] = [
   [lockstep(3), POSTGRES],
@@ -42,6 +51,7 @@ export const HEATS: Side[][] = [
   ],
   [{ ...lockstep(3), name: 'lockstep-3-resting', env: { LOCKSTEP_ENGINE_RESTS_WHEN_SPARE: 'true' } }, lockstep(3, 3)],
   [lockstep(1), lockstep(5)],
+  [IN_CLEAR, WITH_KEY],
 ];
 
 /** The addresses of the unit's partners, by the name of their WSDL service. */
