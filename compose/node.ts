@@ -1,8 +1,8 @@
 import { packageFile } from '../common/assets.js';
 import type { Command } from './child.js';
 
-/** Overrides that would give every child the same name, folder, ports or secrets. Others, such as the log level, pass. */
-const PER_PROCESS_OVERRIDE = /^LOCKSTEP_(ID|DATA_DIR|FOUNDERS|ZOOKEEPER_SERVERS|ADMIN|GATEWAY|PEER)(_|$)/;
+/** Overrides that would give every child the same name, folder, ports or secrets. Others, such as the log level or `peer.tls`, pass. */
+const PER_PROCESS_OVERRIDE = /^LOCKSTEP_(ID|DATA_DIR|FOUNDERS|ZOOKEEPER_SERVERS|ADMIN|GATEWAY|PEER(?!_TLS))(_|$)/;
 
 // The image and the systemd unit set these two as well.
 /** V8 sizes its young generation for the machine, and takes this only as it starts. */

@@ -16,6 +16,8 @@ import type { Supervised } from '../supervisor.js';
 const SIDECAR_GRACE_MS = 15_000;
 const REMOVAL_GRACE_MS = 90_000;
 
+const PEER_SECRET_FILE = 'peer-secret';
+
 /** The clients and partners of a local group are on this machine, and reach any of its ports without Lockstep's help. */
 const LOCAL_SETTINGS = { allowedAddresses: ['http://127.0.0.1:*', 'http://localhost:*'] };
 
@@ -108,6 +110,7 @@ export class LocalReplica {
     const tokens = {
       LOCKSTEP_ADMIN_TOKEN_FILE: state.path(ADMIN_TOKEN_FILE),
       LOCKSTEP_ADMIN_TOKENS_FILE: state.tokensFile(),
+      LOCKSTEP_PEER_SECRET_FILE: state.path(PEER_SECRET_FILE),
     };
     return { ...command, env: { ...command.env, ...tokens } };
   }
@@ -138,7 +141,7 @@ export class LocalReplica {
       }),
       gateway: at(ports.gateway),
       admin: { ...at(ports.admin), token: state.secret(ADMIN_TOKEN_FILE) },
-      peer: { ...at(ports.peer), secret: state.secret('peer-secret') },
+      peer: { ...at(ports.peer), secret: state.secret(PEER_SECRET_FILE) },
       stubPartners: plan.stubs,
       engine: this.planned.standby ? undefined : { ...this.#engineConfig(), restartCommand: this.#restartCommand() },
     };

@@ -94,7 +94,10 @@ export class Tail {
       const nodes = await Promise.all(reads);
       // What a cut is about to remove may need a key that has gone.
       const first = this.#first ?? (await this.#readFirst());
-      if (start < first) return this.#reader.truncated(first);
+      if (start < first) {
+        this.#reader.truncated(first);
+        return this.#pause(RECHECK_MS);
+      }
       let sizeBytes = 0;
       for (const [offset, node] of nodes.entries()) {
         if (!node) return this.#reportMiss(start + offset);

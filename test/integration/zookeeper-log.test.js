@@ -19,11 +19,17 @@ const NOTHING = Buffer.alloc(0);
 describe('on a real ZooKeeper', () => {
   let zookeeper, server, group, opened;
   let groups = 0;
+  const javaOptions = process.env.LOCKSTEP_JAVA_OPTIONS ?? '';
   before(async () => {
+    // Not the default, so that no ACL can rely on SHA-1.
+    process.env.LOCKSTEP_JAVA_OPTIONS = `${javaOptions} -Dzookeeper.DigestAuthenticationProvider.digestAlg=SHA-256`;
     zookeeper = await startZooKeeper();
     [server] = zookeeper.addresses;
   });
-  after(() => zookeeper?.stop());
+  after(() => {
+    process.env.LOCKSTEP_JAVA_OPTIONS = javaOptions;
+    return zookeeper?.stop();
+  });
   beforeEach(() => {
     group = `group${groups++}`;
     opened = [];

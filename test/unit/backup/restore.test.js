@@ -10,6 +10,7 @@ import { State } from '../../../dist/coordinator/state.js';
 import { openStore } from '../../../dist/coordinator/store/store.js';
 import { FakeStore } from '../../simulator/fakes/store.js';
 import { backupOf } from '../../support/backups.js';
+import { filesIn, keyringOf, newKey, sightingsOf } from '../../support/keys.js';
 import { scratchFolder } from '../../support/scratch.js';
 import { Transcript } from '../../support/transcript.js';
 
@@ -17,7 +18,7 @@ const BLOB = Buffer.from('a large payload');
 const OLD_GATEWAY = 'http://old.test';
 
 /** A backup of a group at level 1, in which the call of order `a` is about to be sent. */
-async function backupFile(header, settings) {
+async function backupFile(header, settings, key) {
   const log = new Transcript(settings, { level: 1 });
   log.write({ kind: 'announce', peer: 'old.test:1', gateway: OLD_GATEWAY, admin: 'http://old.test:2', labels: {} });
   const store = new FakeStore();
@@ -28,7 +29,7 @@ async function backupFile(header, settings) {
   const pages = [];
   for (let page; (page = snapshot.nextPage(500)).length > 0;) pages.push(page);
   const file = join(scratchFolder('backup'), 'shop.backup');
-  writeFileSync(file, await backupOf({ pages, blobs: [BLOB], header: { position: state.position, ...header } }));
+  writeFileSync(file, await backupOf({ key, pages, blobs: [BLOB], header: { position: state.position, ...header } }));
   return file;
 }
 
@@ -40,6 +41,18 @@ describe('a restore', () => {
   beforeEach(() => {
     folder = scratchFolder('restore');
     dataDir = join(folder, 'x', 'data');
+  });
+
+  it('seals the store with the first key, whichever the backup has, and writes nothing with a wrong one', async () => {
+    const [first, older] = [newKey(), newKey()];
+    const restoring = { file: await backupFile({}, {}, older), members: ['x'], id: 'new', now: 2_000_000 };
+    await assert.rejects(restoreInto(dataDir, { ...restoring, keys: keyringOf(first) }), { code: 'wrong-key' });
+    assert.ok(!existsSync(dataDir));
+    await restoreInto(dataDir, { ...restoring, keys: keyringOf(first, older) });
+    assert.deepEqual(sightingsOf([String(BLOB), OLD_GATEWAY], filesIn(dataDir)), []);
+    const store = openStore(dataDir, { keys: keyringOf(first) });
+    assert.deepEqual([new State(store).instances.size, await store.getBlob(digestOf(BLOB))], [1, BLOB]);
+    store.close();
   });
 
   it('makes a store with the blobs, the new members, paused partners and the open call in doubt', async () => {

@@ -8,8 +8,11 @@ import { checkBindings } from '../../../dist/proxy/kinds/ode/checks/bindings.js'
 import { checkConnector } from '../../../dist/proxy/kinds/ode/checks/connector.js';
 import { checkEngineSettings } from '../../../dist/proxy/kinds/ode/checks/engine-settings.js';
 import { checkTimeZone } from '../../../dist/proxy/kinds/ode/checks/time-zone.js';
+import { checkEncryption } from '../../../dist/compose/doctor/secrets.js';
+import { openStore } from '../../../dist/coordinator/store/store.js';
 import { checkZooKeeper } from '../../../dist/compose/doctor/zookeeper.js';
 import { timeZoneOfFolder } from '../../../dist/proxy/kinds/ode/time-zone.js';
+import { keyringOf, newKey } from '../../support/keys.js';
 import { runLockstep } from '../../support/lockstep.js';
 import { freePorts } from '../../support/ports.js';
 import { scratchFolder } from '../../support/scratch.js';
@@ -17,6 +20,21 @@ import { scratchFolder } from '../../support/scratch.js';
 const subjects = (checks, verdict) => checks.filter((check) => check.verdict === verdict).map(({ subject }) => subject);
 
 describe('the doctor', () => {
+  it('warns of a group beyond loopback with no key, and finds a key that does not open the store', () => {
+    const [key, dataDir, local] = [newKey(), scratchFolder('data'), { listen: '127.0.0.1:1' }];
+    const config = { dataDir, gateway: local, admin: local, peer: local, zookeeper: { servers: [local.listen] } };
+    const found = (changes) =>
+      checkEncryption({ ...config, ...changes }).map((each) => `${each.verdict} ${each.subject}`);
+    assert.deepEqual(found({}), []);
+    assert.deepEqual(found({ zookeeper: { servers: ['zk.example:2181'] } }), ['warning groupKey']);
+    assert.deepEqual(found({ groupKey: key.text, peer: { listen: 'r1.example:1' } }), [
+      'ok groupKey',
+      'warning peer.tls',
+    ]);
+    openStore(dataDir, { keys: keyringOf(key) }).close();
+    assert.deepEqual([found({}), found({ groupKey: newKey().text })], [['problem groupKey'], ['problem groupKey']]);
+  });
+
   it('finds what bites in an ODE as shipped, and its remedies cure it', () => {
     const conf = scratchFolder('conf');
     const checks = checkEngineSettings(conf, 500);

@@ -187,7 +187,7 @@ describe('a sealed store', () => {
       const table = new Table('receipt', z.number(), each, () => 0);
       const digest = new StoreDigest(each, [table]);
       const write = (position) => {
-        const writes = { put: [], remove: [] };
+        const writes = { put: [], remove: [], created: new Map() };
         for (let number = 0; number < 40; number++) table.put(`id-${number * position}`, position);
         table.collect(2, writes);
         const terms = digest.termsOf(writes);
@@ -211,7 +211,8 @@ describe('a sealed store', () => {
 
   it("hides the keys of every table but those that are known to hold none of users' data", () => {
     const tables = Object.values(openTables(reopen(), () => 0)).map(({ name }) => name);
-    const plain = `callRequest event group head heldBlob history historyBlob inbox input instance lane lostVote openCall
+    const plain =
+      `callRequest closedBlock event group head heldBlob history historyBlob inbox input instance lane lostVote openCall
       place remains savedState ticket trace trail version`.split(/\s+/);
     assert.deepEqual(
       tables.filter((name) => !HIDDEN_PARTS[name] && !plain.includes(name)),
