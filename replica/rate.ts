@@ -4,6 +4,8 @@ const MEMORY_MS = 1000;
 /** How often something has happened lately: a moving average. */
 export class Rate {
   #perMs = 0;
+  /** How much of the average rests on measurements. The rest is the time before this was made, which says nothing. */
+  #known = 0;
   #count = 0;
   #updatedAt: number;
 
@@ -19,7 +21,9 @@ export class Rate {
   update(now: number): void {
     const passedMs = now - this.#updatedAt;
     if (passedMs <= 0) return;
-    this.#perMs += (this.#count / passedMs - this.#perMs) * (1 - Math.exp(-passedMs / MEMORY_MS));
+    const weight = 1 - Math.exp(-passedMs / MEMORY_MS);
+    this.#known += (1 - this.#known) * weight;
+    this.#perMs += ((this.#count / passedMs - this.#perMs) * weight) / this.#known;
     this.#count = 0;
     this.#updatedAt = now;
   }

@@ -17,8 +17,9 @@ import type { View } from '../view.js';
 import type { Admission } from './admission.js';
 import type { Backlog } from './backlog.js';
 import type { Catalog } from './catalog.js';
+import type { Entrant } from './line.js';
 import { isStalled } from './stalls.js';
-import type { Entrant, Purpose, WaitingRoom } from './waiting-room.js';
+import type { Purpose, WaitingRoom } from './waiting-room.js';
 
 /** An unmatched request expires when its caller's time is up. The caller waits a moment longer, to be told so. */
 const EXPIRY_MARGIN_MS = 2000;

@@ -2,8 +2,8 @@ import type { IncomingMessage } from 'node:http';
 import { headerOf } from '../../../common/http/headers.js';
 import { unquote } from '../../../common/soap/media-type.js';
 import { parseQName } from '../../../common/xml/index.js';
-import type { Glance } from '../../../replica/ports/requests.js';
-import { operationByAction, type Target } from './dispatch.js';
+import type { Glance, ServiceView } from '../../../replica/ports/requests.js';
+import { operationByAction } from './dispatch.js';
 import { chosenId } from './identity.js';
 
 /** A header and the start of a payload are looked for only in this much of a message. */
@@ -15,7 +15,7 @@ const MESSAGE_ID = /<(?:[\w.-]+:)?MessageID(?:\s[^<>]*)?>\s*([!-%'-;=-~]+)\s*<\/
  * What can be told of a request without parsing it, so that an overloaded gateway can refuse it for next to nothing.
  * Nothing when that could miss a repeat: such a request is parsed, and judged then.
  */
-export function glanceAt(request: IncomingMessage, body: Buffer, { service }: Target): Glance | undefined {
+export function glanceAt(request: IncomingMessage, body: Buffer, { service }: ServiceView): Glance | undefined {
   const { headers } = request;
   const head = headers['content-encoding'] === undefined ? body.toString('latin1', 0, HEAD_BYTES) : '';
   const bodyAt = head.search(BODY_START);

@@ -1,4 +1,4 @@
-import { STATUS_CODES } from 'node:http';
+import { STATUS_CODES, type IncomingMessage } from 'node:http';
 import { posix } from 'node:path';
 import { unescape } from 'node:querystring';
 import { digestOf } from '../../../common/digest.js';
@@ -13,11 +13,12 @@ import { readAddressing } from '../../../common/soap/addressing.js';
 import { parseMediaType } from '../../../common/soap/media-type.js';
 import { BodyReader } from '../client/bodies.js';
 import { openFront, type Front, type Incoming } from '../client/front.js';
+import { glanceAt } from '../client/glance.js';
 import { chosenId, credentialsOf, FALLBACK_ID_HEADER, securityProof } from '../client/identity.js';
 import { faultFor, refused } from '../client/rejections.js';
 import { RESULTS_PATH } from '../client/results.js';
 import { endToEnd } from '../../../common/http/headers.js';
-import type { Requests } from '../../../replica/ports/requests.js';
+import type { Glance, Requests, ServiceView } from '../../../replica/ports/requests.js';
 
 /** Where SOAP says 500 for everything, other clients expect more. */
 const PLAIN_STATUSES = new Map([
@@ -51,6 +52,8 @@ export function startServiceGateway(
     const refusal = requests.admit(bodies.declaredBytes(request, settings));
     if (refusal) throw refused(refusal);
     const body = await bodies.read(request, response, settings);
+    const view = requests.service(REPLICATED_SERVICE);
+    if (view && requests.turnsAway(view, () => glanceAtAny(request, body, view))) throw refused('overloaded');
     const headers = { ...endToEnd(request.headers, FALLBACK_ID_HEADER), host: request.headers.host ?? config.listen };
     const message: HttpRequest<Buffer> = { method: request.method ?? 'GET', path: target, headers, body };
 
@@ -73,6 +76,14 @@ export function startServiceGateway(
       return problemFor(error);
     });
   return openFront(config, handler, logger);
+}
+
+/** Only a SOAP message can have an id in its body. */
+function glanceAtAny(request: IncomingMessage, body: Buffer, view: ServiceView): Glance | undefined {
+  const { operations } = view.service;
+  if (!isXml(parseMediaType(request.headers['content-type']).essence)) return { id: chosenId(request), operations };
+  const glance = glanceAt(request, body, view);
+  return glance && { id: glance.id, operations };
 }
 
 async function tag(

@@ -10,6 +10,7 @@ describe("a replicated service's gateway", () => {
     const submitted = [];
     const requests = {
       settings: () => settingsSchema.parse({}),
+      service: () => undefined,
       admit: () => undefined,
       async submit(request) {
         submitted.push(request);

@@ -49,8 +49,8 @@ describe('a simulated group under load', () => {
       assert.equal(served.length + refused.length, samples.length);
       assert.ok(served.length > 0.9 * CAPACITY * 15, `${served.length} were served`);
       assert.ok(p99(served) < 2000, `successes took ${p99(served)} ms`);
-      // The first ones cannot be told from a burst, so they wait before they are refused.
-      assert.ok(refused.filter(({ tookMs }) => tookMs > 0).length < 300);
+      // The first ones look like a burst, and wait before they are refused. They are under 1% of a minute's refusals.
+      assert.ok(refused.filter(({ tookMs }) => tookMs > 0).length < 0.01 * 9 * CAPACITY * 60);
       const after = await offer(world, gateway, { perSecond: 10, seconds: 1 }, (index) => placing(`after-${index}`));
       assert.ok(answersOf(after).join() === 'reply' && p99(after) < 100);
       assert.deepEqual([events('takeover').length, events('overloaded').length], [0, 1]);
@@ -108,7 +108,7 @@ describe('a simulated group under load', () => {
         await send(world, gateway, placing(`${client}-a`)),
         await send(world, gateway, placing(`${client}-b`)),
       ];
-      const waiting = (await Promise.all(times(150, inTurn))).flat();
+      const waiting = (await Promise.all(times(300, inTurn))).flat();
       for (const { engine } of world.machines) engine.inputMs = 2;
       const steady = offer(world, gateway, { perSecond: 300, seconds: 3 }, (index) => placing(`steady-${index}`));
       await world.sleep(500);
