@@ -172,7 +172,10 @@ export class OpenInstances {
     invariant(!this.has(row.number), 'no two instances have one number');
     const instance = holdInstance(row, new HeldPast(this.#rowsOf(row), this.#totals));
     if (this.#group.sweepingChanges) instance.changesSeen = this.#group.sweepingChanges.length;
-    if (this.#isFirstLevel) this.#whole.note(instance);
+    if (this.#isFirstLevel) {
+      this.#whole.note(instance);
+      this.#tables.wholeInstances.willCreate(numberKey(row.number));
+    }
     this.#changed(instance);
     this.#enrol(instance);
     return instance;
