@@ -77,7 +77,7 @@ export abstract class EngineRun implements Run {
   /** The local name of the last declared fault that the process threw without data. */
   protected lastBareFault?: string;
   /** By place. */
-  protected occurrences = new Map<string, number>();
+  protected readonly occurrences = new Map<string, number>();
   readonly #held = new Set<Invoke>();
   readonly #arrivals = new Arrivals();
   /** The answers for the exchanges that were failed, by their places. */

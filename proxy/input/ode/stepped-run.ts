@@ -1,14 +1,5 @@
 import { invariant } from '../../../common/errors.js';
-import {
-  isPark,
-  NOTE,
-  SAVE_FAULT,
-  STOP,
-  type Mode,
-  type Receiver,
-  type ReplySite,
-  type Verdict,
-} from '../../../common/sites.js';
+import { isPark, NOTE, STOP, type Mode, type Receiver, type ReplySite, type Verdict } from '../../../common/sites.js';
 import { CARRY_ON, type Input, type Reply, type Request, type SavedState } from '../../../coordinator/messages.js';
 import { scanAhead } from '../../../common/soap/index.js';
 import { Conversation } from './conversation.js';
@@ -20,9 +11,7 @@ import { endEffect, outputOf, replyEffect, stateEffect, waitsEffect, type Voted 
 import { isListen, Parks, type Listen, type Park } from './parks.js';
 import { EngineRun, type RunSetup, type StartAnswer } from './run.js';
 import { Attempts } from './saving/attempts.js';
-import { canSave, Resuming, Unwinding, type Detour } from './saving/detours.js';
-import { decodeState, encodeState, type State } from './saving/state.js';
-import { textOf } from './saving/text.js';
+import { Saver } from './saving/saver.js';
 import { ProbedThreads, singleThread, type Rest, type Threads } from './threads.js';
 
 const CONFLICTING_REQUEST = {
@@ -55,10 +44,10 @@ export class SteppedRun extends EngineRun {
   readonly #conversation = new Conversation(this.sites, this.links);
   readonly #parks: Parks;
   readonly #attempts = new Attempts(this.setup.host.failedSaves, this.setup.target.number);
+  readonly #saver: Saver;
   readonly #inputs: Input<Buffer>[] = [];
   #threads: Threads;
   #gateway = '';
-  #detour?: Detour;
   /** Gives up on an `inspect` that is under way. */
   #stopInspecting?: () => void;
   #steps = 0;
@@ -77,6 +66,17 @@ export class SteppedRun extends EngineRun {
     const pools = setup.sites.sites.flatMap((site) => (site.kind === 'spare' ? [site.listen] : []));
     this.#parks = new Parks(this.#conversation, new Set(pools));
     this.#threads = this.#watchThreads();
+    this.#saver = new Saver({
+      saving: setup.sites.saving,
+      parks: this.#parks,
+      conversation: this.#conversation,
+      links: this.links,
+      occurrences: this.occurrences,
+      raise: (exchange, verdict) => this.raise(exchange, verdict),
+      answer: (exchange) => this.answer(exchange),
+      ready: (park) => this.#readyToAnswer(park),
+      restart: (gateway, text) => this.#restart(gateway, text),
+    });
   }
 
   override abandon(): void {
@@ -90,12 +90,12 @@ export class SteppedRun extends EngineRun {
       this.#steps = steps;
       this.#attempts.saved(steps);
       const failed = (): void => invariant(false, 'the process comes back to where its state was saved');
-      this.#resume(decodeState(state), () => this.#goOnToNextStep(), failed);
+      this.#saver.resume(state, () => this.#goOnToNextStep(), failed);
     });
   }
 
   inspect(): Promise<Buffer | undefined> {
-    const isAtRest = !this.isOver && !this.#step && !this.#detour && this.#inputs.length === 0;
+    const isAtRest = !this.isOver && !this.#step && !this.#saver.detour && this.#inputs.length === 0;
     if (!isAtRest || !this.#canSave) return Promise.resolve(undefined);
     return new Promise((resolve) => {
       this.#stopInspecting = () => resolve(undefined);
@@ -103,7 +103,7 @@ export class SteppedRun extends EngineRun {
         resolve(state);
         this.#goOnToNextStep();
       };
-      this.guard(() => this.#save(done, () => this.expire()));
+      this.guard(() => this.#saver.save(this.#gateway, done, () => this.expire()));
     });
   }
 
@@ -121,8 +121,8 @@ export class SteppedRun extends EngineRun {
 
   protected exchanged(exchange: Exchange): void {
     const { site, lanes, values } = exchange;
-    if (this.#detour && !isPark(site) && site.kind !== 'probe' && !this.asksForVerdict(exchange))
-      return this.#detour.strayed();
+    if (this.#saver.detour && !isPark(site) && site.kind !== 'probe' && !this.asksForVerdict(exchange))
+      return this.#saver.detour.strayed();
     switch (site.kind) {
       case 'probe':
         return this.#threads.probed(exchange);
@@ -153,7 +153,7 @@ export class SteppedRun extends EngineRun {
   }
 
   protected answered({ status, envelope }: StartAnswer): void {
-    if (this.#detour) return this.#detour.answered({ status, envelope });
+    if (this.#saver.detour) return this.#saver.detour.answered({ status, envelope });
     if (!envelope?.fault) return this.#end(endEffect('completed'));
     invariant(envelope.fault.reasonName, `the engine runs the process, but it says: ${envelope.fault.reason}`);
     this.#end(endEffect('faulted', replyFrom(status, envelope)));
@@ -175,8 +175,7 @@ export class SteppedRun extends EngineRun {
   }
 
   get #canSave(): boolean {
-    const { saving } = this.sites;
-    return saving !== undefined && !this.#first && !this.#unfinished && canSave(this.#parks.all(), saving);
+    return !this.#first && !this.#unfinished && this.#saver.canSave;
   }
 
   #watchThreads(): Threads {
@@ -187,7 +186,7 @@ export class SteppedRun extends EngineRun {
   }
 
   #released(exchange: Exchange): void {
-    if (!this.#detour && ++this.#current.exchanges > MAX_EXCHANGES_PER_STEP)
+    if (!this.#saver.detour && ++this.#current.exchanges > MAX_EXCHANGES_PER_STEP)
       throw new Error(`it took ${MAX_EXCHANGES_PER_STEP} turns without waiting for anything`);
     this.progress();
     this.#parks.remove(exchange);
@@ -195,7 +194,7 @@ export class SteppedRun extends EngineRun {
   }
 
   #beginStep(): void {
-    const input = this.#step || this.#detour ? undefined : this.#inputs.shift();
+    const input = this.#step || this.#saver.detour ? undefined : this.#inputs.shift();
     if (!input) return;
     const unfinished = this.#unfinished;
     if (unfinished) {
@@ -211,12 +210,21 @@ export class SteppedRun extends EngineRun {
     }
     invariant(input.kind === 'request', 'an instance starts with a request');
     this.#first = input.request;
-    this.#gateway = input.request.gateway;
-    this.#startInstance('', input.at);
+    this.#startInstance(input.request.gateway, '', input.at);
   }
 
-  #startInstance(text: string, at: number): void {
-    const context = this.contextFor({ gateway: this.#gateway }, at);
+  #restart(gateway: string, state: string): void {
+    this.#threads.close();
+    this.#threads = this.#watchThreads();
+    this.forgetInstance();
+    this.progress();
+    // The state has the time that the process last read.
+    this.#startInstance(gateway, state, 0);
+  }
+
+  #startInstance(gateway: string, text: string, at: number): void {
+    this.#gateway = gateway;
+    const context = this.contextFor({ gateway }, at);
     this.start(this.#mode.service, NOTE.operation, noteEnvelope(NOTE.operation, text, context));
   }
 
@@ -246,7 +254,7 @@ export class SteppedRun extends EngineRun {
     this.#isLocked = locked;
     for (const exchange of dead) this.#parks.remove(exchange);
     this.discardAll(dead);
-    if (this.#detour) return this.#detour.rested(arrived, dead);
+    if (this.#saver.detour) return this.#saver.detour.rested(arrived, dead);
     for (const exchange of arrived.sort(byPlace)) this.#admit(exchange);
     this.#goOn();
   }
@@ -321,7 +329,7 @@ export class SteppedRun extends EngineRun {
       this.#current.effects.push(stateEffect(state));
       this.#endStep();
     };
-    this.#save(saved, () => {
+    this.#saver.save(this.#gateway, saved, () => {
       this.#attempts.failed(step);
       this.expire();
     });
@@ -335,55 +343,6 @@ export class SteppedRun extends EngineRun {
   #goOnToNextStep(): void {
     if (this.#inputs.length === 0) return this.idle();
     queueMicrotask(() => this.guard(() => this.#beginStep()));
-  }
-
-  /**
-   * Saving ends the engine's instance, and the run goes on with a new one from the state. So no state leaves that the
-   * engine has not been seen to take back, and a run that saved is the same as one that was restored.
-   */
-  #save(saved: (state: Buffer) => void, failed: () => void): void {
-    const { saving } = this.sites;
-    invariant(saving, 'the process can save its state');
-    const unwinding = new Unwinding(this.#parks.all(), {
-      saving,
-      raise: (exchange) => this.raise(exchange, SAVE_FAULT),
-      answer: (exchange) => this.answer(exchange),
-      failed,
-      done: (threads, values) => {
-        const [conversation, links, occurrences] = [
-          this.#conversation.save(),
-          this.links.save(),
-          [...this.occurrences],
-        ];
-        const state = encodeState({ gateway: this.#gateway, threads, values, occurrences, conversation, links });
-        this.#resume(decodeState(state), () => saved(state), failed);
-      },
-    });
-    this.#detour = unwinding;
-    unwinding.goOn();
-  }
-
-  #resume(state: State, resumed: () => void, failed: () => void): void {
-    const { saving } = this.sites;
-    invariant(saving, 'the process can begin from a state');
-    this.#threads.close();
-    this.#threads = this.#watchThreads();
-    this.forgetInstance();
-    this.#parks.clear();
-    this.#gateway = state.gateway;
-    this.#conversation.restore(state.conversation);
-    this.links.restore(state.links);
-    this.occurrences = new Map(state.occurrences);
-    const arrived = (parks: Park[]): void => {
-      this.#detour = undefined;
-      for (const park of parks) this.#parks.add(park);
-      for (const park of parks) if (park.exchange.site.kind === 'lock') this.#readyToAnswer(park);
-      resumed();
-    };
-    this.#detour = new Resuming(state.threads, arrived, failed);
-    this.progress();
-    // The state has the time that the process last read.
-    this.#startInstance(textOf(state, saving), 0);
   }
 
   /** A step that has many effects ends early, so that its calls leave while the rest of its work is done in the next. */

@@ -14,13 +14,6 @@ export interface Detour {
   strayed(): void;
 }
 
-/** Whether the process can save a thread at each of these parks, and no thread is only waiting for its turn. */
-export function canSave(parks: Park[], { rests }: Saving): boolean {
-  const isAtRest = ({ exchange: { number, site }, resume }: Park): boolean =>
-    (!resume || site.kind === 'lock') && rests.some((rest) => rest.site === number);
-  return parks.length > 0 && parks.every(isAtRest);
-}
-
 interface UnwindingDeps {
   saving: Saving;
   /** Has a thread throw the fault `save`, or lets it go on. */
