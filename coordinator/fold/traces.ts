@@ -1,6 +1,6 @@
 import { FIRST_STEP_ENTRIES, keptPlaces, latestOf, PastRows } from '../instances/past-rows.js';
 import { prefixOf, valuesOf } from '../instances/terms.js';
-import type { Instance, Trace, TracedInput, TrailEntry, TrailExtent } from '../model.js';
+import type { AgreedOutput, Instance, Trace, TracedInput, TrailEntry, TrailExtent } from '../model.js';
 import { indexClosed } from '../search/closed-index.js';
 import type { State, StateView } from '../state.js';
 import { numberKey } from '../tables.js';
@@ -61,12 +61,15 @@ function traceOf(instance: Instance | Trace, entries: TrailEntry[], { keptFrom }
   return {
     ...{ number, id, version, process, startedAt, traceparent, ended },
     inputs: entries.filter((entry) => entry.kind === 'input').map(({ input }) => input),
-    outputs: entries
-      .filter((entry) => entry.kind === 'output')
-      .map(({ output: { fingerprints, ...output } }) => output),
+    outputs: entries.filter((entry) => entry.kind === 'output').map(({ output }) => withoutFingerprints(output)),
     calls: calls.map(({ call }) => call),
     ...(keptFrom > FIRST_STEP_ENTRIES && { omitted: keptFrom - FIRST_STEP_ENTRIES }),
   };
+}
+
+function withoutFingerprints(agreed: AgreedOutput): AgreedOutput {
+  const { fingerprints, ...output } = agreed;
+  return output;
 }
 
 export function indexCorrelations(state: State, number: number, inputs: TracedInput[], expiresAt: number): void {

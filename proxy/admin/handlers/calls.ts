@@ -2,7 +2,7 @@ import { LockstepError, messageOf } from '../../../common/errors.js';
 import { maskAddresses } from '../../../common/masking.js';
 import { deliveryOf, messageIdOf, partnerOf } from '../../../coordinator/delivery.js';
 import type { ChangeOf } from '../../../coordinator/entries.js';
-import { findCall, needsOperator, type PlacedCall } from '../../../coordinator/calls.js';
+import { findCall, type PlacedCall } from '../../../coordinator/calls.js';
 import type { Reply } from '../../../coordinator/messages.js';
 import type { StateView } from '../../../coordinator/state.js';
 import { badRequest } from '../input.js';
