@@ -5,6 +5,9 @@ import { LockstepError } from '../common/errors.js';
 import type { ListenerConfig } from './config-schema.js';
 import { followTls } from './config/tls.js';
 
+/** How many connections the kernel holds until they are accepted. */
+export const BACKLOG = 4096;
+
 export function splitAddress(address: string): { host: string; port: number } {
   const colon = address.lastIndexOf(':');
   return { host: address.slice(0, colon).replace(/^\[|\]$/g, ''), port: Number(address.slice(colon + 1)) };
@@ -21,7 +24,7 @@ export function bind(server: NetServer, address: string, role: string): Promise<
       const why = error.code === 'EADDRINUSE' ? 'the port is taken' : error.message;
       reject(new LockstepError('cannot-listen', `The ${role} cannot listen on ${address}: ${why}.`, { cause: error }));
     };
-    server.once('error', fail).listen({ ...splitAddress(address), backlog: 4096 }, () => {
+    server.once('error', fail).listen({ ...splitAddress(address), backlog: BACKLOG }, () => {
       server.off('error', fail);
       resolve();
     });

@@ -5,6 +5,7 @@ import type { Reply } from '../../../coordinator/messages.js';
 import type { ListenerConfig } from '../../config-schema.js';
 import { closeServer, serve } from '../../listen.js';
 import { parseMediaType } from '../../../common/soap/media-type.js';
+import { Acceptors } from './acceptors.js';
 import { formOf, render, type Form } from './form.js';
 import { faultFor, refused } from './rejections.js';
 
@@ -74,7 +75,8 @@ export async function openFront(
     requestTimeout: MAX_UPLOAD_MS,
   });
   server.on('checkContinue', onRequest);
-  return { close: () => (closing ??= drain(server, drainMs)) };
+  const acceptors = new Acceptors(server, logger);
+  return { close: () => (closing ??= drain(server, acceptors, drainMs)) };
 }
 
 function incomingOf(request: IncomingMessage, response: ServerResponse): Incoming {
@@ -111,8 +113,8 @@ function respond(
   request.once('end', () => response.end()).resume();
 }
 
-async function drain(server: Server, drainMs: number): Promise<void> {
+async function drain(server: Server, acceptors: Acceptors, drainMs: number): Promise<void> {
   const timer = setTimeout(() => void closeServer(server), drainMs);
-  await new Promise((resolve) => server.close(resolve));
+  await Promise.all([acceptors.close(), new Promise((resolve) => server.close(resolve))]);
   clearTimeout(timer);
 }
