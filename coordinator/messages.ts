@@ -189,6 +189,7 @@ const place = z.object({ activity: z.string(), file: z.string(), line: z.number(
 /** The fault that ended an instance. `places` holds where it was raised, or each place that it can have come from. */
 export const endingFault = z.object({ name: z.string().optional(), places: z.array(place) });
 export type EndingFault = z.infer<typeof endingFault>;
+
 /**
  * The timer of a step that ended early, only to let its calls leave. It was due before anything else came, so it is the
  * instance's next input.

@@ -75,10 +75,13 @@ export class Tally {
     const polls = this.#polls.get(instance.number);
     if (!polls) return;
     if (instance.ended || instance.setAside) return void this.#polls.delete(instance.number);
+    const needed = thresholdOf(this.#deps.view.state.group) - polls.surrenders.size;
     // An output may have to follow another, so queueing one can free one that this loop has passed.
     for (let hasQueued = true; hasQueued;) {
       hasQueued = false;
       for (const [key, poll] of polls.byKey) {
+        // A straight fan-out has thousands of polls open, and asking for an output may read the store.
+        if (!instance.stepped && (poll.progress || poll.votes.size < needed)) continue;
         if (instance.outputs.has(key) || isPast(instance, poll)) polls.byKey.delete(key);
         else if (!poll.progress && awaitsOutput(instance, key))
           hasQueued = this.#decide(instance, polls, poll) || hasQueued;
