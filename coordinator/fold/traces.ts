@@ -68,7 +68,8 @@ function traceOf(instance: Instance | Trace, entries: TrailEntry[], { keptFrom }
 }
 
 function withoutFingerprints(agreed: AgreedOutput): AgreedOutput {
-  const { fingerprints, ...output } = agreed;
+  const output = { ...agreed };
+  delete output.fingerprints;
   return output;
 }
 
