@@ -5,7 +5,14 @@ import { call, forEach, named, scope, sequence, set, strings, wait } from '../su
 import { eventHandlers, onAlarm, onEachMore, reply } from '../support/processes/conversation.js';
 import { generateConversation } from '../support/processes/generator.js';
 import { SAVED_CASES } from '../support/processes/saved-cases.js';
-import { compareWithSaving, effectOf, Instance, requestFor, startBareEngine } from '../support/processes/saving.js';
+import {
+  compareWithSaving,
+  dataCase,
+  effectOf,
+  Instance,
+  requestFor,
+  startBareEngine,
+} from '../support/processes/saving.js';
 import { BODY_LINE } from '../support/processes/unit.js';
 
 /** `npm run test:saving` tries 300. */
@@ -33,7 +40,7 @@ const LOAN = {
 
 describe('saved states on a real engine', () => {
   const bundles = {};
-  let bare;
+  let bare, counted;
 
   const firstInput = (bundle) => ({
     kind: 'request',
@@ -44,9 +51,13 @@ describe('saved states on a real engine', () => {
 
   before(async () => {
     bare = await startBareEngine();
+    counted = dataCase(17);
     const generated = Object.fromEntries(SEEDS.map((seed) => [`Seed${seed}`, generateConversation(seed)]));
     const units = Object.entries({ ...SAVED_CASES, ...generated, Loan: LOAN });
-    await Promise.all(units.map(async ([name, unit]) => (bundles[name] = await bare.install({ ...unit, name }))));
+    await Promise.all([
+      ...units.map(async ([name, unit]) => (bundles[name] = await bare.install({ ...unit, name }))),
+      bare.install(counted.folder).then((bundle) => (bundles.Counted = bundle)),
+    ]);
   });
 
   after(() => bare?.stop());
@@ -66,6 +77,11 @@ describe('saved states on a real engine', () => {
       assert.ok(states.some(Boolean));
     });
   }
+
+  it("agrees on a state although it holds a prefix from the engine's own counter", async () => {
+    const { states } = await compareWithSaving(bare.engine, bundles.Counted, counted.options);
+    assert.ok(states.some((state) => state.includes('xmlns:axis2ns')));
+  });
 
   it('waits ever longer after an attempt that failed, and saves again once it can', async () => {
     const instance = new Instance(bare.engine, bundles.NoAddress);

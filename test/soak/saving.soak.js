@@ -1,7 +1,7 @@
 // LOCKSTEP_SEEDS=120-139 picks the seeds, and LOCKSTEP_TEST_KEEP=1 keeps their units and the logs.
 import assert from 'node:assert/strict';
 import { generateConversation } from '../support/processes/generator.js';
-import { compareWithSaving, startBareEngine } from '../support/processes/saving.js';
+import { compareWithSaving, dataCase, startBareEngine } from '../support/processes/saving.js';
 import { seedBatches } from '../support/seeds.js';
 
 const BATCH_SIZE = 50;
@@ -11,7 +11,7 @@ const ORDERS = 2;
 
 for (const seeds of seedBatches('0-299', BATCH_SIZE)) {
   describe(`saved states of the generated processes ${seeds[0]} to ${seeds.at(-1)}`, () => {
-    const [bundles, rests] = [new Map(), []];
+    const [bundles, dataBundles, rests] = [new Map(), new Map(), []];
     let bare;
 
     before(async function () {
@@ -19,6 +19,7 @@ for (const seeds of seedBatches('0-299', BATCH_SIZE)) {
       bare = await startBareEngine();
       const install = (seed) => bare.install({ ...generateConversation(seed), name: `Seed${seed}` });
       await Promise.all(seeds.map(async (seed) => bundles.set(seed, await install(seed))));
+      await Promise.all(seeds.map(async (seed) => dataBundles.set(seed, await bare.install(dataCase(seed).folder))));
     });
 
     after(() => bare?.stop());
@@ -29,6 +30,11 @@ for (const seeds of seedBatches('0-299', BATCH_SIZE)) {
           const { states } = await compareWithSaving(bare.engine, bundles.get(seed), { seed: seed * ORDERS + order });
           rests.push(...states.map(Boolean));
         }
+      });
+
+      it(`seed ${seed} keeps its data through a state at every rest`, async () => {
+        const { states } = await compareWithSaving(bare.engine, dataBundles.get(seed), dataCase(seed).options);
+        rests.push(...states.map(Boolean));
       });
     }
 

@@ -1,6 +1,7 @@
 import { digestOf } from '../../../common/digest.js';
 import type { Effect, Output, Reply, WaitsEffect } from '../../../coordinator/messages.js';
 import type { Digested } from './messages.js';
+import { digestOfState } from './saving/state.js';
 
 export type Ending = Extract<Effect, { kind: 'end' }>['how'];
 
@@ -24,7 +25,7 @@ export function endEffect(how: Ending, reply?: Digested<Reply<Buffer>>): Voted {
 }
 
 export function stateEffect(state: Buffer): Voted {
-  return { effect: { kind: 'state', state }, meaning: ['state', digestOf(state)] };
+  return { effect: { kind: 'state', state }, meaning: ['state', digestOfState(state)] };
 }
 
 export function waitsEffect(waits: Omit<WaitsEffect, 'kind'>): Voted {

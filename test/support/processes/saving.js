@@ -1,27 +1,30 @@
 // Drives instances on one bare engine, and compares runs that begin from saved states with runs that never save.
 import assert from 'node:assert/strict';
 import { soapReply } from '../../../dist/common/soap/index.js';
+import { parseXml, writeElement } from '../../../dist/common/xml/index.js';
 import { readMessage, writeFault, writeMessage } from '../../../dist/examples/soap.js';
 import { createOdeEngine } from '../../../dist/proxy/input/ode/engine.js';
+import { digestOfState } from '../../../dist/proxy/input/ode/saving/state.js';
 import { transformUnit } from '../../../dist/transformer/index.js';
 import { Random } from '../../simulator/random.js';
+import { generateDataUnit } from '../data/generator.js';
 import { startEngine } from '../engine.js';
 import { freePort } from '../ports.js';
-import { NAMESPACE, writeUnit } from './unit.js';
+import { NAMESPACE, writeFolder, writeUnit } from './unit.js';
 
 const MAX_STEPS = 40;
 /** A run expires when it finds that it cannot save, which it believes the second time. */
 const MAX_EXPIRIES = 2;
 
-/** A real ODE behind the engine interface. `install` takes the options of `writeUnit`, and gives the bundle. */
+/** A real ODE behind the engine interface. `install` takes a folder or the options of `writeUnit`, and gives the bundle. */
 export async function startBareEngine() {
   const ode = await startEngine({ timeZone: 'Etc/UTC' });
   const { url, processesDir, logFile } = ode;
   const outputProxy = { listen: `127.0.0.1:${await freePort()}` };
   const engine = createOdeEngine({ url, processesDir, logFile, outputProxy, hangTimeoutMs: 30_000 });
   await new Promise((up) => void engine.open({ up, down: () => undefined }));
-  async function install(options) {
-    const { bundle, findings } = transformUnit(writeUnit(options));
+  async function install(unit) {
+    const { bundle, findings } = transformUnit(typeof unit === 'string' ? unit : writeUnit(unit));
     assert.ok(bundle, JSON.stringify(findings));
     await engine.install(bundle);
     return bundle;
@@ -97,25 +100,31 @@ export function requestFor({ manifest }, operation, id, body) {
 }
 
 /** As `startEchoPartner` answers. */
-function outcomeOf({ call, request }) {
+function echo({ request }) {
   const { name, fields } = readMessage(request.body);
-  const refuses = name === 'ask' && fields.text.endsWith('!');
-  const body = refuses
-    ? writeFault({ namespace: NAMESPACE, name: 'refused', fields })
-    : writeMessage({ namespace: NAMESPACE, name: 'echoed', fields: { text: `(${fields.text})` } });
-  return {
-    kind: 'outcome',
-    call,
-    outcome: { kind: 'reply', reply: soapReply(refuses ? 500 : 200, Buffer.from(body)) },
-  };
+  if (name === 'ask' && fields.text.endsWith('!'))
+    return { status: 500, body: writeFault({ namespace: NAMESPACE, name: 'refused', fields }) };
+  const text = `(${fields.text})`;
+  return { status: 200, body: writeMessage({ namespace: NAMESPACE, name: 'echoed', fields: { text } }) };
 }
 
-/** Runs an instance that never saves. Of the inputs that it could take next, the seed picks one. */
-export async function playUnbroken(engine, bundle, { seed = 1, first, maxSteps = MAX_STEPS } = {}) {
+/**
+ * Runs an instance that never saves. Of the inputs that it could take next, the seed picks one. `first` and `more` are the
+ * bodies of requests, `starts` is the first one's operation, and `answer` plays the partner.
+ */
+export async function playUnbroken(engine, bundle, { seed = 1, starts = 'run', first, more, answer = echo } = {}) {
+  const outcomeOf = (effect) => {
+    const { status, body } = answer(effect);
+    return {
+      kind: 'outcome',
+      call: effect.call,
+      outcome: { kind: 'reply', reply: soapReply(status, Buffer.from(body)) },
+    };
+  };
   const [random, instance, steps] = [new Random(seed), new Instance(engine, bundle), []];
   let calls = [];
-  let input = { kind: 'request', at: 1000, request: requestFor(bundle, 'run', 'first', first) };
-  while (input && steps.length < maxSteps) {
+  let input = { kind: 'request', at: 1000, request: requestFor(bundle, starts, 'first', first) };
+  while (input && steps.length < MAX_STEPS) {
     const output = await instance.step(input);
     steps.push({ input, output });
     const waits = effectOf(output, 'waits');
@@ -125,7 +134,7 @@ export async function playUnbroken(engine, bundle, { seed = 1, first, maxSteps =
     const next = random.pick([
       ...calls.map(outcomeOf),
       ...waits.timers.map(({ wait }) => ({ kind: 'timer', wait })),
-      ...waits.listens.map(({ wait }) => ({ kind: 'request', wait, request: requestFor(bundle, 'more', id) })),
+      ...waits.listens.map(({ wait }) => ({ kind: 'request', wait, request: requestFor(bundle, 'more', id, more) })),
     ]);
     calls = calls.filter(({ call }) => call !== next?.call);
     input = next && { ...next, at: input.at + 1000 };
@@ -160,20 +169,34 @@ export async function compareWithSaving(engine, bundle, options) {
     assert.deepEqual(shown(again), shown(output), `${output.key} differs in a run that saves`);
     const state = effectOf(again, 'state')?.state;
     // After an attempt that failed, a run leaves some steps out.
-    if (state || states.slice(0, position + 1).every(Boolean)) assert.equal(String(state), String(states[position]));
+    if (state || states.slice(0, position + 1).every(Boolean))
+      assert.equal(state && digestOfState(state), states[position] && digestOfState(states[position]));
     if (state) saving.remember(state);
   }
   saving.abandon();
   return { outputs: steps.map(({ output }) => output), states };
 }
 
-/** An output's effects as text, without the state and the ids that an engine makes up. */
+/** A stepped unit of the data generator: its folder, and the options with which to play it. */
+export function dataCase(seed) {
+  const { name, files, requests, answers } = generateDataUnit(2 * seed + 1);
+  const [first, more] = requests.map(({ body }) => body);
+  const options = { starts: 'start', first, more, answer: ({ operation }) => answers[operation] };
+  return { folder: writeFolder(name, files('http://127.0.0.1:1')), options };
+}
+
+/** An output's effects as text, without the state. */
 function shown({ key, after, effects }) {
-  const text = (_, value) =>
-    value?.type === 'Buffer'
-      ? String(Buffer.from(value.data))
-          .replace(/<(\w+):MessageID.*?<\/\1:MessageID>/, '')
-          .replace(/axis2ns\d+/g, 'axis2ns')
-      : value;
+  const text = (_, value) => (value?.type === 'Buffer' ? shownMessage(Buffer.from(value.data)) : value);
   return [key, after, ...effects.filter(({ kind }) => kind !== 'state').map((each) => JSON.stringify(each, text))];
+}
+
+/** Stricter than a digest: prefixes and declarations count, but for those that Axis2 makes up. */
+function shownMessage(bytes) {
+  const { root } = parseXml(bytes);
+  for (const element of [root, ...root.descendants()]) {
+    if (element.local === 'MessageID') element.text = '';
+    element.declarations = new Map([...element.declarations].filter(([prefix]) => !/^axis2ns/.test(prefix)).sort());
+  }
+  return writeElement(root).replace(/axis2ns\d+/g, 'axis2ns');
 }

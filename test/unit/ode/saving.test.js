@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict';
 import { Attempts, FailedSaves } from '../../../dist/proxy/input/ode/saving/attempts.js';
+import { digestOfState } from '../../../dist/proxy/input/ode/saving/state.js';
 import { textOf, valuesIn } from '../../../dist/proxy/input/ode/saving/text.js';
 
 describe('attempts to save', () => {
@@ -58,4 +59,15 @@ describe('a state as the process writes and reads it', () => {
     assert.equal(read(WHOLE.replace('t10', `t${'0'.repeat(32 * 1024 * 1024)}`)), undefined);
     assert.equal(read(''), undefined);
   });
+});
+
+describe('the digest of a state', () => {
+  const digest = (text) => digestOfState(Buffer.from(JSON.stringify({ text })));
+  const ONE = '<axis2ns8:a xmlns:axis2ns8="urn:a" xmlns:axis2ns9="urn:b">1</axis2ns8:a>';
+
+  it('is the same whatever numbers Axis2 gave its prefixes', () => {
+    assert.equal(digest(ONE), digest('<axis2ns9:a xmlns:axis2ns10="urn:b" xmlns:axis2ns9="urn:a">1</axis2ns9:a>'));
+  });
+
+  it('differs with any value', () => assert.notEqual(digest(ONE), digest(ONE.replace('>1<', '>2<'))));
 });

@@ -1,5 +1,6 @@
 /** A saved state as the log holds it: JSON whose first key is its format. It can be read without its unit. */
 import { z } from 'zod';
+import { digestOf } from '../../../../common/digest.js';
 import { LockstepError } from '../../../../common/errors.js';
 import { authoredPlace, slotSchema } from '../../../../common/sites.js';
 
@@ -61,6 +62,15 @@ export type SavedValue = z.infer<typeof value>;
 /** The schema puts the keys in its own order, so equal states are equal bytes. */
 export function encodeState(state: Omit<State, 'format'>): Buffer {
   return Buffer.from(JSON.stringify(stateSchema.parse({ format: STATE_FORMAT, ...state })));
+}
+
+/**
+ * What counts of a state in a vote. Axis2 makes up prefixes from a counter of its JVM, and they get into variables, also
+ * as text. So their numbers are left out, and their declarations, whose order depends on those numbers.
+ */
+export function digestOfState(bytes: Buffer): string {
+  if (!bytes.includes('axis2ns')) return digestOf(bytes);
+  return digestOf(bytes.toString().replace(/ xmlns:axis2ns\d+=\\"[^"]*"|(?<=axis2ns)\d+/g, ''));
 }
 
 export function decodeState(bytes: Buffer): State {
