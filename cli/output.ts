@@ -24,3 +24,7 @@ export function time(at: number): string {
 export function shortVersion(version: string): string {
   return version.slice(0, 12);
 }
+
+export function withCut({ payload, payloadCut }: { payload: string; payloadCut: boolean }): string {
+  return payloadCut ? `${payload}\n(cut here)` : payload;
+}

@@ -30,6 +30,12 @@ groups:
         annotations:
           summary: An instance is not being run. Run "lockstep instances --show stuck".
 
+      - alert: LockstepInstanceFaulted
+        expr: max by (job) (increase(lockstep_instances_ended_total{how="faulted"}[15m])) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: An instance ended with a fault that its process did not catch. Run "lockstep instances --status faulted".
+
       - alert: LockstepStateDiffers
         expr: max by (job, member) (lockstep_member_state_differs) > 0
         for: 30s

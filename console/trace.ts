@@ -8,6 +8,8 @@ const TONES: Record<InstanceView['state'], Tone> = {
   completed: 'good',
   faulted: 'warn',
   exited: 'warn',
+  cancelled: 'warn',
+  suspended: 'warn',
   discarded: 'warn',
   held: 'bad',
   doubt: 'bad',
@@ -34,8 +36,18 @@ export async function showTrace(id: string): Promise<void> {
   }
 }
 
-function draw({ request, instance, timeline, lostVotes }: TraceView): HTMLElement[] {
-  if (!instance) return [muted(`The request ${request?.id} is ${request?.state}.`)];
+function draw(view: TraceView): HTMLElement[] {
+  const { others = [], unmatched = [] } = view;
+  const links = others.flatMap((other) => [' ', traceButton('other', other.number)]);
+  return [
+    ...drawInstance(view),
+    ...(others.length > 0 ? [html('p', {}, 'Other instances with this value:', ...links)] : []),
+    ...unmatched.map(({ id, operation }) => muted(`No instance has taken the message ${id} for ${operation}.`)),
+  ];
+}
+
+function drawInstance({ request, instance, timeline, lostVotes }: TraceView): HTMLElement[] {
+  if (!instance) return request ? [muted(`The request ${request.id} is ${request.state}.`)] : [];
   const { number, process, version, startedAt, waitsFor } = instance;
   const spanMs = Math.max(1, ...timeline.map(({ at, durationMs = 0 }) => at + durationMs - startedAt));
   return [

@@ -40,7 +40,12 @@ export const changeSchema = z.discriminatedUnion('kind', [
   z.object({ kind: z.literal('cancelInstance'), instance: z.number() }),
   /** Removes what is kept of finished instances, and the receipts of requests that no trace leads to. */
   z.object({ kind: since(2, z.literal('purge')), instances: z.array(z.number()), requests: z.array(z.string()) }),
-  /** Runs an instance that was set aside again. */
+  z.object({ kind: since(2, z.literal('suspendInstance')), instance: z.number() }),
+  /** Gives an instance the timer of this wait before it is due. */
+  z.object({ kind: since(2, z.literal('fireTimer')), instance: z.number(), wait: z.string() }),
+  /** Drops a request that no instance has taken. */
+  z.object({ kind: since(2, z.literal('dropRequest')), request: z.string(), order: z.number() }),
+  /** Runs an instance again that was set aside, or else lets a suspended one go on. */
   z.object({ kind: z.literal('resumeInstance'), instance: z.number() }),
   /** Ends an instance that was set aside, without running it. */
   z.object({ kind: z.literal('discardInstance'), instance: z.number() }),
@@ -91,7 +96,12 @@ const entry = z.discriminatedUnion('kind', [
   z.object({ kind: z.literal('request'), request, madeAt: z.number() }),
   /** More correlation keys of a request that no instance has taken, by the aliases of a version that came after it. */
   z.object({ kind: since(2, z.literal('keys')), request: z.string(), order: z.number(), keys: stringMap }),
-  z.object({ kind: z.literal('expire'), request: z.string(), order: z.number() }),
+  z.object({
+    kind: z.literal('expire'),
+    request: z.string(),
+    order: z.number(),
+    renewedAt: since(2, z.number().optional()),
+  }),
   z.object({ kind: z.literal('output'), instance: z.number(), output, voters: z.array(z.string()) }),
   /** Moves the log's time on, for an instance whose timer is due. */
   z.object({ kind: z.literal('timer'), instance: z.number() }),

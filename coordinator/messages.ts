@@ -123,20 +123,24 @@ export type Input<B = Body> = {
   at: number;
   /** The step that it begins is to end with a saved state, if the instance then rests where it can save one. */
   saves?: true;
+  /** That of the wait which it ends. It is there for traces. */
+  activity?: string;
 } & (
   | { kind: 'request'; wait?: string; request: Request<B> }
   | { kind: 'outcome'; call: string; outcome: Outcome<B> }
-  | { kind: 'timer'; wait: string }
+  /** `isEarly`: an operator has fired it before it was due. */
+  | { kind: 'timer'; wait: string; isEarly?: true }
   /** Raises `fault`, or else `aborted`, where the instance waits. */
   | { kind: 'cancel'; fault?: typeof HISTORY_TOO_LONG }
 );
 
-const inputFields = z.object({ at: z.number(), saves: since(2, z.literal(true).optional()) });
+const activity = since(2, z.string().optional());
+const inputFields = z.object({ at: z.number(), saves: since(2, z.literal(true).optional()), activity });
 
 export const input = z.discriminatedUnion('kind', [
   inputFields.extend({ kind: z.literal('request'), wait: z.string().optional(), request }),
   inputFields.extend({ kind: z.literal('outcome'), call: z.string(), outcome }),
-  inputFields.extend({ kind: z.literal('timer'), wait: z.string() }),
+  inputFields.extend({ kind: z.literal('timer'), wait: z.string(), isEarly: since(2, z.literal(true).optional()) }),
   inputFields.extend({ kind: z.literal('cancel'), fault: since(2, z.literal(HISTORY_TOO_LONG).optional()) }),
 ]) satisfies z.ZodType<Input>;
 
@@ -204,7 +208,7 @@ export type Effect<B = Body> =
   | { kind: 'state'; state: B }
   | { kind: 'reply'; request: string; reply: Reply<B> }
   /** `reply` goes to each caller that is still waiting; without it they get Lockstep's own fault. */
-  | { kind: 'end'; how: 'completed' | 'faulted' | 'exited'; reply?: Reply<B> };
+  | { kind: 'end'; how: 'completed' | 'faulted' | 'exited'; reply?: Reply<B>; fault?: EndingFault };
 
 /**
  * What replicas vote on. A straight instance gives one output for each effect, as it happens. A stepped instance
@@ -221,8 +225,6 @@ export interface Output<B = Body> {
   /** The number of its step, from 1, where older outputs may be dropped. A replica sets it, and an engine does not. */
   step?: number;
 }
-
-const activity = since(2, z.string().optional());
 
 export const callFields = z.object({
   call: z.string(),
@@ -246,7 +248,12 @@ const effect = z.discriminatedUnion('kind', [
   waits.extend({ kind: z.literal('waits') }),
   z.object({ kind: since(2, z.literal('state')), state: body }),
   z.object({ kind: z.literal('reply'), request: z.string(), reply }),
-  z.object({ kind: z.literal('end'), how: z.enum(['completed', 'faulted', 'exited']), reply: reply.optional() }),
+  z.object({
+    kind: z.literal('end'),
+    how: z.enum(['completed', 'faulted', 'exited']),
+    reply: reply.optional(),
+    fault: since(2, endingFault.optional()),
+  }),
 ]);
 
 export const output = z.object({

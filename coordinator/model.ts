@@ -133,6 +133,11 @@ export const group = z.object({
   sweepingChanges: since(2, z.array(sweepingChange).optional()),
   /** How many `tidy` entries have taken effect. */
   tidyRounds: since(2, z.number().optional()),
+  /** For each fault of a process that was reported lately, how far its events have used up their allowance. */
+  faultEvents: since(
+    2,
+    z.array(z.object({ kind: z.string(), paidUntil: z.number(), unreported: z.number() })).optional(),
+  ),
   /** The instances below this number began at level 1, and may have closed without an entry in the index. */
   unindexedBefore: since(2, z.number().optional()),
 });
@@ -351,6 +356,7 @@ const tracedInput = z.object({
   name: z.string(),
   operation: z.string().optional(),
   keys: z.record(z.string(), z.string()).optional(),
+  activity: since(2, z.string().optional()),
 });
 export type TracedInput = z.infer<typeof tracedInput>;
 
@@ -488,6 +494,8 @@ const requestFields = z.object({
 export const openRequest = requestFields.extend({
   order: z.number(),
   replyTo: replyTo.optional(),
+  /** When its wait for an instance last began anew, because it was kept for a suspended one. */
+  renewedAt: since(2, z.number().optional()),
   /** Present until an instance takes it. */
   queued: request.optional(),
   /** In place of `queued`, while it waits for earlier messages of its reliable sequence. */

@@ -21,6 +21,7 @@ export type Notice =
   | { kind: 'instance'; instance: Instance }
   | { kind: 'output'; instance: Instance; output: EntryOf<'output'>['output'] }
   | { kind: 'call'; instance: Instance; call: Call }
+  | { kind: 'ended'; instance: Instance }
   | { kind: 'accepted'; request: OpenRequest }
   | { kind: 'answered'; receipt: model.Receipt }
   | { kind: 'event'; event: model.GroupEvent };
@@ -239,6 +240,12 @@ export class State {
       for (const each of later) this.queuedBySlot.remove([slot], each);
       for (const each of [request, ...later]) this.queuedBySlot.add([slot], each);
     }
+  }
+
+  /** An unmatched request begins its wait anew. */
+  renew(request: OpenRequest): void {
+    request.renewedAt = this.group.clock;
+    this.tables.requests.put(request.id, request);
   }
 
   dequeue(request: OpenRequest): void {

@@ -20,6 +20,7 @@ import { withInnerCalls } from './output/inner/partners.js';
 import { createNetwork } from './peers/network.js';
 import { historyOf } from '../replica/execution/history.js';
 import type { Partners } from '../replica/ports/partners.js';
+import { asTyped } from '../coordinator/request-ids.js';
 import { Replica } from '../replica/replica.js';
 import { openStorage } from './storage.js';
 import { systemClock } from './system-clock.js';
@@ -101,7 +102,7 @@ export async function startSidecar(given: SidecarConfig, standIn?: PartnerStandI
         event(event) {
           metrics.observer.event(event);
           const write = ({ info: 'info', warning: 'warn', error: 'error', critical: 'error' } as const)[event.severity];
-          logger[write]({ event: event.type, instance: event.instance, actor: event.actor }, event.message);
+          logger[write]({ event: event.type, instance: event.instance, actor: event.actor }, asTyped(event.message));
         },
       },
       randomId: randomUUID,

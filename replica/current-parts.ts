@@ -87,6 +87,8 @@ export class CurrentParts {
         return this.#execution ? this.#execution.runs.outvoted(notice.instance) : engineMonitor.outvoted();
       case 'call':
         return this.#calls.look(notice);
+      case 'ended':
+        return observer.instanceEnded?.(notice.instance);
       case 'answered':
         return observer.requestClosed?.(notice.receipt.answeredAt - notice.receipt.at);
       case 'event':

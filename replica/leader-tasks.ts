@@ -1,6 +1,7 @@
 import type { Entry } from '../coordinator/entries.js';
+import { expiryOf } from '../coordinator/fold/requests.js';
 import { nextTidyOf } from '../coordinator/fold/tidy.js';
-import type { Instance, OpenRequest } from '../coordinator/model.js';
+import type { Instance } from '../coordinator/model.js';
 import type { Store } from '../coordinator/ports.js';
 import { isVoter, thresholdOf } from '../coordinator/quorum.js';
 import type { Appender } from './log/appender.js';
@@ -55,8 +56,14 @@ export class LeaderTasks {
     this.#reportAbsences();
     this.#expireSequences();
     for (const request of view.state.queued) {
-      if (view.logTime() < this.#expiryOf(request)) continue;
-      this.#write(`expire ${request.id}`, { kind: 'expire', request: request.id, order: request.order });
+      if (view.logTime() < expiryOf(view.state, request)) continue;
+      const { id, order, renewedAt } = request;
+      this.#write(`expire ${id}`, {
+        kind: 'expire',
+        request: id,
+        order,
+        ...(renewedAt !== undefined && { renewedAt }),
+      });
     }
     if (isExpiryOverdue(view, this.#deps.store)) this.#write('time', PASSING_OF_TIME);
     const tidy = nextTidyOf(view.state);
@@ -76,14 +83,6 @@ export class LeaderTasks {
         this.#write(`activate ${version}`, { kind: 'activate', version, staging });
       }
     }
-  }
-
-  /** A request waits for an instance as long as its caller does. One that was acknowledged already waits far longer. */
-  #expiryOf({ at, queued, service }: OpenRequest): number {
-    const { state } = this.#deps.view;
-    const { settings } = state.group;
-    if (queued?.oneWay || queued?.replyTo) return at + settings.unmatchedRequestMs;
-    return at + (state.provider(service)?.service.timeoutMs ?? settings.requestTimeoutMs);
   }
 
   #expireSequences(): void {

@@ -1,17 +1,12 @@
 import { Option, type Command } from 'commander';
+import { describeFault } from '../../coordinator/fold/endings.js';
 import type { InstanceFilter } from '../../coordinator/search/filter.js';
 import type { AdminClient } from '../../proxy/admin/client.js';
-import type { Instances } from '../../proxy/admin/views.js';
-import { adminCommand, changeCommand, runChange, withAdmin, type AdminOptions, type ChangeOptions } from '../admin.js';
+import type { Instances, InstanceView } from '../../proxy/admin/views.js';
+import { adminCommand, withAdmin, type AdminOptions } from '../admin.js';
 import { countInstances, filterOf, withFilter, type FilterOptions } from '../instance-filter.js';
 import { examples, wholeNumber } from '../options.js';
 import { print, shortVersion, table, time } from '../output.js';
-
-const CHANGES = [
-  ['cancel', 'cancelInstance', 'Raise the fault "aborted" where an instance waits, so that it compensates.'],
-  ['resume', 'resumeInstance', 'Run an instance that was set aside again.'],
-  ['discard', 'discardInstance', 'End an instance that was set aside, with no compensation.'],
-] as const;
 
 interface Options extends AdminOptions, FilterOptions {
   show?: InstanceFilter['show'];
@@ -42,16 +37,6 @@ export function registerInstances(program: Command): void {
         print(options, await withAdmin(options, (client) => countInstances(client, query)), ({ count }) => `${count}`);
       else print(options, await withAdmin(options, (client) => fullPage(client, query, options.limit)), describe);
     });
-
-  for (const [name, route, description] of CHANGES) {
-    changeCommand(program, name)
-      .description(description)
-      .argument('<instance>', 'its number, from "lockstep instances"', wholeNumber(1))
-      .addHelpText('after', examples(`${name} 17 --state .lockstep`))
-      .action((instance: number, options: ChangeOptions) =>
-        runChange(options, (client) => client.call(route, { instance, dryRun: options.dryRun })),
-      );
-  }
 }
 
 /** A sidecar cuts a long search short, so one page may take several requests. */
@@ -65,7 +50,7 @@ async function fullPage(client: AdminClient, query: InstanceFilter & { before?: 
   return page;
 }
 
-function describe({ instances, next }: Instances): string {
+export function instanceTable(instances: InstanceView[]): string {
   const rows = instances.map((instance) => [
     instance.number,
     instance.state,
@@ -73,9 +58,12 @@ function describe({ instances, next }: Instances): string {
     shortVersion(instance.version),
     time(instance.startedAt),
     instance.request,
-    instance.waitsFor.join(', ') || undefined,
+    instance.fault ? `ended with ${describeFault(instance.fault)}` : instance.waitsFor.join(', ') || undefined,
   ]);
-  const headings = ['INSTANCE', 'STATE', 'PROCESS', 'VERSION', 'STARTED', 'REQUEST', 'WAITS FOR'];
-  const listing = rows.length > 0 ? table(headings, rows) : 'No instance fits.';
+  return table(['INSTANCE', 'STATE', 'PROCESS', 'VERSION', 'STARTED', 'REQUEST', 'WAITS FOR'], rows);
+}
+
+function describe({ instances, next }: Instances): string {
+  const listing = instances.length > 0 ? instanceTable(instances) : 'No instance fits.';
   return next === undefined ? listing : `${listing}\nFor more, add --before ${next}.`;
 }

@@ -97,6 +97,7 @@ function describe(status: Status): string {
     [status.callsHeld, 'Calls held (lockstep calls)'],
     [status.callsPaused, 'Calls that wait for a paused partner'],
     [status.restoredInstances, 'Restored instances, whose unsafe calls are held in doubt (lockstep release)'],
+    [status.instancesSuspended, 'Instances suspended (lockstep instances --status suspended)'],
     [status.instancesSetAside, 'Instances set aside (lockstep instances --show stuck)'],
     [status.unmatchedRequests, 'Requests that wait for an instance'],
   ];

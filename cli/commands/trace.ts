@@ -3,6 +3,8 @@ import type { TraceView } from '../../proxy/admin/views.js';
 import { adminCommand, withAdmin, type AdminOptions } from '../admin.js';
 import { examples } from '../options.js';
 import { print, shortVersion, table, time } from '../output.js';
+import { instanceTable } from './instances.js';
+import { messageTable } from './messages.js';
 
 export function registerTrace(program: Command): void {
   adminCommand(program, 'trace')
@@ -14,7 +16,19 @@ export function registerTrace(program: Command): void {
     });
 }
 
-function describe({ request, instance, traceparent, timeline, lostVotes }: TraceView): string {
+function describe(view: TraceView): string {
+  const { others, next, unmatched } = view;
+  const more =
+    next === undefined ? '' : `\nFor more, run "lockstep instances" with --correlation and --before ${next}.`;
+  const sections = [
+    describeInstance(view),
+    others && `Other instances with this correlation value:\n${instanceTable(others)}${more}`,
+    unmatched && `Messages with this value that no instance has taken:\n${messageTable(unmatched)}`,
+  ];
+  return sections.filter(Boolean).join('\n\n');
+}
+
+function describeInstance({ request, instance, traceparent, timeline, lostVotes }: TraceView): string {
   const lines: string[] = [];
   if (request) {
     lines.push(

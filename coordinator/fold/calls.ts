@@ -10,12 +10,14 @@ import { HISTORY_TOO_LONG, TOO_DEEP, type Outcome } from '../messages.js';
 import type { Attempt, Call, Instance } from '../model.js';
 import { isPaused } from '../pauses.js';
 import { isVoter } from '../quorum.js';
-import type { State } from '../state.js';
+import { isBusy, type State } from '../state.js';
+import { isWithheld } from '../suspensions.js';
 import { noteAnswer, noteFailure, probeNow, troubleOf } from './breakers.js';
 import { abandonSequence, assignOutbox, awaitsTurn, keepInOutbox } from './outboxes.js';
 import type { Plan } from './plan.js';
 import { reviewReplay } from './replay-limits.js';
 import { deliver } from './routing.js';
+import { endSuspension } from './suspension.js';
 import { closeIfFinished } from './traces.js';
 
 const KEPT_ATTEMPTS = 10;
@@ -79,7 +81,7 @@ export function applyAttempt(state: State, entry: EntryOf<'attempt'>, by: string
   const placed = findCall(state, entry);
   if (entry.epoch !== state.group.epoch.number || !isVoter(state.group, by)) return;
   if (placed?.call.state !== 'ready' || entry.number !== attemptsMade(placed.call) + 1) return;
-  if (awaitsTurn(placed.call) || isPaused(state, placed)) return;
+  if (awaitsTurn(placed.call) || isPaused(state, placed) || isWithheld(placed)) return;
   invariant(placed.call.request, 'a call keeps its request until it is done');
   const { number, epoch, incarnation, address, keyed } = entry;
   const safeguard = placed.call.mayBeRepeat && safeguardOf(state, placed);
@@ -263,6 +265,8 @@ export function planCancelInstance(state: State, { instance: number }: ChangeOf<
   const instance = state.instances.get(number);
   if (!instance || instance.ended) return { refusal: `instance ${number} is not running` };
   if (instance.setAside) return { refusal: `instance ${number} is set aside: resume or discard it` };
+  if (instance.suspended && (instance.inbox.length > 0 || isBusy(instance)))
+    return { refusal: `instance ${number} is suspended before it has dealt with its last input: resume it first` };
   const awaited = [...instance.calls.open()].filter((call) => !call.oneWay);
   const unsettled = awaited.find(
     (call) => call.state !== 'held' && (call.state !== 'ready' || call.reached > 0 || call.mayBeRepeat),
@@ -274,6 +278,8 @@ export function planCancelInstance(state: State, { instance: number }: ChangeOf<
     summary: `Instance ${number} gets the fault aborted where it waits, and compensates as its process says`,
     instance: number,
     apply() {
+      if (state.level >= 2) instance.cancelled = { order: state.group.nextOrder };
+      endSuspension(state, instance);
       for (const call of awaited) finish(state, { instance, call }, { kind: 'fault', fault: 'aborted' }, 'aborted');
       if (awaited.length === 0) deliver(state, instance, { kind: 'cancel', at: state.group.clock });
     },

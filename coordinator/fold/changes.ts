@@ -6,13 +6,14 @@ import { brokenConstraint, majorityOf, thresholdOf } from '../quorum.js';
 import type { State, StateView } from '../state.js';
 import { forgetChangedPartners } from './breakers.js';
 import { planCancelInstance, planResolveCall } from './calls.js';
-import { planDiscardInstance, planResumeInstance } from './instances.js';
+import { planDiscardInstance, planFireTimer, planResumeInstance, planSuspendInstance } from './interventions.js';
 import { planUpgrade, refusalByLevel } from './level.js';
 import * as members from './members.js';
 import { planPause } from './pauses.js';
 import type { Plan, Preview } from './plan.js';
 import { planPurge } from './purge.js';
 import { planRelease } from './release.js';
+import { planDropRequest } from './requests.js';
 import { planDeploy, planRollback, planUndeploy } from './units.js';
 
 export function applyChange(state: State, { actor, change }: EntryOf<'change'>): Applied {
@@ -65,6 +66,12 @@ function planByKind(state: State, change: Change, rules: number): Plan {
       return planResolveCall(state, change);
     case 'cancelInstance':
       return planCancelInstance(state, change);
+    case 'suspendInstance':
+      return planSuspendInstance(state, change);
+    case 'fireTimer':
+      return planFireTimer(state, change);
+    case 'dropRequest':
+      return planDropRequest(state, change);
     case 'resumeInstance':
       return planResumeInstance(state, change);
     case 'discardInstance':

@@ -1,14 +1,14 @@
 import { sizeOf } from '../bodies.js';
 import { REPLY_PARTNER } from '../delivery.js';
-import type { ChangeOf, EntryOf } from '../entries.js';
+import type { EntryOf } from '../entries.js';
 import { fingerprintOf } from '../fingerprints.js';
 import type { Effect, Output, Reply } from '../messages.js';
 import type { AgreedOutput, Instance } from '../model.js';
 import { isBusy, type State } from '../state.js';
 import { answer } from './answers.js';
 import { addCall } from './calls.js';
+import { endingOf, reportFault, type Ending } from './endings.js';
 import { settleInHistory } from './history.js';
-import type { Plan } from './plan.js';
 import { advance, replaceWaits } from './routing.js';
 import { forgetState, saveState } from './saved-states.js';
 import { setAside } from './set-aside.js';
@@ -73,7 +73,7 @@ function applyEffect(state: State, instance: Instance, effect: Effect): void {
       instance.steps += 1;
       return replaceWaits(state, instance, { listens: effect.listens, timers: effect.timers, expects: effect.expects });
     case 'end':
-      return end(state, instance, effect.how, effect.reply);
+      return end(state, instance, effect, effect.reply);
   }
 }
 
@@ -93,8 +93,10 @@ function answerCaller(state: State, instance: Instance, id: string, reply: Reply
   });
 }
 
-function end(state: State, instance: Instance, how: NonNullable<Instance['ended']>['how'], reply?: Reply): void {
-  instance.ended = { at: state.group.clock, how };
+export function end(state: State, instance: Instance, ending: Ending, reply?: Reply): void {
+  instance.ended = { at: state.group.clock, ...endingOf(instance, ending) };
+  state.notify({ kind: 'ended', instance });
+  if (instance.ended.how === 'faulted' && state.level >= 2) reportFault(state, instance);
   instance.setAside = undefined;
   instance.inbox.clear();
   forgetState(state, instance);
@@ -112,32 +114,4 @@ export function applySetAside(state: State, { instance: number, resumes, reason 
   const instance = state.instances.get(number);
   if (!instance || instance.ended || instance.setAside || instance.resumes !== resumes) return;
   setAside(state, instance, reason);
-}
-
-export function planResumeInstance(state: State, { instance: number }: ChangeOf<'resumeInstance'>): Plan {
-  return planForSetAside(state, number, 'runs again from its log', (instance) => {
-    instance.setAside = undefined;
-    instance.resumes += 1;
-    advance(state, instance);
-  });
-}
-
-export function planDiscardInstance(state: State, { instance: number }: ChangeOf<'discardInstance'>): Plan {
-  return planForSetAside(state, number, 'ends as it is, with no compensation', (instance) =>
-    end(state, instance, 'discarded'),
-  );
-}
-
-function planForSetAside(state: State, number: number, what: string, action: (instance: Instance) => void): Plan {
-  const instance = state.instances.get(number);
-  if (!instance?.setAside) return { refusal: `instance ${number} is not set aside` };
-  return {
-    summary: `Instance ${number} ${what}`,
-    instance: number,
-    apply() {
-      state.saveInstance(instance);
-      action(instance);
-      closeIfFinished(state, instance);
-    },
-  };
 }

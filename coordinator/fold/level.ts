@@ -33,6 +33,9 @@ export function refusalByLevel(state: State, change: Change): Plan | undefined {
 function nameOf(change: Change, path: string[]): string {
   if (change.kind === 'deploy') return `the unit ${change.manifest.unit}, as this release transforms it,`;
   if (change.kind === 'purge') return 'a purge';
+  if (change.kind === 'suspendInstance') return 'suspending an instance';
+  if (change.kind === 'fireTimer') return 'firing a timer';
+  if (change.kind === 'dropRequest') return 'dropping a message';
   if (change.kind === 'pausePartners') return 'pausing a partner';
   if (path[0] === 'settings') return `the setting ${path.slice(1).join('.')}`;
   return path[0] === 'kind' ? `the change ${change.kind}` : `${path.join('.')} in the change ${change.kind}`;

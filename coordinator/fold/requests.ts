@@ -1,7 +1,11 @@
 /** The entries about clients' requests. */
-import type { EntryOf } from '../entries.js';
-import type { State } from '../state.js';
+import type { ChangeOf, EntryOf } from '../entries.js';
+import type { OpenRequest } from '../model.js';
+import { asTyped } from '../request-ids.js';
+import type { State, StateView } from '../state.js';
+import { keeperOf } from '../suspensions.js';
 import { answer } from './answers.js';
+import type { Plan } from './plan.js';
 import { accept, isKnown, route } from './routing.js';
 import { receive, takesMessage } from './sequences.js';
 
@@ -22,10 +26,27 @@ export function applyKeys(state: State, entry: EntryOf<'keys'>): void {
   route(state, open);
 }
 
+/** A request waits for an instance as long as its caller does. One that was acknowledged already waits far longer. */
+export function expiryOf(state: StateView, { at, renewedAt = at, queued, service }: OpenRequest): number {
+  const { settings } = state.group;
+  if (queued?.oneWay || queued?.replyTo) return renewedAt + settings.unmatchedRequestMs;
+  return renewedAt + (state.provider(service)?.service.timeoutMs ?? settings.requestTimeoutMs);
+}
+
 export function applyExpire(state: State, entry: EntryOf<'expire'>): void {
   const open = state.requests.get(entry.request);
-  if (!open?.queued || open.order !== entry.order) return;
+  if (!open?.queued || open.order !== entry.order || open.renewedAt !== entry.renewedAt) return;
+  if (keeperOf(state, open) !== undefined) return state.renew(open);
   const message = `No instance took the request ${open.id} for ${open.service}/${open.operation}, so it was dropped.`;
   state.report({ severity: open.queued.oneWay ? 'error' : 'warning', type: 'requestExpired', message });
   answer(state, open, { kind: 'refused', refusal: 'noInstance' });
+}
+
+export function planDropRequest(state: State, { request, order }: ChangeOf<'dropRequest'>): Plan {
+  const open = state.requests.get(request);
+  if (!open?.queued || open.order !== order) return { refusal: 'that message no longer waits for an instance' };
+  return {
+    summary: `The message ${asTyped(open.id)} for ${open.service}/${open.operation} is dropped, and no instance gets it`,
+    apply: () => answer(state, open, { kind: 'refused', refusal: 'noInstance' }),
+  };
 }

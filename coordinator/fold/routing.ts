@@ -79,27 +79,38 @@ function start(state: State, open: OpenRequest, request: Request): void {
     askForSnapshot(state);
 }
 
-function take(state: State, instance: Instance, open: OpenRequest, request: Request, wait?: string): void {
+function take(state: State, instance: Instance, open: OpenRequest, request: Request, listen?: Wait): void {
   invariant(open.instance === undefined, 'a request is given to one instance only');
   invariant(!instance.ended && !isBusy(instance), 'an instance takes a request only when it owes no output');
-  give(state, instance, { kind: 'request', at: state.group.clock, wait, request });
+  give(state, instance, { kind: 'request', at: state.group.clock, wait: listen?.wait, request }, listen);
   open.instance = instance.number;
   if (request.oneWay) return answer(state, open, { kind: 'accepted' });
   state.dequeue(open);
   instance.callers.push(open.id);
 }
 
-function give(state: State, instance: Instance, input: Input): void {
+function give(state: State, instance: Instance, input: Input, ended?: Wait): void {
+  if (ended?.activity !== undefined) input.activity = ended.activity;
   instance.inputs.push(withSaving(state, instance, input));
 }
 
-/** Gives an instance an input that is not a request: at once if it is straight, and in its turn if it is stepped. */
+export function giveTimer(state: State, instance: Instance, timer: Wait & { dueAt: number }): void {
+  const at = state.group.clock;
+  give(state, instance, { kind: 'timer', at, wait: timer.wait, ...(timer.dueAt > at && { isEarly: true }) }, timer);
+}
+
+/** Gives an instance an input that is not a request: in its turn if it is stepped or suspended, and otherwise at once. */
 export function deliver(state: State, instance: Instance, input: Input): void {
   if (instance.ended) return;
-  if (instance.stepped) instance.inbox.push({ order: state.group.nextOrder++, input });
+  if (instance.stepped || instance.suspended) instance.inbox.push({ order: state.group.nextOrder++, input });
   else instance.inputs.push(input);
   state.saveInstance(instance);
   advance(state, instance);
+}
+
+interface Wait {
+  wait: string;
+  activity?: string;
 }
 
 interface Candidate {
@@ -110,7 +121,7 @@ interface Candidate {
 
 /** Gives an idle stepped instance whatever came first: a request it listens for, an outcome, or a due timer. */
 export function advance(state: State, instance: Instance): void {
-  if (!instance.stepped || isBusy(instance) || instance.ended || instance.setAside) return;
+  if (!instance.stepped || isBusy(instance) || instance.ended || instance.setAside || instance.suspended) return;
   const now = state.group.clock;
   const timer = nextTimerOf(instance);
   // A step that ended early is in the midst of its work, where no fault can reach it.
@@ -121,10 +132,13 @@ export function advance(state: State, instance: Instance): void {
     return state.saveInstance(instance);
   }
   if (instance.setAside) return;
-  const [arrival] = arrivalsFor(state, instance).sort((a, b) => a.order - b.order);
-  if (timer && timer.dueAt <= now && (!arrival || timer.dueAt < arrival.at)) {
-    give(state, instance, { kind: 'timer', at: now, wait: timer.wait });
-  } else if (arrival) arrival.give();
+  const arrivals = arrivalsFor(state, instance);
+  // A cancellation passes the requests and timers that wait, since each of them could make the instance call a partner.
+  const cancellation = isMidway ? undefined : arrivals.find(({ order }) => order === instance.cancelled?.order);
+  const arrival = cancellation ?? arrivals.sort((a, b) => a.order - b.order)[0];
+  const isTimerFirst = timer && !cancellation && timer.dueAt <= now && (!arrival || timer.dueAt < arrival.at);
+  if (isTimerFirst) giveTimer(state, instance, timer);
+  else if (arrival) arrival.give();
   else return;
   state.saveInstance(instance);
 }
@@ -146,7 +160,7 @@ function arrivalsFor(state: State, instance: Instance): Candidate[] {
       candidates.push({
         order: open.order,
         at: open.at,
-        give: () => take(state, instance, open, request, listen.wait),
+        give: () => take(state, instance, open, request, listen),
       });
       break;
     }

@@ -61,8 +61,10 @@ export class InputList implements Inputs {
     else if (input.kind === 'request') summary.callerDepth = input.request.caller?.depth ?? 0;
     summary.bytes += sizeBytes;
     summary.lastAt = input.at;
+    const traced = describe(input);
+    if (input.activity !== undefined) traced.activity = input.activity;
     this.fresh.push(input);
-    this.#trail.append({ kind: 'input', index, sizeBytes, input: describe(input) });
+    this.#trail.append({ kind: 'input', index, sizeBytes, input: traced });
     return sizeBytes;
   }
 

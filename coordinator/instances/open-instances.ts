@@ -48,6 +48,7 @@ export class OpenInstances {
   readonly #subscriptions = new Subscriptions();
   readonly #timers = new TimerIndex();
   readonly #setAside = new Set<number>();
+  readonly #suspended = new Set<number>();
   readonly #restored = new Set<number>();
   readonly #totals: Totals = { inputBytes: 0 };
   #timerCount = 0;
@@ -95,6 +96,12 @@ export class OpenInstances {
   get setAside(): ReadonlySet<number> {
     this.#reindex();
     return this.#setAside;
+  }
+
+  /** Not for the fold. */
+  get suspended(): ReadonlySet<number> {
+    this.#reindex();
+    return this.#suspended;
   }
 
   get restored(): ReadonlySet<number> {
@@ -236,6 +243,7 @@ export class OpenInstances {
     this.#resting.delete(number);
     this.#timers.set(number, undefined);
     this.#setAside.delete(number);
+    this.#suspended.delete(number);
     this.#restored.delete(number);
     this.#unindexed.delete(instance);
     this.#unflushed.delete(instance);
@@ -341,10 +349,13 @@ export class OpenInstances {
   }
 
   #index(instance: Instance): void {
-    const { number, stepped, setAside } = instance;
-    this.#timers.set(number, stepped && !setAside && !isBusy(instance) ? nextTimerOf(instance)?.dueAt : undefined);
+    const { number, stepped, setAside, suspended } = instance;
+    const takesTimer = stepped && !setAside && !suspended && !isBusy(instance);
+    this.#timers.set(number, takesTimer ? nextTimerOf(instance)?.dueAt : undefined);
     if (setAside) this.#setAside.add(number);
     else this.#setAside.delete(number);
+    if (suspended) this.#suspended.add(number);
+    else this.#suspended.delete(number);
   }
 
   #mentioning(term: string, limit: number, before?: number): number[] {

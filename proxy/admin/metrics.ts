@@ -1,5 +1,5 @@
 import { collectDefaultMetrics, Counter, Gauge, Histogram, Registry } from 'prom-client';
-import { SEVERITIES } from '../../coordinator/model.js';
+import { ENDINGS, SEVERITIES } from '../../coordinator/model.js';
 import type { Observer } from '../../replica/ports/observer.js';
 import { TrafficWindow } from './traffic.js';
 import { PARTNER_STATES, type PartnerView, type Status, type Traffic } from './views.js';
@@ -18,6 +18,7 @@ const GROUP_GAUGES: [name: string, help: string, read: (status: Status) => numbe
   ['vote_threshold', 'How many replicas must agree on an output', (status) => status.voteThreshold],
   ['open_instances', 'Instances that have not finished', (status) => status.openInstances],
   ['instances_set_aside', 'Instances that are not run until an operator decides', (status) => status.instancesSetAside],
+  ['instances_suspended', 'Instances that an operator has suspended', (status) => status.instancesSuspended],
   ['unmatched_requests', 'Requests that no instance has taken yet', (status) => status.unmatchedRequests],
   ['incarnation', 'Grows by one with each restore or recovery', (status) => status.incarnation],
   ['log_unusable', 'Whether this replica cannot use its log', (status) => status.logProblem !== undefined],
@@ -146,6 +147,26 @@ function boundedLabel(): (value: string) => string {
   };
 }
 
+function createEndingCounters(registry: Registry): Observer['instanceEnded'] {
+  // Plain numbers, since every request adds to one.
+  const counts = Object.fromEntries(ENDINGS.map((how) => [how, 0]));
+  const endings = new Counter({
+    ...described(registry, 'instances_ended_total', "The group's instances that have ended", 'how'),
+    collect() {
+      endings.reset();
+      for (const how of ENDINGS) endings.inc({ how }, counts[how]);
+    },
+  });
+  const faults = new Counter(described(registry, 'faults_total', 'Faults that ended an instance', 'process', 'fault'));
+  const [processLabel, faultLabel] = [boundedLabel(), boundedLabel()];
+  return ({ process, ended }) => {
+    if (!ended) return;
+    counts[ended.how] = (counts[ended.how] ?? 0) + 1;
+    if (ended.how === 'faulted')
+      faults.inc({ process: processLabel(process), fault: faultLabel(ended.fault?.name ?? 'unknown') });
+  };
+}
+
 function createObserver(registry: Registry, window: TrafficWindow): Observer {
   const counter = <Label extends string>(name: string, help: string, ...labels: Label[]) =>
     new Counter(described(registry, `${name}_total`, help, ...labels));
@@ -169,6 +190,7 @@ function createObserver(registry: Registry, window: TrafficWindow): Observer {
       requests.inc({ service, answer });
       requestTimes.observe({ service }, durationMs / 1000);
     },
+    instanceEnded: createEndingCounters(registry),
     requestClosed: (durationMs) => window.add(durationMs),
     attemptEnded(name, result, durationMs) {
       const partner = partnerLabel(name);

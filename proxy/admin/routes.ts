@@ -13,6 +13,7 @@ export const CHANGE_ID_HEADER = 'idempotency-key';
 /** Marks what a replica read while it was behind the log, or cut off from it. */
 export const STALE_HEADER = 'lockstep-stale';
 export const MAX_PAGE = 1000;
+export const MAX_BATCH = 200;
 export const MAX_WAIT_MS = 25_000;
 
 /** The HTTP status for each error code. */
@@ -86,6 +87,27 @@ export type Resolution = z.input<typeof resolution>;
 
 const instanceRange = instanceFilter.extend({ before: number().optional().describe('Only those with lower numbers') });
 const instanceQuery = instanceRange.extend({ limit });
+
+const timer = z.string().optional().describe('The activity whose timer is fired. By default the next timer');
+const bulkOrder = change.extend({
+  action: z.enum(['suspend', 'resume', 'cancel', 'discard', 'fireTimer']),
+  filter: instanceFilter.omit({ show: true }).describe('Only open instances count. An empty filter takes them all'),
+  timer,
+  run: z
+    .string()
+    .optional()
+    .describe('Within a day, `cancel` and `fireTimer` act once on an instance for one filter and run'),
+  before: instanceRange.shape.before,
+  limit: z.int().min(1).max(MAX_BATCH).default(50),
+});
+
+const messageQuery = z.strictObject({
+  correlation: z.string().optional().describe('One value of a correlation set'),
+  service: z.string().optional(),
+  operation: z.string().optional(),
+  after: number().optional(),
+  limit,
+});
 
 const callQuery = z.strictObject({
   show: z.enum(['stuck', 'doubt', 'held', 'open']).default('stuck').describe('`stuck` is `doubt` or `held`'),
@@ -192,9 +214,25 @@ export const routes = {
   resumeInstance: post(
     'operator',
     '/instances/{instance}/resume',
-    'Run an instance that was set aside again',
+    'Let an instance go on that was set aside or suspended',
     ofInstance,
   ),
+  suspendInstance: post(
+    'operator',
+    '/instances/{instance}/suspend',
+    'Give an instance no input, and let its calls wait',
+    ofInstance,
+  ),
+  fireTimer: post(
+    'operator',
+    '/instances/{instance}/fire-timer',
+    "Fire an instance's timer now",
+    ofInstance.extend({ timer }),
+  ),
+  actInBulk: {
+    ...post('operator', '/instances/bulk', 'Act on the next batch of the instances that pass a filter', bulkOrder),
+    output: views.batch,
+  },
   discardInstance: post('operator', '/instances/{instance}/discard', 'End an instance that was set aside', ofInstance),
   purge: {
     ...post(
@@ -217,6 +255,27 @@ export const routes = {
       id: z.string().describe('A request id, a correlation value, or an instance number as `7` or `#7`'),
     }),
     views.trace,
+  ),
+
+  messages: read(
+    'viewer',
+    '/messages',
+    'The requests that no instance has taken, oldest first',
+    messageQuery,
+    views.messages,
+  ),
+  message: read(
+    'operator',
+    '/messages/payload',
+    'One of them with its payload. The look is recorded as an event',
+    z.strictObject({ id: z.string() }),
+    views.messageDetail,
+  ),
+  dropMessage: post(
+    'operator',
+    '/messages/drop',
+    'Drop a request that no instance has taken',
+    change.extend({ id: z.string() }),
   ),
 
   calls: read('viewer', '/calls', 'Calls with their attempts, oldest first', callQuery, views.calls),

@@ -1,5 +1,6 @@
 /** What the admin API answers. The commands, the console and the OpenAPI document all take their shapes from here. */
 import { z } from 'zod';
+import { endingFault } from '../../coordinator/messages.js';
 import { groupEvent, lostVote } from '../../coordinator/model.js';
 import { INSTANCE_STATES } from '../../coordinator/search/filter.js';
 import { labels, settingsSchema } from '../../coordinator/settings.js';
@@ -70,6 +71,7 @@ export const status = z.object({
   voteThreshold: z.number(),
   openInstances: z.number(),
   instancesSetAside: z.number(),
+  instancesSuspended: z.number(),
   unmatchedRequests: z.number(),
   callsInDoubt: z.number(),
   callsHeld: z.number(),
@@ -147,6 +149,9 @@ const instance = z.object({
   suspendedAt: time.optional(),
   activities: z.array(z.string()).optional().describe('Those at which an open instance waits'),
   endedAt: time.optional(),
+  fault: endingFault
+    .optional()
+    .describe('The fault that ended it, with the place, or places, that it can have come from'),
   waitsFor: z.array(z.string()),
   listens: z
     .array(z.object({ service: z.string(), operation: z.string(), keys: z.record(z.string(), z.array(z.string())) }))
@@ -166,6 +171,38 @@ export const count = z.object({
   newest: z.number().optional().describe('The highest number among them'),
   next: z.number().optional().describe('Present if the count was cut short. Pass it as `before`, and add up'),
 });
+
+export const batch = z.object({
+  applied: z.boolean(),
+  changed: z.array(z.number()).describe('In a dry run, those that would be'),
+  unchanged: z.array(z.number()).describe('Those that needed no change, or that this run has changed before'),
+  refused: z.array(z.object({ instance: z.number(), reason: z.string() })),
+  next: z.number().optional().describe('Pass it as `before` for the next batch'),
+});
+export type Batch = z.infer<typeof batch>;
+
+const payload = { payload: z.string().describe('Without credentials'), payloadCut: z.boolean() };
+
+const message = z.object({
+  id: z.string(),
+  service: z.string(),
+  operation: z.string(),
+  oneWay: z.boolean(),
+  keys: z.record(z.string(), z.array(z.string())).describe('The values of each correlation set'),
+  at: time,
+  sizeBytes: z.number(),
+  expectedBy: z.number().optional().describe('An instance that is to take it, but does not listen for it yet'),
+  expiresAt: time.optional().describe('Absent while it is kept for a suspended instance'),
+});
+export type MessageView = z.infer<typeof message>;
+export const messages = z.object({
+  messages: z.array(message),
+  total: z.number(),
+  next: z.number().optional().describe('Pass it as `after` for the next page'),
+});
+export type Messages = z.infer<typeof messages>;
+export const messageDetail = message.extend(payload);
+export type MessageDetail = z.infer<typeof messageDetail>;
 
 const attempt = z.object({
   number: z.number(),
@@ -221,6 +258,9 @@ export const trace = z.object({
     .object({ id: z.string(), service: z.string(), operation: z.string(), at: time, state: z.string() })
     .optional(),
   instance: instance.optional(),
+  others: z.array(instance).optional().describe('Further instances with the correlation value, newest first'),
+  next: z.number().optional().describe('Present if there are more of them. Pass it to `/instances` as `before`'),
+  unmatched: z.array(message).optional().describe('The oldest requests with the value that no instance has taken'),
   traceparent: z.string().optional(),
   timeline: z.array(step),
   lostVotes: z.array(lostVote).describe('Their excerpts hold payload, so they are withheld from a viewer'),

@@ -3,6 +3,7 @@ import type { Failure } from '../../coordinator/entries.js';
 import { awaitsTurn } from '../../coordinator/fold/outboxes.js';
 import type { Output } from '../../coordinator/messages.js';
 import type { Attempt, Instance } from '../../coordinator/model.js';
+import { isWithheld } from '../../coordinator/suspensions.js';
 import type { Liveness } from '../peers/liveness.js';
 import type { Clock } from '../ports/clock.js';
 import type { Scheduler } from '../scheduler.js';
@@ -66,6 +67,7 @@ export class Calls {
 
   /** Asks for the first attempt of each call in an output that is not yet logged, so that both share one record. */
   anticipate(instance: Instance, output: Output): void {
+    if (instance.suspended) return;
     for (const effect of output.effects) {
       if (effect.kind === 'call') this.#dispatcher.anticipate({ instance, call: readyCall(effect, 0) });
     }
@@ -84,7 +86,7 @@ export class Calls {
       return this.#watch(placed);
     }
     if (call.state === 'verifying') return this.#dispatcher.verify(placed);
-    if (call.state !== 'ready' || awaitsTurn(call)) return this.#dispatcher.remove(key);
+    if (call.state !== 'ready' || awaitsTurn(call) || isWithheld(placed)) return this.#dispatcher.remove(key);
     if (attempts.isAskingFor(placed)) return this.#dispatcher.noteInFlight(placed);
     const delayMs = call.notBefore - view.logTime();
     if (delayMs <= 0) return this.#dispatcher.enqueue(placed);

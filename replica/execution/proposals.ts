@@ -93,7 +93,8 @@ function guessOutcome(
   at: number,
 ): Guess | undefined {
   const instance = state.instances.get(number);
-  if (!instance || instance.ended || result.kind !== 'answered' || isBlob(result.reply.body)) return undefined;
+  if (!instance || instance.ended || instance.suspended || result.kind !== 'answered' || isBlob(result.reply.body))
+    return undefined;
   const { id, version, process, inputs, calls, waits } = instance;
   const awaited = calls.get(call);
   if (!awaited || awaited.state === 'done' || awaited.oneWay) return undefined;

@@ -100,5 +100,5 @@ export class Backlog {
 /** Whether the instance waits for engines, and not for a partner, a request or an operator. */
 function owesOutput(instance: Instance): boolean {
   if (instance.ended || instance.setAside) return false;
-  return instance.stepped ? isBusy(instance) : instance.calls.awaitedCount === 0;
+  return instance.stepped ? isBusy(instance) : instance.calls.awaitedCount + instance.inbox.length === 0;
 }

@@ -18,7 +18,7 @@ import type { Admission } from './admission.js';
 import type { Backlog } from './backlog.js';
 import type { Catalog } from './catalog.js';
 import type { Entrant } from './line.js';
-import { isStalled } from './stalls.js';
+import { isRequestStalled } from './stalls.js';
 import type { Purpose, WaitingRoom } from './waiting-room.js';
 
 /** An unmatched request expires when its caller's time is up. The caller waits a moment longer, to be told so. */
@@ -161,13 +161,12 @@ export class PendingRequests implements Requests {
     backlog.tick();
     waitingRoom.tick(admission.hasQuorum);
     for (const waiter of this.#all()) {
-      const number = state.requests.get(waiter.request.id)?.instance;
-      const instance = number === undefined ? undefined : state.instances.get(number);
+      const open = state.requests.get(waiter.request.id);
       const now = view.logTime();
-      const mayBeStalled = instance && clock.elapsed() - waiter.since > STALL_GRACE_MS;
+      const mayBeStalled = open && clock.elapsed() - waiter.since > STALL_GRACE_MS;
       if (admission.isOutageLong) waiter.settle(refused('noMajority'));
       else if (clock.elapsed() > waiter.deadline) waiter.settle(refused(waiter.entrant ? 'overloaded' : 'timeout'));
-      else if (mayBeStalled && isStalled(this.#deps.view.state, instance, now, now + waiter.deadline - clock.elapsed()))
+      else if (mayBeStalled && isRequestStalled(state, open, now, now + waiter.deadline - clock.elapsed()))
         waiter.settle(refused('suspended'));
       else if (waiter.progress === 'queued' && !waiter.entrant) this.#tryToLog(waiter);
     }

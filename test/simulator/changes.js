@@ -57,6 +57,21 @@ export const CHANGES = {
     if (done.length > 0)
       await operator.change({ kind: 'purge', instances: done.map(({ number }) => number), requests: [] });
   },
+  /** `keepWatch` resumes them. */
+  async suspend(world, operator) {
+    const open = world.random.subset([...(world.state?.instances.values() ?? [])]);
+    await Promise.all(open.map(({ number }) => operator.change({ kind: 'suspendInstance', instance: number })));
+  },
+  async fireTimer(world, operator) {
+    const instance = world.random.pick(
+      [...(world.state?.instances.values() ?? [])].filter(({ waits }) => waits.timers[0]),
+    );
+    if (!instance) return;
+    const { wait } = instance.waits.timers[0];
+    // Its client counts on closing it, and would otherwise try for ever.
+    world.witness({ kind: 'excused', request: instance.id });
+    await operator.change({ kind: 'fireTimer', instance: instance.number, wait });
+  },
   async cancel(world, operator) {
     const instance = world.random.pick([...(world.state?.instances.values() ?? [])]);
     if (instance) await operator.cancel(instance);

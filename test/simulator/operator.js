@@ -60,6 +60,8 @@ export class Operator {
       }
       for (const instance of this.#world.state?.instances.values() ?? []) {
         if (instance.setAside) this.#world.spawn(this.#review(instance));
+        else if (instance.suspended && this.#world.random.chance(0.4))
+          this.#world.spawn(this.change({ kind: 'resumeInstance', instance: instance.number }));
         // The state of the first release keeps its calls in a map.
         for (const call of [...(instance.calls.open?.() ?? instance.calls.values())])
           if (needsOperator(call)) this.#world.spawn(this.#settle(instance, call));

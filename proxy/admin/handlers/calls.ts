@@ -4,6 +4,7 @@ import { deliveryOf, messageIdOf, partnerOf } from '../../../coordinator/deliver
 import type { ChangeOf } from '../../../coordinator/entries.js';
 import { findCall, type PlacedCall } from '../../../coordinator/calls.js';
 import type { Reply } from '../../../coordinator/messages.js';
+import { asTyped } from '../../../coordinator/request-ids.js';
 import type { StateView } from '../../../coordinator/state.js';
 import { badRequest } from '../input.js';
 import { MAX_PAGE, type InputOf } from '../routes.js';
@@ -33,7 +34,7 @@ function viewOf(state: StateView, { instance, call }: PlacedCall): CallView {
     id: idOf({ instance, call }),
     instance: instance.number,
     call: call.call,
-    request: instance.id,
+    request: asTyped(instance.id),
     ...{ partner, operation, oneWay, state: call.state, revision },
     policy: deliveryOf(state, instance, call).policy,
     messageId: messageIdOf(state, instance, call),

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { SEVERITIES } from '../../../coordinator/model.js';
+import { asTyped } from '../../../coordinator/request-ids.js';
 import type { StateView } from '../../../coordinator/state.js';
 import { numberKey } from '../../../coordinator/tables.js';
 import type { InputOf } from '../routes.js';
@@ -22,7 +23,7 @@ function pageOf(state: StateView, { after, severity, limit }: InputOf<'events'>)
   const range = after === undefined ? { reverse: true } : { after: numberKey(after) };
   const rows = state.tables.events.scan({ ...range, limit: severity === 'info' ? limit : MAX_ROWS_SEARCHED });
   const events = rows
-    .map((row) => row.value)
+    .map(({ value }) => ({ ...value, message: asTyped(value.message) }))
     .filter((event) => SEVERITIES.indexOf(event.severity) >= SEVERITIES.indexOf(severity))
     .slice(0, limit);
   const newest = state.group.nextEvent - 1;

@@ -1,11 +1,13 @@
 import { invariant, LockstepError } from '../../../common/errors.js';
 import type { Change } from '../../../coordinator/entries.js';
 import { openApiDocument } from '../openapi.js';
+import { actInBulk } from './bulk.js';
 import { callHandlers } from './calls.js';
 import { perform, type Context, type Handlers } from './context.js';
 import { listEvents } from './events.js';
 import { instanceHandlers } from './instances.js';
 import { keysOf } from './keys.js';
+import { messageHandlers } from './messages.js';
 import { partnerHandlers } from './partners.js';
 import { purge } from './purge.js';
 import { release } from './recovery.js';
@@ -56,10 +58,13 @@ export const handlers: Handlers = {
 
   ...instanceHandlers,
   cancelInstance: changing('cancelInstance'),
+  suspendInstance: changing('suspendInstance'),
   resumeInstance: changing('resumeInstance'),
   discardInstance: changing('discardInstance'),
   purge,
+  actInBulk,
   trace: showTrace,
+  ...messageHandlers,
 
   ...callHandlers,
   release,

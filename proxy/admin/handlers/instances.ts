@@ -1,4 +1,5 @@
 import { keyValues, plainKeyName } from '../../../common/manifest.js';
+import type { ChangeOf } from '../../../coordinator/entries.js';
 import type { Instance, Trace } from '../../../coordinator/model.js';
 import { asTyped } from '../../../coordinator/request-ids.js';
 import { profileOfOpen, stateOfOpen } from '../../../coordinator/search/profiles.js';
@@ -7,11 +8,16 @@ import type { StateView } from '../../../coordinator/state.js';
 import { numberKey } from '../../../coordinator/tables.js';
 import { pageOfInstances } from '../search.js';
 import type { InstanceView } from '../views.js';
-import type { Handlers } from './context.js';
+import { earlierResult, perform, refused, type Handlers } from './context.js';
+import { requireCurrent } from './status.js';
 
 export function describeKeys(keys: Record<string, string> = {}): string {
   const pairs = Object.entries(keys).map(([name, key]) => `${plainKeyName(name)}=${keyValues(key).join(',') || key}`);
   return pairs.length > 0 ? ` [${[...new Set(pairs)].join('; ')}]` : '';
+}
+
+export function inActivity(activity: string | undefined): string {
+  return activity === undefined ? '' : ` in ${activity}`;
 }
 
 export function valuesByKey(keys: Record<string, string> = {}): Record<string, string[]> {
@@ -21,7 +27,7 @@ export function valuesByKey(keys: Record<string, string> = {}): Record<string, s
 function fieldsOf(state: StateView, instance: Instance | Trace) {
   const { number, id, process, version, startedAt, ended } = instance;
   const unit = unitOf(state, instance) || undefined;
-  return { number, request: asTyped(id), unit, process, version, startedAt, endedAt: ended?.at };
+  return { number, request: asTyped(id), unit, process, version, startedAt, endedAt: ended?.at, fault: ended?.fault };
 }
 
 function closedView(state: StateView, trace: Trace): InstanceView {
@@ -30,11 +36,15 @@ function closedView(state: StateView, trace: Trace): InstanceView {
 
 function openView(state: StateView, instance: Instance): InstanceView {
   const { listens, timers } = instance.waits;
-  const at = ({ activity }: { activity?: string }) => (activity === undefined ? '' : ` in ${activity}`);
   const waitsFor = [
-    ...Array.from(instance.calls.open(), (call) => `call ${call.partner}/${call.operation} (${call.state})${at(call)}`),
-    ...listens.map((each) => `request ${each.service}/${each.operation}${describeKeys(each.keys)}${at(each)}`),
-    ...timers.map((timer) => `timer at ${new Date(timer.dueAt).toJSON() ?? 'no time'}${at(timer)}`),
+    ...Array.from(
+      instance.calls.open(),
+      (call) => `call ${call.partner}/${call.operation} (${call.state})${inActivity(call.activity)}`,
+    ),
+    ...listens.map(
+      (each) => `request ${each.service}/${each.operation}${describeKeys(each.keys)}${inActivity(each.activity)}`,
+    ),
+    ...timers.map((timer) => `timer at ${new Date(timer.dueAt).toJSON() ?? 'no time'}${inActivity(timer.activity)}`),
   ];
   return {
     ...fieldsOf(state, instance),
@@ -55,7 +65,17 @@ export function instanceView(state: StateView, number: number): InstanceView | u
   return trace && closedView(state, trace);
 }
 
-export const instanceHandlers: Pick<Handlers, 'instances' | 'countInstances'> = {
+/** The change that fires the next timer, or the next of one activity. */
+export function timerChange({ number, waits }: Instance, activity: string | undefined): ChangeOf<'fireTimer'> {
+  const timers = waits.timers.toSorted((a, b) => a.dueAt - b.dueAt);
+  const timer = timers.find((each) => (activity ?? each.activity) === each.activity);
+  if (timer) return { kind: 'fireTimer', instance: number, wait: timer.wait };
+  const names = new Set(timers.flatMap((each) => each.activity ?? []));
+  const others = names.size > 0 ? `, only for ${[...names].join(', ')}` : '';
+  throw refused(`instance ${number} waits for no timer${activity === undefined ? '' : ` of ${activity}`}${others}`);
+}
+
+export const instanceHandlers: Pick<Handlers, 'instances' | 'countInstances' | 'fireTimer'> = {
   async instances(context, { before, limit, ...filter }) {
     const { numbers, next } = await pageOfInstances(context, filter, { before, limit });
     return { instances: numbers.flatMap((number) => instanceView(context.replica.state, number) ?? []), next };
@@ -64,5 +84,14 @@ export const instanceHandlers: Pick<Handlers, 'instances' | 'countInstances'> = 
   async countInstances(context, { before, ...filter }) {
     const { numbers, next } = await pageOfInstances(context, filter, { before, limit: Infinity });
     return { count: numbers.length, newest: numbers[0], next };
+  },
+
+  fireTimer(context, { instance: number, timer, dryRun }) {
+    const earlier = dryRun ? undefined : earlierResult(context);
+    if (earlier) return earlier;
+    requireCurrent(context.replica);
+    const instance = context.replica.state.instances.get(number);
+    if (!instance) throw refused(`instance ${number} is not running`);
+    return perform(context, timerChange(instance, timer), dryRun);
   },
 };

@@ -1,5 +1,4 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { LockstepError } from '../../../common/errors.js';
 import { isPurged } from '../../../coordinator/fold/purge.js';
 import { FIRST_STEP_ENTRIES } from '../../../coordinator/instances/past-rows.js';
 import { storedFormsOf, storedIdOf } from '../../../coordinator/request-ids.js';
@@ -9,7 +8,7 @@ import { numberKey } from '../../../coordinator/tables.js';
 import { badRequest } from '../input.js';
 import type { InputOf } from '../routes.js';
 import { earlierResult, notFound, preview, refused, type Context, type Handlers } from './context.js';
-import { isCurrent } from './status.js';
+import { requireCurrent } from './status.js';
 
 const MAX_INSTANCES = 10_000;
 /** What one change holds, so that its fold keeps no request waiting. */
@@ -24,7 +23,7 @@ export const purge: Handlers['purge'] = async (context, { dryRun, ...choice }) =
     throw badRequest('Give one of instance, request and correlation.');
   const earlier = dryRun ? undefined : earlierResult(context);
   if (earlier) return { ...earlier, instances: [], open: [] };
-  if (!isCurrent(replica)) throw new LockstepError('unavailable', `${replica.id} has not caught up with the log.`);
+  requireCurrent(replica);
   if (choice.request !== undefined && storedFormsOf(choice.request).some((id) => isPurged(replica.state, id)))
     return { applied: false, summary: 'That request has been purged already', instances: [], open: [] };
 

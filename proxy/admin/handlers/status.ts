@@ -1,3 +1,4 @@
+import { LockstepError } from '../../../common/errors.js';
 import { thresholdOf } from '../../../coordinator/quorum.js';
 import type { Status } from '../views.js';
 import type { AdminReplica } from './context.js';
@@ -8,6 +9,11 @@ import { recoveryStatusOf } from './recovery.js';
 export function isCurrent(replica: AdminReplica): boolean {
   const own = replica.health().find(({ id }) => id === replica.id);
   return own !== undefined && !['cutOff', 'catchingUp', 'diverged'].includes(own.state);
+}
+
+/** For a change that is worked out from what this replica reads. The client then asks the next replica. */
+export function requireCurrent(replica: AdminReplica): void {
+  if (!isCurrent(replica)) throw new LockstepError('unavailable', `${replica.id} has not caught up with the log.`);
 }
 
 export function statusOf(group: string, replica: AdminReplica): Status {
@@ -24,6 +30,7 @@ export function statusOf(group: string, replica: AdminReplica): Status {
     openInstances: state.instances.size,
     unmatchedRequests: state.queued.size,
     instancesSetAside: state.instances.setAside.size,
+    instancesSuspended: state.instances.suspended.size,
     callsInDoubt: state.openCalls.count({ state: 'doubt' }),
     callsHeld: state.openCalls.count({ state: 'held' }),
     ...recoveryStatusOf(replica),

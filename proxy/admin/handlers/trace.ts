@@ -1,6 +1,8 @@
 import { maskAddresses } from '../../../common/masking.js';
+import { describeFault } from '../../../coordinator/fold/endings.js';
 import { traceAt } from '../../../coordinator/fold/traces.js';
-import type { AgreedOutput, Call, OpenRequest, Receipt, Trace } from '../../../coordinator/model.js';
+import type { AgreedOutput, Call, OpenRequest, Receipt, Trace, TracedInput } from '../../../coordinator/model.js';
+import { asTyped, storedIdOf } from '../../../coordinator/request-ids.js';
 import { instancesCorrelatedBy, instanceThatTook } from '../../../coordinator/search/search.js';
 import type { StateView } from '../../../coordinator/state.js';
 import { numberKey } from '../../../coordinator/tables.js';
@@ -8,9 +10,11 @@ import { covers } from '../roles.js';
 import type { Step, TraceView } from '../views.js';
 import { notFound, type Handlers } from './context.js';
 import { MAX_ROWS_SEARCHED } from './events.js';
-import { describeKeys, instanceView } from './instances.js';
+import { describeKeys, inActivity, instanceView } from './instances.js';
+import { messageView, unmatchedWith } from './messages.js';
 
 const MAX_LOST_VOTES = 50;
+const MAX_SHARERS = 100;
 const WITHHELD = '(withheld: it holds payload, which needs the role operator)';
 
 /** One log record can hold a whole chain of causes. Within a millisecond, this is their usual order. */
@@ -37,27 +41,42 @@ export const showTrace: Handlers['trace'] = async (context, { id }) => {
   return view;
 };
 
-export function traceById(state: StateView, id: string): TraceView {
+export function traceById(state: StateView, typedId: string): TraceView {
+  const id = storedIdOf(state, typedId);
   const request = state.requests.get(id) ?? state.tables.receipts.get(id);
-  const number = request ? request.instance : instanceNamed(state, id);
+  const number = request ? request.instance : instanceNamed(state, typedId);
   const trace = number === undefined ? undefined : traceAt(state, number);
-  if (!request && !trace) {
-    throw notFound(`Nothing is known of "${id}". Finished instances are kept for the setting retentionMs.`);
+  const sharers = sharersOf(state, typedId, number);
+  if (!request && !trace && !sharers.unmatched) {
+    throw notFound(`Nothing is known of "${typedId}". Finished instances are kept for the setting retentionMs.`);
   }
   const requestView = request && { ...pick(request), state: stateOfRequest(request) };
-  if (!trace) return { request: requestView, timeline: [], lostVotes: [] };
+  if (!trace) return { request: requestView, ...sharers, timeline: [], lostVotes: [] };
   const lost = state.tables.lostVotes.scan({ prefix: `${numberKey(trace.number)}/`, limit: MAX_LOST_VOTES });
   return {
     request: requestView,
     instance: instanceView(state, trace.number),
+    ...sharers,
     traceparent: trace.traceparent,
     timeline: timelineOf(state, trace),
     lostVotes: lost.map((row) => row.value),
   };
 }
 
+/** The instances besides the one that is shown, and the unmatched requests, that have a value in a correlation set. */
+function sharersOf(state: StateView, value: string, shown?: number): Pick<TraceView, 'others' | 'next' | 'unmatched'> {
+  const numbers = instancesCorrelatedBy(state, value, MAX_SHARERS + 2).filter((number) => number !== shown);
+  const others = numbers.slice(0, MAX_SHARERS).flatMap((number) => instanceView(state, number) ?? []);
+  const unmatched = unmatchedWith(state, { correlation: value }).slice(0, MAX_SHARERS);
+  return {
+    ...(others.length > 0 && { others }),
+    ...(numbers.length > MAX_SHARERS && { next: numbers[MAX_SHARERS - 1] }),
+    ...(unmatched.length > 0 && { unmatched: unmatched.map((open) => messageView(state, open)) }),
+  };
+}
+
 function pick({ id, service, operation, at }: OpenRequest | Receipt) {
-  return { id, service, operation, at };
+  return { id: asTyped(id), service, operation, at };
 }
 
 /** Clients' names come first, since an order number looks like an instance number. `#7` is always the instance. */
@@ -74,30 +93,33 @@ function stateOfRequest(request: OpenRequest | Receipt): string {
 }
 
 function step(kind: Step['kind'], at: number, text: string, more: Partial<Step> = {}): Step {
-  return { kind, at, text, trouble: false, ...more };
+  return { kind, at, text: asTyped(text), trouble: false, ...more };
 }
 
 function timelineOf(state: StateView, trace: Trace): Step[] {
-  const { ended } = trace;
   const steps = [
     ...trace.inputs.flatMap((input) => stepsOfInput(state, input)),
     ...trace.outputs.map(stepOfVote),
     ...trace.calls.flatMap(stepsOfCall),
     ...stepsOfEvents(state, trace),
     ...stepsOfOmission(trace),
-    ...(ended
-      ? [step('end', ended.at, `The instance ended: ${ended.how}`, { trouble: ended.how !== 'completed' })]
-      : []),
+    ...stepsOfEnding(trace),
   ];
   return steps.sort((a, b) => a.at - b.at || CAUSAL_ORDER.indexOf(a.kind) - CAUSAL_ORDER.indexOf(b.kind));
 }
 
-function stepsOfInput(state: StateView, { kind, at, name, operation, keys }: Trace['inputs'][number]): Step[] {
+function stepsOfEnding({ ended }: Trace): Step[] {
+  if (!ended) return [];
+  const cause = ended.fault ? `, with ${describeFault(ended.fault)}` : '';
+  return [step('end', ended.at, `The instance ended: ${ended.how}${cause}`, { trouble: ended.how !== 'completed' })];
+}
+
+function stepsOfInput(state: StateView, { kind, at, name, operation, keys, activity }: TracedInput): Step[] {
   switch (kind) {
     case 'request': {
       const receipt = state.tables.receipts.get(name);
       const origin = (receipt ?? state.requests.get(name))?.origin;
-      const text = `${operation} ${name}${describeKeys(keys)}${origin ? `, through ${origin}` : ''}`;
+      const text = `${operation} ${name}${describeKeys(keys)}${inActivity(activity)}${origin ? `, through ${origin}` : ''}`;
       if (!receipt || receipt.answeredAt === at) return [step(kind, at, text)];
       return [
         step(kind, at, text, { durationMs: receipt.answeredAt - at }),
@@ -105,7 +127,7 @@ function stepsOfInput(state: StateView, { kind, at, name, operation, keys }: Tra
       ];
     }
     case 'timer':
-      return [step(kind, at, `The timer ${name} fired`)];
+      return [step(kind, at, `The timer ${activity ?? name} fired`)];
     case 'cancel':
       return [step(kind, at, 'The instance was cancelled', { trouble: true })];
     case 'outcome':
@@ -138,7 +160,7 @@ function stepsOfCall(call: Call): Step[] {
   );
   const unusual = done && call.ending !== 'answered';
   return [
-    step('call', call.madeAt, `${name} (${call.call}): ${call.state}`, {
+    step('call', call.madeAt, `${name} (${call.call})${inActivity(call.activity)}: ${call.state}`, {
       durationMs: done ? call.changedAt - call.madeAt : undefined,
       trouble: call.state === 'doubt' || call.state === 'held',
     }),
@@ -151,7 +173,7 @@ function stepsOfEvents(state: StateView, trace: Trace): Step[] {
   return state.tables.events
     .scan({ reverse: true, limit: MAX_ROWS_SEARCHED })
     .map((row) => row.value)
-    .filter((event) => event.instance === trace.number)
+    .filter(({ instance, type }) => instance === trace.number && type !== 'instanceFaulted')
     .reverse()
     .map(({ at, message, actor, severity }) =>
       step('event', at, actor ? `${message} By ${actor}.` : message, { trouble: severity !== 'info' }),

@@ -5,6 +5,7 @@ import { LockstepError } from '../../../common/errors.js';
 import { canonicalDigest, type Envelope, type HeaderBlock, type Outline } from '../../../common/soap/index.js';
 import { unquote } from '../../../common/soap/media-type.js';
 import { headerOf } from '../../../common/http/headers.js';
+import { asTyped } from '../../../coordinator/request-ids.js';
 
 /** The id that a stand-alone gateway offers. It counts only for a request that has none of its own. */
 export const FALLBACK_ID_HEADER = 'lockstep-request-id';
@@ -22,7 +23,9 @@ export function chosenId({ headers }: IncomingMessage, messageId?: string): stri
 }
 
 export function checkedId(id: string): string {
-  if (id.length <= MAX_ID_CHARACTERS && !/\p{Cc}/u.test(id)) return id;
+  // The bytes of many a letter in UTF-8, such as those of "ß", would count as control characters.
+  const typed = asTyped(id);
+  if (typed.length <= MAX_ID_CHARACTERS && !/\p{Cc}/u.test(typed)) return id;
   throw new LockstepError(
     'bad-id',
     `An Idempotency-Key or MessageID may have up to ${MAX_ID_CHARACTERS} characters, and no control characters.`,

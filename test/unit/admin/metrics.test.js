@@ -28,6 +28,14 @@ describe('metrics', () => {
     assert.equal(series.at(-1), 'lockstep_requests_total{service="other",answer="reply"} 400');
   });
 
+  it('count how instances ended, from zero, so that the first fault is an increase', async () => {
+    assert.match(await scrape(), /^lockstep_instances_ended_total\{how="faulted"\} 0$/m);
+    const ended = { how: 'faulted', fault: { name: 'noStock', places: [] } };
+    for (let count = 0; count < 2; count++) admin.metrics.observer.instanceEnded({ process: 'order', ended });
+    assert.match(await scrape(), /^lockstep_instances_ended_total\{how="faulted"\} 2$/m);
+    assert.match(await scrape(), /^lockstep_faults_total\{process="order",fault="noStock"\} 2$/m);
+  });
+
   it('are all documented, and include all that the alert rules read', async () => {
     const exposed = [...(await scrape()).matchAll(/^# TYPE (lockstep_\w+)/gm)].map(([, name]) => name);
     const manual = readFileSync(packageFile('docs/monitoring.md'), 'utf8');

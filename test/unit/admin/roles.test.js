@@ -25,11 +25,13 @@ const GRANTS = {
     'settings',
     'instances',
     'countInstances',
+    'messages',
     'trace',
     'calls',
     'keys',
   ],
   operator: [
+    ...['suspendInstance', 'fireTimer', 'actInBulk', 'message', 'dropMessage'],
     ...['call', 'resolveCall', 'retryHeld', 'release', 'cancelInstance', 'resumeInstance', 'discardInstance'],
     ...['pausePartner', 'resumePartner', 'pauseAllPartners', 'resumeAllPartners', 'rebuildMember', 'handOver'],
   ],

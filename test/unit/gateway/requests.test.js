@@ -271,6 +271,11 @@ describe('the gateway', () => {
   describe('tags a request', () => {
     const key = { 'idempotency-key': 'k' };
 
+    it('with the very bytes of a key in UTF-8, as stored ids have them', async () => {
+      const bytes = Buffer.from('größe-€-7').toString('latin1');
+      assert.equal((await tagged({ body: Buffer.from(note('x')), headers: { 'idempotency-key': bytes } })).id, bytes);
+    });
+
     it('with the key, else the MessageID, else the id of a stand-alone gateway, else a new one', async () => {
       const body = note('x', wsa('MessageID', ' urn:m '));
       const fallback = { 'lockstep-request-id': 'f' };
