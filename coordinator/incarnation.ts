@@ -140,5 +140,7 @@ function assumeLoss(state: State, { id, now }: Beginning): void {
   }
   group.nonce = id;
   // A stateful service's history needs numbers without gaps, and shows them to nobody.
-  if (!group.service) group.nextInstance = Math.max(group.nextInstance + MIN_INSTANCE_GAP, now * INSTANCES_PER_MS);
+  const isStateful = [...state.versions.values()].some(({ manifest }) => manifest.replicated?.mode === 'stateful');
+  if (!group.service && !isStateful)
+    group.nextInstance = Math.max(group.nextInstance + MIN_INSTANCE_GAP, now * INSTANCES_PER_MS);
 }

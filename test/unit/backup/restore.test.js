@@ -6,9 +6,11 @@ import { LocalRestore } from '../../../dist/compose/up/restore.js';
 import { addressOf } from '../../../dist/coordinator/addresses.js';
 import { restoreInto } from '../../../dist/coordinator/backup/restore.js';
 import { fold } from '../../../dist/coordinator/fold/fold.js';
+import { beginIncarnation } from '../../../dist/coordinator/incarnation.js';
 import { State } from '../../../dist/coordinator/state.js';
 import { openStore } from '../../../dist/coordinator/store/store.js';
 import { FakeStore } from '../../simulator/fakes/store.js';
+import { manifestOf } from '../../simulator/toys.js';
 import { backupOf } from '../../support/backups.js';
 import { filesIn, keyringOf, newKey, sightingsOf } from '../../support/keys.js';
 import { scratchFolder } from '../../support/scratch.js';
@@ -41,6 +43,21 @@ describe('a restore', () => {
   beforeEach(() => {
     folder = scratchFolder('restore');
     dataDir = join(folder, 'x', 'data');
+  });
+
+  it('leaves no gap in the numbers of a stateful service that has had no request yet', () => {
+    const log = new Transcript();
+    log.change({
+      kind: 'deploy',
+      manifest: { ...manifestOf('v2'), replicated: { mode: 'stateful', snapshots: false } },
+      bundle: BLOB,
+    });
+    const store = new FakeStore();
+    const state = new State(store);
+    for (const record of log.records) fold(state, record, 0);
+    state.checkpoint();
+    beginIncarnation(store, { cause: 'restore', id: 'new', now: 2_000_000, members: ['x'] });
+    assert.equal(new State(store).group.nextInstance, 1);
   });
 
   it('seals the store with the first key, whichever the backup has, and writes nothing with a wrong one', async () => {
