@@ -3,10 +3,10 @@ import { LockstepError } from '../common/errors.js';
 import type { Logger } from '../common/logger.js';
 import type { GroupKey } from '../coordinator/sealing/group-key.js';
 import { NO_KEY, requireKey, type Keyring } from '../coordinator/sealing/keyring.js';
+import type { KeyReport } from '../coordinator/sealing/key-report.js';
 import type { LogKeys } from '../coordinator/sealing/log-keys.js';
 import type { SealedStore } from '../coordinator/store/sealed-store.js';
 import type { SealableLog } from '../coordinator/zookeeper/log.js';
-import type { KeyReport } from '../replica/peers/messages.js';
 import type { Sealing } from '../replica/ports/sealing.js';
 
 /** Between two steps of sealing the store anew, so that requests go first. */

@@ -1,7 +1,8 @@
 import { FIRST_RELEASE } from '../../common/levels.js';
 import type { Member } from '../../coordinator/model.js';
+import type { KeyReport } from '../../coordinator/sealing/key-report.js';
 import type { StateView } from '../../coordinator/state.js';
-import type { Condition, Heartbeat, KeyReport, Soundness } from '../peers/messages.js';
+import type { Condition, Heartbeat, Soundness } from '../peers/messages.js';
 
 /** A replica further behind than this is not called live. */
 const MAX_LIVE_LAG_RECORDS = 2000;

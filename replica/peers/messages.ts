@@ -2,6 +2,7 @@ import { z } from 'zod';
 import { releaseSchema } from '../../common/levels.js';
 import { codec } from '../../coordinator/codec.js';
 import { blobRef, bytes, output } from '../../coordinator/messages.js';
+import { keyReport } from '../../coordinator/sealing/key-report.js';
 
 /** How a replica is, as it says itself. Only the first three have an engine that votes. */
 export const condition = z.enum(['sound', 'outvoted', 'rebuilding', 'engineDown', 'catchingUp', 'cutOff']);
@@ -16,17 +17,6 @@ export const soundness = z.object({
   position: z.number().optional(),
 });
 export type Soundness = z.infer<typeof soundness>;
-
-/** A replica's group keys, by their ids. `NO_KEY` stands for what is in clear. */
-const keyReport = z.object({
-  /** In its key file, in that order. */
-  listed: z.array(z.string()),
-  /** What it seals records with. Absent until it has read the log. */
-  writesWith: z.string().optional(),
-  /** What its store and the log hold data with. */
-  needed: z.array(z.string()),
-});
-export type KeyReport = z.infer<typeof keyReport>;
 
 const heartbeat = z.object({
   kind: z.literal('heartbeat'),

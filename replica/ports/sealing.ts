@@ -1,6 +1,6 @@
 import type { GroupKey } from '../../coordinator/sealing/group-key.js';
+import type { KeyReport } from '../../coordinator/sealing/key-report.js';
 import type { LogKeys } from '../../coordinator/sealing/log-keys.js';
-import type { KeyReport } from '../peers/messages.js';
 
 /** A sidecar's group keys. Its log and store seal what they are given, so the protocol only says when the key changes. */
 export interface Sealing {
