@@ -242,6 +242,7 @@ export function tablesOf(results: Results): string {
       'Sidecar, MB (under 300)': (row) => row.sidecarMegabytes,
       'Live after a restart, s (within 15)': (row) => row.restartMs / 1000,
       'Idle, % of a core (under 2)': (row) => row.idlePercent,
+      'A filtered page, ms (under 200)': (row) => row.filteredPageMs,
       'Going on with one, p50 ms': (row) => row.stepP50Ms,
       'Times that with 1,000 (at most 2)': (row) => row.stepP50Ms / (results.resting[0]?.stepP50Ms ?? NaN),
     }),

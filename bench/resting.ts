@@ -6,6 +6,7 @@ import { waitFor } from '../compose/wait.js';
 import { DATABASE_FILE } from '../coordinator/store/database.js';
 import { Client } from './client.js';
 import { fillDirectly, FIRST_TEXT, idOfCopy, MODEL_ID } from './fill.js';
+import { measureFilteredPages } from './filtered-pages.js';
 import { requireSuccess } from './load.js';
 import type { Group } from './sides.js';
 import { peakMegabytesOf, processorMs } from './usage.js';
@@ -31,6 +32,8 @@ export interface RestingPoint {
   /** Of one core, for the busiest sidecar, shortly after that restart. */
   idlePercent: number;
   stepP50Ms: number;
+  /** The median time for a page of instances, with the slowest of several filters. */
+  filteredPageMs: number;
 }
 
 /** Gives a point for 1,000 open instances of 10 KB, and one for `count`. */
@@ -62,6 +65,7 @@ export async function measureResting(
 
 async function measure(group: Group, openInstances: number, round: number) {
   const stepP50Ms = await withClient(group, (client) => goOn(client, openInstances, round));
+  const filteredPageMs = await measureFilteredPages(group);
   const restartMs = await restartFollower(group);
   await sleep(SETTLE_MS);
   const sidecars = group.startedSidecarPids;
@@ -71,7 +75,7 @@ async function measure(group: Group, openInstances: number, round: number) {
   const status = await group.status();
   if (status?.openInstances !== openInstances + 1 || status.replicas.some(({ state }) => state !== 'live'))
     throw new Error(`The group is not as it should be: ${JSON.stringify(status)}`);
-  return { stepP50Ms, restartMs, idlePercent: (100 * busiestMs) / IDLE_MS };
+  return { stepP50Ms, filteredPageMs, restartMs, idlePercent: (100 * busiestMs) / IDLE_MS };
 }
 
 /** The first round takes copies with an even index and the second those with an odd one, so none is asked twice. */

@@ -241,7 +241,19 @@ const saving = z.object({
  */
 export const STATE_TEXT = { afterLandmark: ',', beforeItem: ';', element: 'e', text: 't' } as const;
 
+const place = z.object({ activity: z.string(), line: index });
+
+/** What the author calls the sites, by their numbers, and the throws. They are there for operators. */
+const places = z.object({
+  file: z.string(),
+  sites: z.record(z.string(), place),
+  throws: z.array(place.extend({ fault: z.string() })),
+});
+export type Places = z.infer<typeof places>;
+
 const processSites = z.object({
+  /** Absent in format 1. */
+  places: places.optional(),
   mode,
   context: z.array(contextValue),
   sites: z.array(site),

@@ -1,5 +1,5 @@
 /** What an instance waits for. */
-import type { Match } from '../messages.js';
+import { CARRY_ON, type Match } from '../messages.js';
 import type { Instance } from '../model.js';
 
 /** An instance's subscriptions: the requests that it takes now, or may take later. */
@@ -16,6 +16,11 @@ export function isBusy(instance: Instance): boolean {
 export function isAtRest(instance: Instance): boolean {
   if (instance.calls.openCount > 0) return false;
   return instance.setAside !== undefined || (instance.stepped && !isBusy(instance));
+}
+
+/** Without the one by which a step that ended early goes on. */
+export function ownTimersOf({ waits }: Instance): Instance['waits']['timers'] {
+  return waits.timers.filter(({ wait }) => wait !== CARRY_ON.wait);
 }
 
 export function nextTimerOf(instance: Instance): Instance['waits']['timers'][number] | undefined {

@@ -46,6 +46,8 @@ export class EagerRun implements Run {
   }
 
   restore(saved: SavedState<Buffer>): void {
+    // It went ahead with the first input, and the instance has saved a state since.
+    if (this.#ahead) return this.#giveUp();
     this.fed = saved.steps;
     this.#run.restore?.(saved);
   }

@@ -15,6 +15,7 @@ import { noteExpectations } from './expectations.js';
 import { lockIsolatedScopes } from './isolation.js';
 import { numberLanes } from './lanes.js';
 import { replaceOwnAddresses } from './own-address.js';
+import { placesOf } from './places.js';
 import { parkWaits } from './receives.js';
 import { redirectReplies } from './replies.js';
 import { Rewrite } from './rewrite.js';
@@ -58,11 +59,12 @@ function instrumentProcess(rewrite: Rewrite, analysis: Analysis): ProcessSites {
   const mode = isStraight ? makeStraight(rewrite) : makeStepped(rewrite, analysis.concurrent);
   if (isStraight) countAnswers(rewrite, wideLoops);
   for (const loop of divisible) runInBlocks(rewrite, loop);
+  const places = placesOf(rewrite);
   letExitPass(rewrite.root);
   expandExchanges(rewrite, mode.kind === 'stepped' && mode.concurrent);
   const sites = rewrite.describe(mode);
   rewriteDeployment(rewrite);
-  return sites;
+  return { ...sites, places };
 }
 
 function makeStraight(rewrite: Rewrite): Mode {

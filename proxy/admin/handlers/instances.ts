@@ -1,5 +1,6 @@
 import { keyValues, plainKeyName } from '../../../common/manifest.js';
 import type { ChangeOf } from '../../../coordinator/entries.js';
+import { ownTimersOf } from '../../../coordinator/instances/waits.js';
 import type { Instance, Trace } from '../../../coordinator/model.js';
 import { asTyped } from '../../../coordinator/request-ids.js';
 import { profileOfOpen, stateOfOpen } from '../../../coordinator/search/profiles.js';
@@ -35,7 +36,7 @@ function closedView(state: StateView, trace: Trace): InstanceView {
 }
 
 function openView(state: StateView, instance: Instance): InstanceView {
-  const { listens, timers } = instance.waits;
+  const [{ listens }, timers] = [instance.waits, ownTimersOf(instance)];
   const waitsFor = [
     ...Array.from(
       instance.calls.open(),
@@ -66,8 +67,9 @@ export function instanceView(state: StateView, number: number): InstanceView | u
 }
 
 /** The change that fires the next timer, or the next of one activity. */
-export function timerChange({ number, waits }: Instance, activity: string | undefined): ChangeOf<'fireTimer'> {
-  const timers = waits.timers.toSorted((a, b) => a.dueAt - b.dueAt);
+export function timerChange(instance: Instance, activity: string | undefined): ChangeOf<'fireTimer'> {
+  const { number } = instance;
+  const timers = ownTimersOf(instance).sort((a, b) => a.dueAt - b.dueAt);
   const timer = timers.find((each) => (activity ?? each.activity) === each.activity);
   if (timer) return { kind: 'fireTimer', instance: number, wait: timer.wait };
   const names = new Set(timers.flatMap((each) => each.activity ?? []));

@@ -33,6 +33,15 @@ export function isFrom<K extends Site['kind']>(exchange: Exchange, kind: K): exc
   return exchange.site.kind === kind;
 }
 
+/** The author's name for where an exchange comes from, as a field of an effect. A unit of format 1 has none. */
+export function activityAt(
+  { places }: Pick<ProcessSites, 'places'>,
+  { number }: Exchange,
+): { activity: string } | undefined {
+  const place = places?.sites[number];
+  return place && { activity: place.activity };
+}
+
 /** Orders exchanges by where they come from, which is the same on every replica. */
 export function byPlace(one: Exchange, other: Exchange): number {
   const lane = one.lanes.findIndex((each, index) => each !== other.lanes[index]);

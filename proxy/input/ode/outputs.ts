@@ -1,5 +1,5 @@
 import { digestOf } from '../../../common/digest.js';
-import type { Effect, Output, Reply, WaitsEffect } from '../../../coordinator/messages.js';
+import type { Effect, EndingFault, Output, Reply, WaitsEffect } from '../../../coordinator/messages.js';
 import type { Digested } from './messages.js';
 import { digestOfState } from './saving/state.js';
 
@@ -20,8 +20,12 @@ export function replyEffect(request: string, { message, digest }: Digested<Reply
   return { effect: { kind: 'reply', request, reply: message }, meaning: ['reply', request, digest] };
 }
 
-export function endEffect(how: Ending, reply?: Digested<Reply<Buffer>>): Voted {
-  return { effect: { kind: 'end', how, ...(reply && { reply: reply.message }) }, meaning: ['end', how, reply?.digest] };
+/** A run that began from a saved state may know less of where a fault came from, so no vote counts `fault`. */
+export function endEffect(how: Ending, reply?: Digested<Reply<Buffer>>, fault?: EndingFault): Voted {
+  return {
+    effect: { kind: 'end', how, ...(reply && { reply: reply.message }), ...(fault && { fault }) },
+    meaning: ['end', how, reply?.digest],
+  };
 }
 
 export function stateEffect(state: Buffer): Voted {

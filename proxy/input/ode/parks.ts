@@ -1,7 +1,7 @@
-import type { ListenSite } from '../../../common/sites.js';
+import type { ListenSite, ProcessSites } from '../../../common/sites.js';
 import type { Match, WaitsEffect } from '../../../coordinator/messages.js';
 import type { Conversation } from './conversation.js';
-import { sharedLanes, type Exchange } from './exchange.js';
+import { activityAt, sharedLanes, type Exchange } from './exchange.js';
 
 /** An `onEvent` that can block has two lanes of its own: its generation, and its place in that. */
 const POOL_LANES = 2;
@@ -22,6 +22,7 @@ export type Listen = Park & { exchange: Exchange<ListenSite> };
 /** The live parks of one instance. Everything here is in an order that every replica shares. */
 export class Parks {
   readonly #conversation: Conversation;
+  readonly #names: Pick<ProcessSites, 'places'>;
   /** The sites of the `onEvent` handlers that have more than one lane. */
   readonly #pools: Set<number>;
   /** In the order of their arrival. */
@@ -29,7 +30,8 @@ export class Parks {
   /** In the order in which they became ready. */
   readonly #ready = new Set<Park>();
 
-  constructor(conversation: Conversation, pools: Set<number>) {
+  constructor(conversation: Conversation, pools: Set<number>, names: Pick<ProcessSites, 'places'>) {
+    this.#names = names;
     this.#conversation = conversation;
     this.#pools = pools;
   }
@@ -107,14 +109,23 @@ export class Parks {
 
   /** A wait's id ends in the answer that the process gets for it: the position of its receiver or alarm. */
   waits(): Omit<WaitsEffect, 'kind'> {
-    const listens = this.listens().flatMap(({ id, exchange: { site, lanes } }) =>
-      site.receivers.flatMap((receiver, position) =>
-        this.#matches(receiver, lanes).map((match) => ({ ...match, wait: `${id}/${position}` })),
+    const listens = this.listens().flatMap(({ id, exchange }) =>
+      exchange.site.receivers.flatMap((receiver, position) =>
+        this.#matches(receiver, exchange.lanes).map((match) => ({
+          ...match,
+          wait: `${id}/${position}`,
+          ...activityAt(this.#names, exchange),
+        })),
       ),
     );
-    const timers = this.blocked().flatMap(({ id, dueTimes, exchange: { site } }) => {
+    const timers = this.blocked().flatMap(({ id, dueTimes, exchange }) => {
+      const { site } = exchange;
       const first = site.kind === 'listen' ? site.receivers.length : 0;
-      return dueTimes.map((dueAt, position) => ({ wait: `${id}/${first + position}`, dueAt }));
+      return dueTimes.map((dueAt, position) => ({
+        wait: `${id}/${first + position}`,
+        dueAt,
+        ...activityAt(this.#names, exchange),
+      }));
     });
     const expected = this.#expecting().flatMap(({ exchange: { site, lanes } }) =>
       'expects' in site ? site.expects.flatMap((receiver) => this.#matches(receiver, lanes)) : [],

@@ -13,13 +13,14 @@ import {
   type ProcessSites,
   type Verdict,
 } from '../../../common/sites.js';
-import type { Input, Outcome, Reply, Request } from '../../../coordinator/messages.js';
+import type { EndingFault, Input, Outcome, Reply, Request } from '../../../coordinator/messages.js';
 import { scanEnvelope, withoutComments, type Envelope } from '../../../common/soap/index.js';
 import type { Run, RunSink, RunTarget } from '../../../replica/ports/engine.js';
 import { Arrivals } from './arrivals.js';
 import type { EngineClient } from './client.js';
 import { drain, failGradually } from './drain.js';
-import { isFrom, GO_ON, noteReply, readExchange, type Exchange } from './exchange.js';
+import { activityAt, isFrom, GO_ON, noteReply, readExchange, type Exchange } from './exchange.js';
+import { FaultPlaces } from './fault-places.js';
 import type { Invoke } from './invoke.js';
 import { Links } from './links.js';
 import { callFrom, contextHeader, readAhead, utf8Of } from './messages.js';
@@ -84,6 +85,7 @@ export abstract class EngineRun implements Run {
   readonly #verdicts = new Map<string, Reply<Buffer>>();
   #madeAt = performance.now();
   #route?: Route;
+  #knownFaultPlaces?: FaultPlaces;
   /** The engine's name for the service that started the run, and the URL of the gateway's services. */
   #service = '';
   #gateway = '';
@@ -212,6 +214,7 @@ export abstract class EngineRun implements Run {
 
   /** Has the process throw a fault where it waits. */
   protected raise(exchange: Exchange, verdict: Verdict): void {
+    this.#faultPlaces?.raised(exchange, verdict);
     this.#verdicts.set(exchange.place, noteReply(verdict));
     this.discard(exchange);
   }
@@ -231,6 +234,7 @@ export abstract class EngineRun implements Run {
   protected conclude(call: Exchange, outcome: Outcome<Buffer>): void {
     if (outcome.kind === 'fault') return this.raise(call, outcome.fault);
     const { reply } = outcome;
+    if (reply.status >= 400 || PEER_FAULT_HEADER in reply.headers) this.#faultPlaces?.refused(call);
     if (!isFrom(call, 'call') || call.site.binding !== 'soap') return this.answer(call, reply);
     // None of a SOAP partner's own HTTP headers reaches an outcome.
     const fault = reply.headers[PEER_FAULT_HEADER];
@@ -240,6 +244,18 @@ export abstract class EngineRun implements Run {
     const data = wholeHeaderIn(reply.body);
     if (data === '') this.lastBareFault = fault;
     this.#verdicts.set(call.place, noteReply(peerFaultVerdict(fault, data !== ''), data));
+  }
+
+  /** Nothing for a unit of format 1, and for a fault that the engine did not name. */
+  protected faultIn(envelope: Envelope): EndingFault | undefined {
+    const name = envelope.fault?.reasonName;
+    return name === undefined ? undefined : this.#faultPlaces?.locate(name);
+  }
+
+  /** Made at the first fault, so that other runs pay nothing for it. */
+  get #faultPlaces(): FaultPlaces | undefined {
+    const { places } = this.sites;
+    return places && (this.#knownFaultPlaces ??= new FaultPlaces(places, this.setup.manifest));
   }
 
   /** The place of an exchange, and how often the instance has been there. */
@@ -271,7 +287,8 @@ export abstract class EngineRun implements Run {
       message.headers = withSpelling(message.headers, invoke.request.headerNames);
       meaning.push(spellingOf(message.headers));
     }
-    return { id: call, effect: { kind: 'call', ...fields, request: message }, meaning };
+    const effect = { kind: 'call' as const, ...fields, ...activityAt(this.sites, exchange), request: message };
+    return { id: call, effect, meaning };
   }
 
   /** Answers the prompts that both kinds of process have. */

@@ -64,7 +64,7 @@ export class SteppedRun extends EngineRun {
     super(setup);
     this.#mode = mode;
     const pools = setup.sites.sites.flatMap((site) => (site.kind === 'spare' ? [site.listen] : []));
-    this.#parks = new Parks(this.#conversation, new Set(pools));
+    this.#parks = new Parks(this.#conversation, new Set(pools), setup.sites);
     this.#threads = this.#watchThreads();
     this.#saver = new Saver({
       saving: setup.sites.saving,
@@ -156,7 +156,7 @@ export class SteppedRun extends EngineRun {
     if (this.#saver.detour) return this.#saver.detour.answered({ status, envelope });
     if (!envelope?.fault) return this.#end(endEffect('completed'));
     invariant(envelope.fault.reasonName, `the engine runs the process, but it says: ${envelope.fault.reason}`);
-    this.#end(endEffect('faulted', replyFrom(status, envelope)));
+    this.#end(endEffect('faulted', replyFrom(status, envelope), this.faultIn(envelope)));
   }
 
   protected override answer(exchange: Exchange, reply = GO_ON): void {

@@ -182,7 +182,9 @@ export class StraightRun extends EngineRun {
     const reply = forCaller(this.#request, replyFrom(status, envelope));
     const isReply = !envelope.fault || (!this.#mode.reportsEnd && this.#mode.replyFaults.includes(name ?? ''));
     this.#end(
-      isReply ? [replyEffect(this.#request?.id ?? '', reply), endEffect('completed')] : [endEffect('faulted', reply)],
+      isReply
+        ? [replyEffect(this.#request?.id ?? '', reply), endEffect('completed')]
+        : [endEffect('faulted', reply, this.faultIn(envelope))],
     );
   }
 

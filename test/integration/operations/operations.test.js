@@ -89,7 +89,7 @@ describe("an operator's commands, on a running group", () => {
     assert.equal(instances.length, 1);
     await cluster.lockstep('cancel', instances[0].number);
     await eventually(async () =>
-      assert.equal((await cluster.lockstep('trace', 'cancelled-1')).instance.state, 'faulted'),
+      assert.equal((await cluster.lockstep('trace', 'cancelled-1')).instance.state, 'cancelled'),
     );
     assert.deepEqual(callsFor(partner, 'cancelled-1'), ['hold', 'release']);
   });
