@@ -185,9 +185,12 @@ export function dataCase(seed) {
   return { folder: writeFolder(name, files('http://127.0.0.1:1')), options };
 }
 
-/** An output's effects as text, without the state. */
+/** An output's effects as text, without the state and a fault's places, which a restored run may not know. */
 function shown({ key, after, effects }) {
-  const text = (_, value) => (value?.type === 'Buffer' ? shownMessage(Buffer.from(value.data)) : value);
+  const text = (name, value) => {
+    if (name === 'places') return undefined;
+    return value?.type === 'Buffer' ? shownMessage(Buffer.from(value.data)) : value;
+  };
   return [key, after, ...effects.filter(({ kind }) => kind !== 'state').map((each) => JSON.stringify(each, text))];
 }
 
