@@ -24,6 +24,13 @@ groups:
         annotations:
           summary: A partner call may or may not have happened. Run "lockstep calls".
 
+      - alert: LockstepNearlyFull
+        expr: max by (job) (lockstep_open_bytes / lockstep_max_open_bytes) > 0.8
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: Open instances keep nearly maxOpenBytes, beyond which new ones are refused.
+
       - alert: LockstepInstanceSetAside
         expr: max by (job) (lockstep_instances_set_aside) > 0
         labels: { severity: critical }

@@ -19,7 +19,8 @@ const DEFAULTS = {
   maxOpenBytes: 32 * 1024 * MEGABYTE,
 } satisfies Partial<Settings>;
 
-const SAVE_EVERY_BYTES = 512 * KILOBYTE;
+/** A state often holds the last inputs once more, so it spares a replay nothing after only a few. */
+const SAVE_EARLY = { bytes: 512 * KILOBYTE, steps: 4 };
 /** A large state is saved less often, so that it adds no more than this to a step, besides the step's own size. */
 const STATE_BYTES_A_STEP = 16 * KILOBYTE;
 /** A state is due in any case once the inputs since the last one use this share of a limit. */
@@ -60,8 +61,7 @@ function isStateDue(state: StateView, instance: Instance, input: Input): boolean
   const every = limitOf(state, 'saveStateEverySteps');
   const share = Math.max(steps / limitOf(state, 'maxReplaySteps'), bytes / limitOf(state, 'maxInstanceBytes'));
   if (every === 1 || share >= URGENT_SHARE) return true;
-  // The state after the first input would hold that input once more, and spare a replay next to nothing.
-  const isLong = steps >= every || (bytes >= SAVE_EVERY_BYTES && instance.inputs.length > 0);
+  const isLong = steps >= every || (bytes >= SAVE_EARLY.bytes && steps >= SAVE_EARLY.steps);
   return isLong && bytes + steps * STATE_BYTES_A_STEP >= (instance.saved?.sizeBytes ?? 0);
 }
 

@@ -4,10 +4,16 @@ import type { Database } from 'better-sqlite3';
 import { codeOf, syncDirectoryNow, type Disk } from './disk.js';
 
 const EVERY_MS = 5000;
-/** A rewrite stops the sidecar while it lasts, so only a small store gets one, and a larger one less often. */
+/** A rewrite stops the sidecar while it lasts. So only a small and quiet store gets one, and a larger one less often. */
 const MAX_REWRITTEN_BYTES = 16 * 1024 * 1024;
 const REWRITTEN_BYTES_PER_MS = 100;
+const QUIET_BYTES = 100 * 1024;
 const INCREMENTAL = 2;
+
+export interface Write {
+  hasRemoved: boolean;
+  sizeBytes?: number;
+}
 
 function numberOf(database: Database, pragma: string): number {
   return Number(database.pragma(pragma, { simple: true }));
@@ -74,13 +80,16 @@ export class Reclaimer {
   #isRewriteDue = true;
   #shrunkAt = -Infinity;
   #rewrittenAt?: number;
+  /** What has been committed since the last step that did anything. */
+  #recentBytes = 0;
 
   constructor(database: Database, disk: Disk) {
     this.#database = database;
     this.#disk = disk;
   }
 
-  written({ hasRemoved }: { hasRemoved: boolean }): void {
+  written({ hasRemoved, sizeBytes = 0 }: Write): void {
+    this.#recentBytes += sizeBytes;
     this.#isShrinkDue = true;
     this.#isRewriteDue ||= hasRemoved;
   }
@@ -88,7 +97,9 @@ export class Reclaimer {
   step(now: number): void {
     this.#rewrittenAt ??= now;
     if (now - this.#shrunkAt < EVERY_MS && this.#disk.hasRoom()) return;
-    if (this.#isRewriteDue && this.#mayRewrite(now - this.#rewrittenAt)) {
+    const isQuiet = this.#recentBytes <= QUIET_BYTES;
+    this.#recentBytes = 0;
+    if (this.#isRewriteDue && isQuiet && this.#mayRewrite(now - this.#rewrittenAt)) {
       this.#rewrittenAt = now;
       this.#database.exec('VACUUM');
       [this.#isRewriteDue, this.#isShrinkDue] = [false, true];

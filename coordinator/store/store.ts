@@ -17,7 +17,7 @@ import {
 import { Disk } from './disk.js';
 import { FileJournal } from './journal.js';
 import { keyFileFor } from './key-file.js';
-import { Reclaimer } from './reclaim.js';
+import { Reclaimer, type Write } from './reclaim.js';
 import { adoptSealedCopy } from './sealed-copy.js';
 import { sealedBlobs, SealedStore, type RewritableStore } from './sealed-store.js';
 import { Restore, Snapshot } from './transfer.js';
@@ -108,7 +108,7 @@ class SqliteStore implements RewritableStore {
     this.#disk.guard(transaction);
     this.#lastCommitBytes = put.reduce((sum, { value }) => sum + value.length, 0);
     this.#disk.used(2 * this.#lastCommitBytes);
-    this.#reached(position, remove.length > 0);
+    this.#reached(position, { hasRemoved: remove.length > 0, sizeBytes: this.#lastCommitBytes });
   }
 
   rewriteRows(from: number, limit: number, change: (row: Row) => Buffer | undefined): number | undefined {
@@ -169,7 +169,9 @@ class SqliteStore implements RewritableStore {
 
   restore(): StoreRestore {
     this.#lastRestore?.abort();
-    this.#lastRestore = new Restore(this.#database, this.#disk, (position) => this.#reached(position, true));
+    this.#lastRestore = new Restore(this.#database, this.#disk, (position) =>
+      this.#reached(position, { hasRemoved: true }),
+    );
     return this.#lastRestore;
   }
 
@@ -208,8 +210,8 @@ class SqliteStore implements RewritableStore {
     this.#lock.release();
   }
 
-  #reached(position: number, hasRemoved: boolean): void {
-    this.#reclaimer.written({ hasRemoved });
+  #reached(position: number, write: Write): void {
+    this.#reclaimer.written(write);
     this.#committed = position;
     this.journal.covered(position);
   }

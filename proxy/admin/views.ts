@@ -70,6 +70,8 @@ export const status = z.object({
   position: z.number(),
   voteThreshold: z.number(),
   openInstances: z.number(),
+  openBytes: z.number().describe('The payload that open instances and unmatched requests keep'),
+  maxOpenBytes: z.number(),
   instancesSetAside: z.number(),
   instancesSuspended: z.number(),
   unmatchedRequests: z.number(),

@@ -1,5 +1,6 @@
 import { LockstepError } from '../../../common/errors.js';
 import { thresholdOf } from '../../../coordinator/quorum.js';
+import { limitOf, openBytesOf } from '../../../coordinator/replay.js';
 import type { Status } from '../views.js';
 import type { AdminReplica } from './context.js';
 import { partnerStatusOf } from './partners.js';
@@ -28,6 +29,8 @@ export function statusOf(group: string, replica: AdminReplica): Status {
     position: state.position,
     voteThreshold: thresholdOf(state.group),
     openInstances: state.instances.size,
+    openBytes: openBytesOf(state),
+    maxOpenBytes: limitOf(state, 'maxOpenBytes'),
     unmatchedRequests: state.queued.size,
     instancesSetAside: state.instances.setAside.size,
     instancesSuspended: state.instances.suspended.size,

@@ -91,6 +91,7 @@ describe('a saved state', () => {
 
   it('is asked for sooner after large inputs, and later when it is large itself', () => {
     assert.deepEqual(new Conversation({}).talk(14, { body: 100 * KILOBYTE }), [7, 13]);
+    assert.deepEqual(new Conversation({}).talk(9, { body: blobOf(1, 900 * KILOBYTE) }), [4, 8]);
     assert.deepEqual(new Conversation({}).talk(130, { state: () => blobOf(1, 800 * KILOBYTE) }), [20, 70, 120]);
   });
 
