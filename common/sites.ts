@@ -10,8 +10,7 @@ import { z } from 'zod';
 export const SITES_FILE = 'lockstep-sites.json';
 export const SITES_FORMAT = 2;
 
-/** Of notes, and of the faults that Lockstep raises in a process. */
-export const LOCKSTEP_NAMESPACE = 'urn:lockstep:faults';
+export { LOCKSTEP_NAMESPACE } from './namespace.js';
 
 export const NOTE = { operation: 'note', part: 'text', path: 'note' } as const;
 

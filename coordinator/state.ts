@@ -60,7 +60,6 @@ export interface StateView extends Readonly<
 
 /** What the log folds into: equal on every replica at the same position. Only the fold writes to it. */
 export class State {
-  readonly #store: Store;
   /** The position of the next record. */
   position: number;
   readonly group: model.Group;
@@ -82,7 +81,6 @@ export class State {
 
   /** Reads the store's last checkpoint. */
   constructor(store: Store) {
-    this.#store = store;
     this.position = store.position();
     this.tables = openTables(store, () => this.group.clock);
     this.group = this.tables.group.get(GROUP_KEY) ?? unfoundedGroup();

@@ -21,7 +21,7 @@ export interface Launch {
   signal: AbortSignal;
   /** Whether a lost log may be replaced by one made from the sidecars' stores. */
   recover?: boolean | undefined;
-  say(line: string): void;
+  say: (line: string) => void;
   /** Writes `cluster.json` again. */
   changed(): void;
 }

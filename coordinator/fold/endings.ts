@@ -1,5 +1,5 @@
 /** How an instance ended, and the event by which operators hear of a fault. */
-import { LOCKSTEP_NAMESPACE } from '../../common/sites.js';
+import { LOCKSTEP_NAMESPACE } from '../../common/namespace.js';
 import type { EndingFault } from '../messages.js';
 import type { Ended, Instance } from '../model.js';
 import type { State } from '../state.js';

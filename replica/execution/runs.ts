@@ -226,7 +226,7 @@ export class Runs {
   }
 
   #restore(resident: Resident, saved: SavedState<Buffer>): void {
-    invariant(resident.run.restore !== undefined, 'an engine that saves states can restore them');
+    invariant(typeof resident.run.restore === 'function', 'an engine that saves states can restore them');
     resident.run.restore(saved);
     this.#feed(resident);
   }

@@ -14,7 +14,7 @@ interface Deps {
   clock: Clock;
   logger: Logger;
   log: Pick<Log, 'connected'>;
-  report(event: EventFields): void;
+  report: (event: EventFields) => void;
 }
 
 /** Tells a log that refuses records, as over a quota or after a change of its ACL, from one that is out of reach. */

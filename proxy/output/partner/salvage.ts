@@ -54,7 +54,7 @@ class Reading implements XmlListener {
     parser.ENTITIES = new Proxy(parser.ENTITIES, { get: (known, name: string) => known[name] ?? this.#skip(name) });
   }
 
-  slices(): Generator<void> {
+  slices(): Generator<void, void, undefined> {
     return this.#parser.read(this);
   }
 
