@@ -2,6 +2,7 @@ import { invariant } from '../../common/errors.js';
 import type { HttpRequest } from '../messages.js';
 import type { Call, Calls, OrderedCall, PastSummary } from '../model.js';
 import type { Trail } from './trail.js';
+import { without } from './without.js';
 
 interface OpenCall extends OrderedCall {
   hasRows: boolean;
@@ -72,7 +73,7 @@ export class CallTable implements Calls {
     const { rows } = this.#trail;
     for (const open of this.#changed) {
       const { order, call } = open;
-      rows.putOpenCall({ order, call: withoutRequest(call) });
+      rows.putOpenCall({ order, call: without(call, 'request') });
       if (!open.hasRows && call.request) {
         rows.putCallRequest(call.call, call.request);
         this.#leaveRequestToRow(call);
@@ -97,10 +98,4 @@ export class CallTable implements Calls {
       set: (value?: HttpRequest) => void Object.defineProperty(call, 'request', { value, writable: true }),
     });
   }
-}
-
-/** A copy, for which the request is not read. */
-export function withoutRequest(call: Call): Call {
-  const fields = Object.keys(call).filter((field) => field !== 'request') as (keyof Call)[];
-  return Object.fromEntries(fields.map((field) => [field, call[field]])) as Call;
 }

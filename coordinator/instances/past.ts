@@ -1,9 +1,10 @@
 import { invariant } from '../../common/errors.js';
 import type { Instance, InstanceRow, Past, PastSummary, TrailEntry, TrailExtent, WholeInstance } from '../model.js';
-import { CallTable, withoutRequest } from './call-table.js';
+import { CallTable } from './call-table.js';
 import { InboxQueue, InputList, OutputSet, type Totals } from './lists.js';
 import { FIRST_STEP_ENTRIES, keptPlaces, latestOf, type PastRows } from './past-rows.js';
 import { Trail } from './trail.js';
+import { without } from './without.js';
 
 type Lists = Pick<WholeInstance, 'inputs' | 'inbox' | 'outputs' | 'calls'>;
 
@@ -16,8 +17,7 @@ export function holdInstance(row: InstanceRow, past: HeldPast): HeldInstance {
 }
 
 export function rowOf(instance: Instance): InstanceRow {
-  const { past, inputs, inbox, outputs, calls, ...row } = instance;
-  return row;
+  return without(instance, 'past', 'inputs', 'inbox', 'outputs', 'calls');
 }
 
 /** All of an instance that grows with its age. That of a whole row is never flushed, and so it is all in memory. */
@@ -80,7 +80,7 @@ export class HeldPast implements Past {
     const entries: TrailEntry[] = [];
     for (const place of keptPlaces(latestOf(this.#trail.extent, limit))) entries.push(this.#entryAt(place));
     for (const { order, call } of this.calls.ordered())
-      entries.push({ kind: 'call', order, call: withoutRequest(call) });
+      entries.push({ kind: 'call', order, call: without(call, 'request') });
     return entries;
   }
 
