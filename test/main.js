@@ -36,7 +36,9 @@ for (const run of runs) {
   if (code !== 0) process.exitCode = 1;
 }
 
+// A test may print the report of another mocha, so only the last report of each half counts.
+const reports = runs.map(({ output }) => output.slice([...output.matchAll(/^ {2}\d+ passing/gm)].at(-1)?.index));
 const total = (word) =>
-  runs.reduce((sum, { output }) => sum + Number(new RegExp(`^  (\\d+) ${word}`, 'm').exec(output)?.[1] ?? 0), 0);
+  reports.reduce((sum, report) => sum + Number(new RegExp(`^  (\\d+) ${word}`, 'm').exec(report)?.[1] ?? 0), 0);
 console.log(`Both halves, in ${Math.round(process.uptime())} s:\n\n  ${total('passing')} passing`);
 for (const word of ['pending', 'failing']) if (total(word) > 0) console.log(`  ${total(word)} ${word}`);

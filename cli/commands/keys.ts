@@ -24,8 +24,12 @@ export function registerKeys(program: Command): void {
   keys
     .command('new')
     .description('Print a new random key. It needs no group.')
+    .option('--json', 'print it as JSON')
     .addHelpText('after', examples('keys new > group-key'))
-    .action(() => console.log(randomBytes(KEY_BYTES).toString('hex')));
+    .action((options: { json?: boolean }) => {
+      const key = randomBytes(KEY_BYTES).toString('hex');
+      print(options, { key }, () => key);
+    });
 }
 
 async function show({ wait, ...options }: AdminOptions & { wait?: boolean }): Promise<void> {

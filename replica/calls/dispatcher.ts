@@ -185,7 +185,8 @@ export class Dispatcher {
   #serveAfter(delayMs: number, queue: CallQueue): void {
     if (this.#timed.has(queue) || delayMs > HEARTBEAT_MS) return;
     this.#timed.add(queue);
-    this.#deps.scheduler.after(delayMs, () => {
+    // What rounding leaves of a delay may be too little for any clock to move by.
+    this.#deps.scheduler.after(Math.ceil(delayMs), () => {
       this.#timed.delete(queue);
       this.#serve(queue);
     });

@@ -150,7 +150,8 @@ describe('the secrets of one group', () => {
     } finally {
       await load.stop();
     }
-    assert.deepEqual([workload.errors, workload.violations()], [[], []]);
+    // The last bookings may still have calls to make.
+    await eventually(() => assert.deepEqual([workload.errors, workload.violations()], [[], []]));
     assert.equal(partner.calls.at(-1).headers.authorization, 'Bearer MARK-next-partner-token');
     for (const [index, replica] of cluster.replicas.entries())
       assert.doesNotMatch(logOf(replica).slice(logLengths[index]), /no longer has any peer\.secret/);

@@ -174,7 +174,7 @@ class Site {
     const data = mounts.find(([, target]) => target === ZOO_DATA_DIR);
     writeFileSync(join(data[0], 'myid'), ZOO_MY_ID);
     const java = {
-      libraries: this.#runtime.zookeeper,
+      libraries: [this.#runtime.zookeeper],
       options: ZOOKEEPER_JAVA_OPTIONS,
       main: [ZOOKEEPER_MAIN, config],
     };

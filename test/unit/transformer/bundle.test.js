@@ -50,6 +50,9 @@ describe('a bundle', () => {
   for (const form of ['ByteOrderMark', 'Utf16', 'Utf16BigEndian', 'Latin1', 'Crlf']) {
     it(`is the same for a unit saved as ${form}`, () => {
       const [saved, clean] = [form, 'Clean'].map((each) => bundleOf(writeFolder('Trial', savedFiles(each, {}))));
+      // An XML declaration takes a line of its own, and so moves the lines of all activities.
+      for (const { transformed } of [saved, clean])
+        transformed['lockstep-sites.json'] = String(transformed['lockstep-sites.json']).replace(/"line":\d+/g, '');
       assert.deepEqual([saved.manifest, saved.transformed], [clean.manifest, clean.transformed]);
     });
   }
