@@ -166,6 +166,13 @@ class Cluster {
     return this.lockstep('deploy', ...units);
   }
 
+  /** A new engine compiles every unit again. So a test that kills a shared one first removes those of earlier tests. */
+  async undeployAllBut(service) {
+    const { units } = await this.admin().call('units', {});
+    for (const { unit, state, services } of units)
+      if (state === 'active' && !services.includes(service)) await this.admin().call('undeploy', { unit });
+  }
+
   /** `part` is `sidecar`, `engine` or `both`. */
   kill(id, part = 'both') {
     this.#signal(id, part, 'SIGKILL');

@@ -133,6 +133,7 @@ describe("an operator's commands, on a running group", () => {
     await cluster.lockstep('undeploy', 'booking');
     assert.match((await booking(book('too-late'))).fields.faultstring, /^unknown-service:/);
 
+    await cluster.undeployAllBut('Order');
     const { enginePid } = cluster.replica('r2');
     await cluster.lockstep('replica', 'rebuild', 'r2');
     await eventually(() => cluster.replica('r2').enginePid !== enginePid);

@@ -129,6 +129,7 @@ describe('clients of a group', () => {
   });
 
   it('see no loss behind a stand-alone gateway when its replica is frozen, and the next is killed', async () => {
+    await cluster.undeployAllBut('Relay');
     const leader = await cluster.leader();
     const [frozen, killed, last] = cluster.replicas.toSorted(
       (one, other) => (one.id === leader) - (other.id === leader),
