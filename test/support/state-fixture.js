@@ -33,7 +33,14 @@ async function makeFixture() {
   const { version } = JSON.parse(readFileSync(packageFile('package.json'), 'utf8'));
   mkdirSync(STATE_FIXTURES, { recursive: true });
   const kept = ['group.json', 'r1/data', 'zookeeper1/data'];
-  execFileSync('tar', ['-czf', `${STATE_FIXTURES}/${version}.tar.gz`, '-C', cluster.state, ...kept]);
+  execFileSync('tar', [
+    '--exclude=ballast',
+    '-czf',
+    `${STATE_FIXTURES}/${version}.tar.gz`,
+    '-C',
+    cluster.state,
+    ...kept,
+  ]);
 }
 
 if (process.argv[1] === fileURLToPath(import.meta.url)) await makeFixture();
