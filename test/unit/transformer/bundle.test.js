@@ -52,7 +52,10 @@ describe('a bundle', () => {
       const [saved, clean] = [form, 'Clean'].map((each) => bundleOf(writeFolder('Trial', savedFiles(each, {}))));
       // An XML declaration takes a line of its own, and so moves the lines of all activities.
       for (const { transformed } of [saved, clean])
-        transformed['lockstep-sites.json'] = String(transformed['lockstep-sites.json']).replace(/"line":\d+/g, '');
+        transformed['lockstep-sites.json'] = String(transformed['lockstep-sites.json']).replace(
+          /("line"|"activity":"\w+):\d+/g,
+          '',
+        );
       assert.deepEqual([saved.manifest, saved.transformed], [clean.manifest, clean.transformed]);
     });
   }
