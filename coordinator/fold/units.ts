@@ -34,6 +34,8 @@ export function planDeploy(state: State, { manifest, bundle }: ChangeOf<'deploy'
   if (known?.state === 'active' || known?.state === 'staged') {
     return { summary: `${nameOf(manifest)} is deployed already`, apply: () => retire(state, manifest, 'staged') };
   }
+  // A file saved with another XML declaration gives the same version with other line numbers, which outputs hold.
+  if (known?.state === 'retired' && manifest.format >= 2) return planStaging(state, known);
   return planStaging(state, { ...known, manifest, bundle });
 }
 

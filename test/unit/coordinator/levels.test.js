@@ -94,6 +94,16 @@ describe("the fold of a group's level", () => {
     assert.equal(change(upgrade(log), deploy).restart().state.versions.get('v2').manifest.format, 2);
   });
 
+  it('keeps the files of a retired version of format 2 when that version is deployed again', () => {
+    const log = upgrade(atFirstLevel());
+    const deploy = (files) =>
+      log.change({ kind: 'deploy', manifest: { ...manifestOf('v2'), format: 2 }, bundle: Buffer.from(files) });
+    deploy('first').activate('v2').deploy('v3');
+    assert.equal(log.state.versions.get('v2').state, 'retired');
+    const { state, bundle } = deploy('with other lines').state.versions.get('v2');
+    assert.deepEqual([state, String(bundle)], ['staged', 'first']);
+  });
+
   it('lets the last voter that may lead go at level 1, and not from level 2', () => {
     const rolesAfterRace = (log) => {
       for (const member of ['r2', 'r3']) change(log, { kind: 'drainMember', member });
