@@ -20,14 +20,14 @@ describe("the Compose file's services, each host in a network namespace", () => 
     await site.untilLive();
   });
 
-  it('pass the doctor', async () => {
+  it('pass the doctor, which only warns that this trial group has no key', async () => {
     const { code, stdout } = await site.exec('sidecar1', 'doctor', '--config', '/srv/lockstep/sidecar.yaml', '--json');
     const { checks } = JSON.parse(stdout);
     // How fast ZooKeeper answers, and the limits of the machine, are not the files' doing.
     const ofTheFiles = checks.filter(({ subject }) => !/^(ZooKeeper |open files|dataDir)/.test(subject));
     assert.deepEqual(
-      ofTheFiles.filter(({ verdict }) => verdict !== 'ok'),
-      [],
+      ofTheFiles.filter(({ verdict }) => verdict !== 'ok').map(({ subject, verdict }) => `${verdict}: ${subject}`),
+      ['warning: groupKey'],
     );
     assert.equal(checks.filter(({ found }) => /^(leader|follower),/.test(found)).length, 3);
     assert.equal(code, 0);
