@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict';
+import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -81,8 +82,10 @@ async function permit(site, permission) {
   );
   client.connect();
   try {
+    // A request that is made sooner would overtake the credentials.
+    await once(client, 'connected');
     for (const segment of (await ask('getChildren', GROUP_PATH)).filter((name) => /^s\d+$/.test(name))) {
-      const [{ id }] = await ask('getACL', `${GROUP_PATH}/${segment}`);
+      const id = new zookeeper.Id('auth', '');
       await ask('setACL', `${GROUP_PATH}/${segment}`, [new zookeeper.ACL(permission, id)], -1);
     }
   } finally {
